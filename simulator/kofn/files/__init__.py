@@ -1,0 +1,1 @@
+"""Tables and YAML as people write them in, clean values out."""

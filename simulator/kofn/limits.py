@@ -1,0 +1,14 @@
+"""Sizes past which input is refused at once, rather than after exhausting time or memory."""
+
+SENSORS = 2_000_000
+DIMENSION = 64
+DESIGN_NUMBERS = 16_000_000  # sensors × dimension
+SIMULATED_SENSORS = 100_000
+DESIGNS = 64
+SWEEP_CELLS = 10_000
+ROUNDS = 10**13
+REPLICATIONS = 10**8
+TABLE_BYTES = 200 * 2**20
+YAML_BYTES = 2**20
+YAML_DEPTH = 32
+YAML_VALUES = 200_000  # after aliases are expanded
