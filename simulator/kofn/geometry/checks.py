@@ -1,0 +1,77 @@
+"""Refusal of sizes and vectors that have no answer, with the cure in the message."""
+
+import math
+from numbers import Integral, Real
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from kofn import limits
+from kofn.errors import InputError
+from kofn.geometry.arrays import Floats
+
+
+def check_whole(name: str, value: object, least: int) -> None:
+    """Require an integer of at least `least`."""
+    if isinstance(value, bool) or not isinstance(value, Integral):
+        raise InputError(f"{name} must be a whole number, not {value!r}.")
+    if int(value) < least:
+        raise InputError(f"{name} must be at least {least}, not {value}.")
+
+
+def check_number(name: str, value: object, least: float, most: float) -> None:
+    """Require a real number from `least` to `most`."""
+    number = float(value) if isinstance(value, Real) and not isinstance(value, bool) else math.nan
+    if not least <= number <= most:
+        raise InputError(f"{name} must be a number from {least:g} to {most:g}, not {value!r}.")
+
+
+def check_sizes(sensors: int, active: int, dimension: int) -> None:
+    """Require whole numbers with 1 ≤ M ≤ K ≤ N, inside `kofn.limits`."""
+    check_whole("sensors (N)", sensors, 1)
+    check_whole("active (K)", active, 1)
+    check_whole("dimension (M)", dimension, 1)
+    if sensors > limits.SENSORS:
+        raise InputError(f"sensors (N) is {sensors:,}. Use at most {limits.SENSORS:,}.")
+    if dimension > limits.DIMENSION:
+        raise InputError(f"dimension (M) is {dimension:,}. Use at most {limits.DIMENSION}.")
+    if int(sensors) * int(dimension) > limits.DESIGN_NUMBERS:
+        raise InputError(
+            f"{sensors:,} sensors in {dimension} dimensions are too many. Lower either until "
+            f"sensors × dimension is at most {limits.DESIGN_NUMBERS:,}."
+        )
+    if sensors < dimension:
+        raise InputError(
+            f"sensors (N = {sensors}) is less than dimension (M = {dimension}), so no subset "
+            f"determines the signal. Use at least {dimension} sensors, or lower the dimension."
+        )
+    if active > sensors:
+        raise InputError(
+            f"active (K = {active}) is more than sensors (N = {sensors}). "
+            f"Lower active to {sensors} or less, or add sensors."
+        )
+    if active < dimension:
+        raise InputError(
+            f"active (K = {active}) is less than dimension (M = {dimension}), so the readings "
+            f"cannot determine the signal. Raise active to {dimension} or more."
+        )
+
+
+def checked_vectors(vectors: ArrayLike, active: int) -> Floats:
+    """The design as a float64 table with one row per sensor, fit for subsets of `active`."""
+    try:
+        given = np.asarray(vectors)
+        table = given.real.astype(np.float64, order="C", copy=False)
+    except (TypeError, ValueError) as error:
+        raise InputError("The design must be a table of numbers, one row per sensor.") from error
+    if np.iscomplexobj(given):
+        raise InputError("The design has complex numbers. Give real vectors.")
+    if table.ndim != 2:
+        raise InputError(
+            f"The design must be a table with one row per sensor, not of shape {table.shape}."
+        )
+    check_sizes(table.shape[0], active, table.shape[1])
+    if not np.isfinite(table).all():
+        row = int(np.argmin(np.isfinite(table).all(axis=1)))
+        raise InputError(f"Sensor {row} (counting from 0) is not finite. Correct or remove it.")
+    return table

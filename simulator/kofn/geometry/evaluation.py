@@ -1,0 +1,90 @@
+"""Everything that is reported about one design at one K."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from kofn.geometry.accuracy import Accuracy, between, exact
+from kofn.geometry.arrays import Floats, rescaled
+from kofn.geometry.census import FULL_WORK, Census, take_census
+from kofn.geometry.checks import checked_vectors
+from kofn.geometry.estimates import Means, estimate_extremes, estimate_means
+from kofn.geometry.spectra import spectrum
+from kofn.geometry.threads import one_thread
+from kofn.geometry.worst import attained, find_worst, has_windows
+
+
+@dataclass(frozen=True)
+class Evaluation:
+    """A design's figures at unit noise; `accuracy` says how well each is known.
+
+    `condition_number` and `worst_mse` are the greatest over all subsets, so for M ≥ 3 or unequal
+    lengths they need not belong to `worst_subset`, which has the least σmin. `worst_component_mse`
+    is diag G⁻¹ of `worst_subset`. Means are over the subsets that give an estimate, and infinite
+    if none does.
+    """
+
+    dimension: int
+    sensors: int
+    active: int
+    sigma_min: float
+    worst_subset: tuple[int, ...]
+    condition_number: float
+    worst_mse: float
+    mean_mse: float
+    singular_fraction: float
+    worst_component_mse: tuple[float, ...]
+    mean_component_mse: tuple[float, ...]
+    accuracy: dict[str, Accuracy]
+
+
+def exact_means(census: Census) -> Means:
+    """The means that a complete census gives."""
+    fraction = census.singular_weight / (census.singular_weight + census.regular_weight)
+    components = np.full(len(census.component_sums), math.inf)
+    if census.regular_weight:
+        components = census.component_sums / census.regular_weight
+    return Means(exact(float(components.sum())), components, exact(fraction))
+
+
+def _evaluate(vectors: Floats, active: int, scale: float) -> Evaluation:
+    census = take_census(vectors, active, FULL_WORK)
+    if census is None:
+        worst = find_worst(vectors, active)
+        extremes = estimate_extremes(vectors, active, worst)
+        condition, mse = extremes.condition_number, extremes.worst_mse
+        means = estimate_means(vectors, active, worst.sigma_min_low, extremes)
+    else:
+        # Among tied subsets, windows name the same one as `worst_subset` does.
+        windows = has_windows(vectors)
+        worst = find_worst(vectors, active) if windows else attained(vectors, census.worst)
+        condition, mse = exact(census.condition_number), exact(census.worst_mse)
+        means = exact_means(census)
+    variance = min(max(1 / scale / scale, 5e-324), 1.7e308)
+    figures = {
+        "sigma_min": between(worst.sigma_min, worst.sigma_min_low, worst.sigma_min).times(scale),
+        "condition_number": condition,
+        "worst_mse": mse.times(variance),
+        "mean_mse": means.mean_mse.times(variance),
+        "singular_fraction": means.singular_fraction,
+    }
+    components = spectrum(vectors.take(worst.indices, axis=0)).component_mse
+    return Evaluation(
+        dimension=vectors.shape[1],
+        sensors=len(vectors),
+        active=active,
+        worst_subset=tuple(worst.indices.tolist()),
+        worst_component_mse=tuple(value * variance for value in components.tolist()),
+        mean_component_mse=tuple(value * variance for value in means.components.tolist()),
+        accuracy={name: figure.accuracy for name, figure in figures.items()},
+        **{name: figure.value for name, figure in figures.items()},
+    )
+
+
+def evaluate(vectors: ArrayLike, active: int) -> Evaluation:
+    """Judge a design (one row per sensor, any lengths) over its subsets of `active` sensors."""
+    table, scale = rescaled(checked_vectors(vectors, active))
+    with one_thread(table):
+        return _evaluate(table, int(active), scale)

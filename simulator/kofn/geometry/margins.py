@@ -1,0 +1,106 @@
+"""What a design has to spare: other numbers of readings, and errors in mounting."""
+
+import math
+from dataclasses import dataclass
+
+from numpy.typing import ArrayLike
+
+from kofn.geometry.arrays import Floats, rescaled, trace_range
+from kofn.geometry.branching import branch_and_bound
+from kofn.geometry.census import FULL_WORK, take_census
+from kofn.geometry.checks import check_number, checked_vectors
+from kofn.geometry.evaluation import exact_means
+from kofn.geometry.probes import descend
+from kofn.geometry.spectra import spectrum
+from kofn.geometry.threads import one_thread
+from kofn.geometry.worst import BRANCH_WORK, find_worst, has_windows
+
+_SHARE = 0.25  # of the work of an evaluation, for each neighbouring K
+_TURNED_PRECISION = 1e-8
+
+
+@dataclass(frozen=True)
+class Neighbour:
+    """A design at one K. The two MSE figures are exact, or nan where that would be slow."""
+
+    active: int
+    sigma_min: float
+    sigma_min_low: float
+    exact: bool
+    worst_mse: float
+    mean_mse: float
+
+
+@dataclass(frozen=True)
+class Tolerance:
+    """Worst σmin with every sensor turned by up to `degrees`: a certified floor, and an example."""
+
+    degrees: float
+    guaranteed: float
+    attained: float
+
+
+def _neighbour(vectors: Floats, active: int, scale: float, share: float) -> Neighbour:
+    worst = find_worst(vectors, active, share)
+    census = take_census(vectors, active, FULL_WORK * _SHARE)
+    worst_mse = mean_mse = math.nan
+    if census is not None:
+        worst_mse, mean_mse = census.worst_mse, exact_means(census).mean_mse.value
+    elif has_windows(vectors) or not worst.sigma_min:
+        worst_mse = spectrum(vectors.take(worst.indices, axis=0)).mse
+    return Neighbour(
+        active,
+        worst.sigma_min * scale,
+        worst.sigma_min_low * scale,
+        worst.exact,
+        worst_mse / scale / scale,
+        mean_mse / scale / scale,
+    )
+
+
+def neighbours(vectors: ArrayLike, active: int) -> list[Neighbour]:
+    """The design at K − 1, K and K + 1, as far as they lie from M to N."""
+    table, scale = rescaled(checked_vectors(vectors, active))
+    sensors, dimension = table.shape
+    counts = range(max(dimension, active - 1), min(sensors, active + 1) + 1)
+    with one_thread(table):
+        return [_neighbour(table, k, scale, 1.0 if k == active else _SHARE) for k in counts]
+
+
+def fragile(vectors: ArrayLike, active: int) -> bool:
+    """Whether one lost reading can leave no estimate.
+
+    True is always certain. False is certain where `neighbours` has a positive `sigma_min_low` at
+    K − 1; elsewhere it means that the search met no singular subset.
+    """
+    table, _ = rescaled(checked_vectors(vectors, active))
+    if active == table.shape[1]:
+        return True
+    with one_thread(table):
+        return find_worst(table, int(active) - 1, _SHARE).sigma_min == 0
+
+
+def _turned_range(vectors: Floats, active: int, turn: float) -> tuple[float, float]:
+    worst = find_worst(vectors, active)
+    # On a line there is nowhere to turn to.
+    if turn == 0 or vectors.shape[1] == 1 or worst.sigma_min == 0:
+        return worst.sigma_min_low, worst.sigma_min
+    # sin²(max(0, φ − δ)) is convex in sin²φ, so equal angles φ lose the most (Jensen).
+    spare = math.sqrt(max(0.0, trace_range(vectors, active)[1] - worst.sigma_min_low**2))
+    floor = max(0.0, worst.sigma_min_low * math.cos(turn) - spare * math.sin(turn))
+    weakest = spectrum(vectors.take(worst.indices, axis=0)).axes[-1]
+    start = descend(vectors, active, weakest, 30 if vectors.size < 100_000 else 2, turn)
+    result = branch_and_bound(
+        vectors, active, start, floor, BRANCH_WORK / 2, turn=turn, precision=_TURNED_PRECISION
+    )
+    value = result.found.value
+    return (value * (1 - _TURNED_PRECISION) if result.closed else min(result.limit, value)), value
+
+
+def tolerance(vectors: ArrayLike, active: int, degrees: float) -> Tolerance:
+    """How much of the worst σmin survives when each sensor may be turned by up to `degrees`."""
+    table, scale = rescaled(checked_vectors(vectors, active))
+    check_number("The tolerance in degrees", degrees, 0, 180)
+    with one_thread(table):
+        low, high = _turned_range(table, int(active), math.radians(min(degrees, 90)))
+    return Tolerance(float(degrees), low * scale, high * scale)

@@ -1,0 +1,1 @@
+"""Searches for designs that no theorem gives. Only these modules use SciPy."""
