@@ -1,0 +1,148 @@
+"""What a column's heading says about it, in any case, spacing or common spelling."""
+
+import re
+import unicodedata
+from collections.abc import Sequence
+from enum import Enum
+from typing import NamedTuple
+
+
+class Role(Enum):
+    UNNAMED = "unnamed"
+    NAME = "name"
+    INDEX = "index"
+    TIME = "time"
+    AXIS = "axis"
+    ANGLE = "angle"
+    AZIMUTH = "azimuth"
+    ELEVATION = "elevation"
+    LENGTH = "length"
+    OTHER = "other"
+
+
+class Heading(NamedTuple):
+    role: Role
+    stem: str  # the heading without its unit
+    unit: str | None = None  # "deg" or "rad"
+
+
+ANGULAR = (Role.ANGLE, Role.AZIMUTH, Role.ELEVATION)
+
+_WORDS = {
+    Role.NAME: "name names label labels id sensor sensors node satellite sat prn sv station tag",
+    Role.INDEX: "index idx no nr num number row sample step round record serial level",
+    Role.TIME: "t time times date datetime timestamp epoch utc elapsed year month day hour "
+    "minute second seconds sec zeit datum",
+    Role.ELEVATION: "elevation elevations elev el altitude alt",
+    Role.AZIMUTH: "azimuth azimuths azimut azim azi az",
+    Role.ANGLE: "angle angles angel ang theta phi θ φ direction directions dir wdir bearing "
+    "heading orientation winkel angulo",
+    Role.LENGTH: "r radius length norm magnitude gain weight scale amplitude",
+}
+_ROLES = {word: role for role, words in _WORDS.items() for word in words.split()}
+_UNITS = dict.fromkeys(("deg", "degs", "degree", "degrees", "degt"), "deg") | dict.fromkeys(
+    ("rad", "rads", "radian", "radians"), "rad"
+)
+_AXIS = re.compile(r"[xyzuvw]|x\d+|east|north|up|down|clock")
+_TIME_UNITS = {"s", "ms", "us", "ns", "min", "h", "stamp", "of", "local", "unix"}
+_JOINED_UNIT = re.compile(r"^(angle|theta|azimuth|elevation|az|el)(deg|degrees|rad|radians)$")
+_BRACKETS = re.compile(r"[(\[][^(\[]*[)\]]$")
+_UNIT_CELL = re.compile(r"[(\[].*[)\]]|°\w?|%|-|[mkc]?[msg]|[a-z]{1,3}/[a-z]{1,2}\^?\d?", re.I)
+
+
+def _words(heading: str) -> list[str]:
+    text = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", heading[:200].strip())
+    text = re.sub("[°º˚]", " deg ", text)
+    text = "".join(
+        letter
+        for letter in unicodedata.normalize("NFKD", text)
+        if not unicodedata.combining(letter)
+    )
+    words = re.findall(r"[^\W_]+", text.casefold())
+    return [part for word in words for part in _JOINED_UNIT.sub(r"\1 \2", word).split()]
+
+
+def key(heading: str) -> str:
+    """The heading without case, spacing or punctuation, to compare with another."""
+    return "".join(_words(heading))
+
+
+def stem(heading: str) -> str:
+    """As `key`, without a unit in brackets."""
+    return key(_BRACKETS.sub("", heading[:200].strip())) or key(heading)
+
+
+def describe(heading: str) -> Heading:
+    words, bare = _words(heading), stem(heading)
+    if heading.strip() in ("#", "№"):
+        return Heading(Role.INDEX, bare)
+    if not words or re.fullmatch(r"unnamed[\d]+", bare):
+        return Heading(Role.UNNAMED, "")
+    units = {_UNITS[word] for word in words if word in _UNITS}
+    # Degrees Celsius, radians a second and cos(angle) are not angles.
+    if {"c", "f", "celsius", "s", "sec", "cos", "sin", "cosine", "x", "y", "z"}.isdisjoint(words):
+        # An "az" beside "ax" and "ay" is a component; `describe_all` sees to that.
+        roles = {_ROLES.get(word) for word in words}
+        unit = units.pop() if len(units) == 1 else None
+        for role in (Role.ELEVATION, Role.AZIMUTH, Role.ANGLE):
+            if role in roles:
+                return Heading(role, bare, unit)
+        if unit:
+            return Heading(Role.ANGLE, bare, unit)
+    if _AXIS.fullmatch(bare):
+        return Heading(Role.AXIS, bare)
+    plain = [
+        word for word in _words(_BRACKETS.sub("", heading[:200].strip())) if not word.isdigit()
+    ]
+    found = [_ROLES.get(word, Role.OTHER) for word in plain if word not in _TIME_UNITS]
+    if _ROLES.get(bare) not in (None, *ANGULAR) and bare != "level":
+        return Heading(_ROLES[bare], bare)
+    if bare == "level0":
+        return Heading(Role.INDEX, bare)
+    if found and plain[-1] in ("name", "id", "label"):
+        return Heading(Role.NAME, bare)
+    # "sensor 1" and "t2" are one of a series of columns, not a label or a clock.
+    if found and not bare[-1].isdigit() and "level" not in plain:
+        if set(found) <= {Role.TIME, Role.INDEX} and Role.TIME in found:
+            return Heading(Role.TIME, bare)
+        if set(found) <= {Role.NAME, Role.INDEX}:
+            return Heading(found[0], bare)
+    return Heading(Role.OTHER, bare)
+
+
+def describe_all(header: Sequence[str]) -> list[Heading]:
+    """Each heading, read in the light of the others."""
+    headings = [describe(heading) for heading in header]
+    if any(heading.stem in ("ax", "ay") for heading in headings):
+        return [Heading(Role.OTHER, "az") if one.stem == "az" else one for one in headings]
+    return headings
+
+
+def is_known(heading: str) -> bool:
+    """Whether this is a heading that kofn acts on, and not a sentence that mentions one."""
+    return len(_words(heading)) <= 4 and describe(heading).role not in (Role.OTHER, Role.UNNAMED)
+
+
+def is_unit(cell: str) -> bool:
+    return key(cell) in _UNITS or bool(_UNIT_CELL.fullmatch(cell[:200].strip()))
+
+
+def mentions_angles(text: str) -> bool:
+    words = {"angle", "angles", "azimuth", "elevation", "bearing", "bearings", "theta", *_UNITS}
+    return not words.isdisjoint(_words(text))
+
+
+def axis_order(headings: Sequence[Heading]) -> list[int]:
+    """The order in which to take columns, so that y, x means the same as x, y."""
+    stems = [heading.stem for heading in headings]
+    numbered = [f"x{number}" for number in range(1, len(stems) + 1)]
+    for axes in (list("xyz"), list("uvw"), numbered):
+        if sorted(stems) == sorted(axes[: len(stems)]):
+            return [stems.index(axis) for axis in axes[: len(stems)]]
+    return list(range(len(stems)))
+
+
+def default_components(dimension: int) -> tuple[str, ...]:
+    if dimension <= 3:
+        return tuple("xyz"[:dimension])
+    return tuple(f"x{number}" for number in range(1, dimension + 1))

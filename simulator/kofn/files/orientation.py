@@ -1,0 +1,81 @@
+"""Whether a design's sensors are the rows of its table, or the columns as in the paper."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+
+from kofn import limits
+from kofn.files import headings
+from kofn.files.cells import Kind, quote
+from kofn.files.headings import ANGULAR, Role
+from kofn.files.table import Table
+
+
+def one_row_a_sensor(table: Table, dimension: int | None) -> tuple[Table, tuple[str, ...] | None]:
+    """The table with one row a sensor, and the sensors' names if they were its header."""
+    table = _without_numbered_header(table)
+    labelled = table.width > 1 and table.kind(0) is Kind.WORDS
+    labels = None
+    if labelled and table.height <= limits.DIMENSION:
+        labels = tuple(table.cells[:, 0].tolist())
+    if labels and _are_headings(labels) and not any(map(_is_component, (table.header or ())[1:])):
+        names = table.header[1:] if table.header else None
+        turned = table.take(np.arange(1, table.width)).transpose(labels)
+        return turned.noting("Read with one column a sensor, as the rows' labels show."), names
+    if table.header:
+        return table, None
+    _refuse_likely_header(table)
+    words = sum(table.kind(column) is Kind.WORDS for column in range(min(table.width, 100)))
+    height, width = table.height, table.width - words
+    if width == height > 1:
+        return table.noting("The table is square and has no header; each row is a sensor."), None
+    if width <= height or dimension == width:
+        return table, None
+    if labelled:
+        raise table.error(
+            f"{height} labelled rows of {width} numbers could be sensors or components. For "
+            "sensors, add a header such as name,x,y,z; for components, label the rows x, y, z."
+        )
+    note = f"Read as the paper's M×N matrix ({height}×{width}): each column is a sensor."
+    return table.transpose(None).noting(note), None
+
+
+def _is_component(heading: str) -> bool:
+    described = headings.describe(heading)
+    return described.role in ANGULAR or described.stem in ("x", "y", "east", "north")
+
+
+def _are_headings(labels: tuple[str, ...]) -> bool:
+    return all(heading.role in (Role.AXIS, *ANGULAR) for heading in headings.describe_all(labels))
+
+
+def _counts_from_zero(cells: tuple[str, ...] | list[str]) -> bool:
+    return all(cell == str(number) for number, cell in enumerate(cells))
+
+
+def _without_numbered_header(table: Table) -> Table:
+    """A bare matrix saved by pandas has the header ",0,1,2", which says nothing of its shape."""
+    header = table.header
+    if not header or header[0] or table.width < 2 or not _counts_from_zero(header[1:]):
+        return table
+    if table.width - 1 <= table.height or table.kind(0) is Kind.WORDS:
+        return replace(table, header=("", *headings.default_components(table.width - 1)))
+    return replace(table.take(np.arange(1, table.width)), header=None)
+
+
+def _refuse_likely_header(table: Table) -> None:
+    """Without its index, pandas writes the header "0,1,2", which could pass for a sensor."""
+    if not table.is_text or table.height < 2 or not _counts_from_zero(table.cells[0].tolist()):
+        return
+    rest = table.cells[1:100, :100].ravel().tolist()
+    # pandas writes every float with a point and in full, where a person types 0.866 or 1.
+    floats = all(re.search(r"[.,e]", cell) for cell in rest)
+    in_full = any(len(cell) > 12 or cell.endswith(".0") for cell in rest)
+    if table.width > 3 or (floats and (in_full or table.width > 2)):
+        raise table.error(
+            f"{quote(','.join(table.cells[0, :20].tolist()))} could be data, or the column "
+            "numbers that pandas saves. If it is a header, delete it; if it is data, write its "
+            "0 as 0.0 or add a header such as x,y.",
+            row=0,
+        )

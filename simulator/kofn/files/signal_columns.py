@@ -1,0 +1,123 @@
+"""Which columns of a table hold the signal: those the user names, or the obvious ones."""
+
+import difflib
+from collections.abc import Sequence
+
+import numpy as np
+
+from kofn import limits
+from kofn.errors import InputError
+from kofn.files import headings
+from kofn.files.cells import Kind, counted, listed, quote
+from kofn.files.headings import ANGULAR, Role
+from kofn.files.numbers import read_numbers
+from kofn.files.table import Table
+
+_MOST_LISTED = 80
+
+
+def find_columns(
+    wanted: Sequence[str | int], header: Sequence[str] | None, width: int, name: str
+) -> list[int]:
+    """The index of each wanted heading, or position from 1."""
+    found = [_find(column, header, width, name) for column in wanted]
+    for at, column in enumerate(found):
+        if column in found[:at]:
+            raise InputError(f"{name}: column {column + 1} is asked for twice. Name each once.")
+    return found
+
+
+def _find(wanted: str | int, header: Sequence[str] | None, width: int, name: str) -> int:
+    if isinstance(wanted, str):
+        # The closest kind of match wins, so that "t" and "T" can be told apart.
+        for form in (str.strip, str.casefold, headings.key, headings.stem):
+            sought = headings.key(wanted) if form is headings.stem else form(wanted)
+            matches = [
+                at for at, text in enumerate(header or ()) if sought and form(text) == sought
+            ]
+            if len(matches) == 1:
+                return matches[0]
+            if matches:
+                raise InputError(
+                    f"{name}: {quote(wanted)} could be any of columns "
+                    f"{listed(str(at + 1) for at in matches)}. Give the whole heading, or the "
+                    "position."
+                )
+        if not (wanted.strip().isdecimal() and len(wanted) < 10):
+            raise _unknown(wanted, header, name)
+    if not 1 <= int(wanted) <= width:
+        raise InputError(
+            f"{name} has {counted(width, 'column')}, so there is no column {wanted}. Positions "
+            "count from 1."
+        )
+    return int(wanted) - 1
+
+
+def _unknown(wanted: str, header: Sequence[str] | None, name: str) -> InputError:
+    if not header:
+        return InputError(
+            f"{name} has no header, so no column is called {quote(wanted)}. Add a header with "
+            "one heading a column, or give positions, such as columns: [1, 2]."
+        )
+    forms = (headings.stem, headings.key)
+    known = {form(text): text for text in header[:1000] for form in forms}
+    close = difflib.get_close_matches(headings.key(wanted), known, n=1)
+    cure = (
+        f"Did you mean {quote(known[close[0]])}?"
+        if close
+        else f"Choose from {listed(map(quote, filter(None, header)), _MOST_LISTED)}."
+    )
+    return InputError(f"{name} has no column {quote(wanted)}. {cure}")
+
+
+def obvious_columns(table: Table) -> Table:
+    """The columns of numbers that are not a time or an index, unless they leave room for doubt."""
+    if table.width > 1000:
+        raise table.error(
+            f"{table.width:,} columns are past the limit of {limits.DIMENSION} components. "
+            "Give one row a round, or choose with columns."
+        )
+    described = headings.describe_all(table.header or [""] * table.width)
+    labels = (Role.NAME, Role.INDEX, Role.TIME)
+    numeric = [
+        column
+        for column, heading in enumerate(described)
+        if heading.role not in labels
+        and (heading.role is Role.AXIS or table.kind(column) not in (Kind.WORDS, Kind.BLANK))
+        and not (table.header and column == 0 and heading.role is Role.UNNAMED)
+    ]
+    roles = [described[column].role for column in numeric]
+    doubt = None
+    if not numeric:
+        doubt = "no column holds numbers other than times or labels"
+    elif len(numeric) > limits.DIMENSION:
+        doubt = f"{len(numeric)} columns hold numbers"
+    elif angular := [column for column in numeric if described[column].role in ANGULAR]:
+        doubt = f"{table.column_place(angular[0])} is an angle, not a component"
+    elif 2 <= roles.count(Role.AXIS) < len(numeric):
+        doubt = "other numbers stand beside the components"
+    elif table.header and Role.UNNAMED in roles and not all(map(str.isdigit, table.header[1:])):
+        doubt = "a column of numbers has no heading"
+    elif any(read_numbers(table, numeric).degrees):
+        doubt = "a column is in degrees"
+    elif len(numeric) > 1 and roles[0] is not Role.AXIS and _only_rises(table, numeric[0]):
+        doubt = f"{table.column_place(numeric[0])} only rises, like a time or an index"
+    if doubt:
+        choices = listed(map(table.label, numeric or range(table.width)), _MOST_LISTED)
+        raise table.error(
+            f"it is not clear which columns are the signal: {doubt}. Give columns: [...], or "
+            f"magnitude and direction_deg, choosing from {choices}."
+        )
+    if unused := [table.column_place(at) for at in range(table.width) if at not in numeric]:
+        table = table.noting(f"Not used: {listed(unused)}.")
+    order = headings.axis_order([described[column] for column in numeric])
+    return table.take([numeric[at] for at in order])
+
+
+def _only_rises(table: Table, column: int) -> bool:
+    """In even steps, or for so long that readings would hardly do it by chance."""
+    values = read_numbers(table, [column]).values[:, 0]
+    steps = np.diff(values[~np.isnan(values)])
+    if len(steps) < 2 or not (steps > 0).all():
+        return False
+    return len(steps) >= 9 or bool(np.allclose(steps, steps[0]))
