@@ -148,7 +148,7 @@ def design(
     if method == "random":
         basis = "random directions"
     elif method == "uniform":
-        basis = "evenly spaced directions" if dimension <= 2 else "lines spread apart by search"
+        basis = "evenly spaced directions" if dimension <= 2 else "lines spread apart"
     elif find_theorem(*sizes) is not None:
         status, basis, gap = "proven", bound.name, 0.0
     elif _meets_bound(evaluation, objective, bound.sigma_min):
@@ -156,4 +156,6 @@ def design(
     else:
         status, basis = "best_found", "found by search"
     gap = gap if gap > _MEETS else 0.0
-    return Design(vectors, sizes[1], method, objective, status, basis, bound.sigma_min, gap, evaluation)
+    return Design(
+        vectors, sizes[1], method, objective, status, basis, bound.sigma_min, gap, evaluation
+    )

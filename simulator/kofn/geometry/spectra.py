@@ -98,7 +98,7 @@ def invert_triangles(factors: Floats) -> Floats:
 
 def extreme_values(factors: Floats) -> tuple[Floats, Floats]:
     """σmin and σmax of M×M×C factors."""
-    values = np.linalg.svd(factors.transpose(2, 0, 1), compute_uv=False)
+    values = np.asarray(np.linalg.svd(factors.transpose(2, 0, 1), compute_uv=False), np.float64)
     return values[:, -1], values[:, 0]
 
 

@@ -61,7 +61,8 @@ def tight_frame(sensors: int, dimension: int) -> Floats:
     frequencies = np.arange(dimension - 1, 0, -2)
     phases = np.pi * (np.outer(np.arange(sensors), frequencies) % (2 * sensors)) / sensors
     constant = np.full((sensors, dimension % 2), math.sqrt(0.5))
-    return np.hstack([np.cos(phases), np.sin(phases), constant]) * math.sqrt(2 / dimension)
+    waves: Floats = np.hstack([np.cos(phases), np.sin(phases), constant])
+    return waves * math.sqrt(2 / dimension)
 
 
 def theorem_design(theorem: Theorem, sensors: int, dimension: int) -> Floats:

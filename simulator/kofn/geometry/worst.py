@@ -72,7 +72,8 @@ def find_worst(vectors: Floats, active: int, share: float = 1.0) -> WorstSubset:
     if census is not None:
         return attained(vectors, census.worst)
 
-    guesses = [_most_repeated(groups, active, dimension)]
+    # Designs are often listed along a curve, where the first K are neighbours.
+    guesses = [np.arange(active), _most_repeated(groups, active, dimension)]
     floor = singular_value_range(vectors, active)[0]
     if dimension == 2:
         units = normalised(vectors)

@@ -1,0 +1,72 @@
+"""Basin hopping for a population: fresh starts and changed copies of the best, relaxed together."""
+
+from collections.abc import Callable
+from typing import Protocol
+
+import numpy as np
+
+from kofn.geometry.arrays import Floats, Integers
+
+Progress = Callable[[float], None]
+
+
+class Landscape(Protocol):
+    """A family of designs. The first index of every array runs over the population."""
+
+    def fresh(self, count: int) -> Floats:
+        """New starting points."""
+
+    def changed(self, parents: Floats) -> Floats:
+        """Each parent, pushed towards another basin."""
+
+    def settled(self, points: Floats, generation: int) -> tuple[Floats, Floats]:
+        """The more promising points near their local optima, and their losses."""
+
+
+def part_of(progress: Progress, start: float, end: float) -> Progress:
+    """Progress of one stage, as a part of the whole."""
+    return lambda done: progress(start + (end - start) * done)
+
+
+def best_distinct(losses: Floats, count: int, apart: float) -> Integers:
+    """The lowest losses in order, without near copies, which would crowd out other basins."""
+    chosen: list[int] = []
+    for position in np.argsort(losses, kind="stable").tolist():
+        if not chosen or losses[position] > losses[chosen[-1]] + apart:
+            chosen.append(position)
+        if len(chosen) == count:
+            break
+    return np.array(chosen)
+
+
+def better_part(points: Floats, losses: Floats, share: float) -> Floats:
+    """The share of the points that is worth more work."""
+    return points[best_distinct(losses, max(2, round(share * len(points))), 1e-6)]
+
+
+def evolve(
+    landscape: Landscape,
+    seeds: Floats,
+    population: int,
+    generations: int,
+    random: np.random.Generator,
+    progress: Progress,
+    apart: float,
+) -> Floats:
+    """The best distinct points found, best first. `seeds` join the first generation."""
+    elite, losses = seeds[:0], np.zeros(0)
+    for generation in range(generations):
+        # Fresh starts have generations to themselves, or the elite's children would outrun them.
+        if generation == 0:
+            points = np.concatenate([seeds, landscape.fresh(max(1, population - len(seeds)))])
+        elif generation % 5 in (0, 1):
+            points = landscape.fresh(population)
+        else:
+            ranks = (len(elite) * random.random(population) ** 2).astype(np.intp)
+            points = landscape.changed(elite[ranks])
+        points, new_losses = landscape.settled(points, generation)
+        elite, losses = np.concatenate([elite, points]), np.append(losses, new_losses)
+        kept = best_distinct(losses, 40, apart)
+        elite, losses = elite[kept], losses[kept]
+        progress((generation + 1) / generations)
+    return elite
