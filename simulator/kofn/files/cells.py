@@ -29,6 +29,7 @@ GAPS = frozenset(
 _TYPOGRAPHY = str.maketrans(
     dict.fromkeys("−–‒‐‑﹣－", "-")
     | dict.fromkeys("º˚", "°")
+    | {"．": ".", "＋": "+"}
     | dict.fromkeys("\u00a0\u202f\u2009’", "'")
     | dict.fromkeys("\u200b\u200e\u200f\u2060", "")
 )

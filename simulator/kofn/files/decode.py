@@ -100,8 +100,12 @@ def decode_with_encoding(data: bytes, path: Path) -> tuple[str, str]:
                 f"{shown(path)} is not text, or is {marked.upper()} text damaged at byte "
                 f"{error.start:,}. Save it again as UTF-8."
             ) from None
-        encoding = CODE_PAGE
+        # One stray byte in UTF-8 should not garble every other letter.
         text = data.decode(encoding, errors="replace")
+        stray = text.count("\ufffd")
+        if len(text) - len(text.encode("ascii", errors="ignore")) - stray <= stray:
+            encoding = CODE_PAGE
+            text = data.decode(encoding, errors="replace")
     # Joined files carry a mark in the middle, and DOS programs end a file with Ctrl-Z.
     text = text.replace("\ufeff", "").rstrip("\x1a")
     # Python's csv module writes CR CR LF on Windows unless told otherwise.

@@ -74,7 +74,7 @@ def _misfit(lines: list[str], delimiter: str) -> tuple[bool, int, int, bool]:
     # Only a large share counts, so that one title or one damaged row cannot decide.
     with_digits = sum(any(map(str.isdigit, line)) for line in lines)
     unexplained = 2 * (with_digits - len(numeric) + run_together) // (with_digits + 1)
-    if delimiter not in lines[numeric[len(numeric) // 2]] and delimiter != " ":
+    if delimiter != " " and not any(delimiter in lines[index] for index in numeric):
         return False, unexplained, 2, True
     above = lines[numeric[0] - 1] if numeric[0] else None
     width = len(split(lines[numeric[0]], delimiter))
@@ -97,6 +97,9 @@ def _is_one_column_with_decimal_commas(text: str, sample: dict[int, str], name: 
     first = next((at for at, (_, line) in enumerate(lines) if _ONE_COMMA.fullmatch(line)), None)
     if first is None or not all(_ONE_COMMA.fullmatch(line) for _, line in lines[first:]):
         return False
+    with_comma = [(number, line) for number, line in lines[first:] if "," in line]
+    if not with_comma:
+        return False
     above = lines[first - 1][1] if first else ""
     if not above and lines[0][0] > 1:
         comment = next(itertools.islice(_lines(text), lines[0][0] - 2, None))
@@ -109,7 +112,7 @@ def _is_one_column_with_decimal_commas(text: str, sample: dict[int, str], name: 
         return True
     if not above and not any(re.search(r",0\d", line) for _, line in lines):
         return False
-    number, line = next(pair for pair in lines[first:] if "," in pair[1])
+    number, line = with_comma[0]
     raise InputError(
         f"{name}, line {number}: {quote(line)} could be two numbers, or one with a decimal "
         "comma. For two, put a header such as x,y directly above them; for one, use decimal points."
@@ -124,7 +127,7 @@ def _rows(text: str, delimiter: str, name: str) -> Iterator[Row]:
                 f"{name}, line {number}: more than the limit of {MOST_COLUMNS:,} columns. "
                 "Check the line ends, or cut the table down."
             )
-        if "#" in line or "%" in line or "//" in line:
+        if "#" in line or "%" in line or "//" in line or "`" in line:
             if comment := COMMENT.match(line):
                 yield number, line[comment.end() :]
                 continue

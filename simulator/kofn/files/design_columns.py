@@ -23,14 +23,15 @@ class Reading:
     notes: tuple[str, ...]
 
 
-def name_column(table: Table, described: list[Heading]) -> int | None:
-    """The column headed name, else id or the like, else the first one of words."""
+def name_column(table: Table, described: list[Heading], first_used: int) -> int | None:
+    """The column headed name, else id or the like, else words that come before the numbers."""
     headed = [column for column, heading in enumerate(described) if heading.role is Role.NAME]
     headed.sort(key=lambda column: "name" not in described[column].stem)
     worded = (
         column
         for column, heading in enumerate(described)
         if heading.role in (Role.UNNAMED, Role.INDEX, Role.OTHER)
+        and (column < first_used or not table.header)
         and table.kind(column) is Kind.WORDS
     )
     return headed[0] if headed else next(worded, None)

@@ -47,9 +47,11 @@ def read_design(path: Path, *, dimension: int | None = None) -> DesignFile:
     described = headings.describe_all(table.header or [""] * table.width)
     reading = read_vectors(table, described, dimension)
     _check(table, reading, dimension)
-    named = name_column(table, described)
+    named = name_column(table, described, min(reading.columns))
     if named is not None:
-        names = tuple(map(str, table.cells[:, named].tolist()))
+        names = tuple(" ".join(str(cell).split()) for cell in table.cells[:, named].tolist())
+    if names is not None and not any(names):
+        names = named = None
     if names is not None and not all(names):
         names = tuple(name or table.row_place(row) for row, name in enumerate(names))
     sensors, size = reading.vectors.shape

@@ -35,7 +35,7 @@ _WORDS = {
     "minute second seconds sec zeit datum",
     Role.ELEVATION: "elevation elevations elev el altitude alt",
     Role.AZIMUTH: "azimuth azimuths azimut azim azi az",
-    Role.ANGLE: "angle angles angel ang theta phi θ φ direction directions dir wdir bearing "
+    Role.ANGLE: "angle angles angel ang theta phi θ φ direction directions dir wd wdir bearing "
     "heading orientation winkel angulo",
     Role.LENGTH: "r radius length norm magnitude gain weight scale amplitude",
 }
@@ -43,6 +43,8 @@ _ROLES = {word: role for role, words in _WORDS.items() for word in words.split()
 _UNITS = dict.fromkeys(("deg", "degs", "degree", "degrees", "degt"), "deg") | dict.fromkeys(
     ("rad", "rads", "radian", "radians"), "rad"
 )
+# Beside "ax", "az" is no azimuth; beside "first", "second" is no time.
+_SERIES = {"ax": "az", "first": "second"}
 _AXIS = re.compile(r"[xyzuvw]|x\d+|east|north|up|down|clock")
 _TIME_UNITS = {"s", "ms", "us", "ns", "min", "h", "stamp", "of", "local", "unix"}
 _JOINED_UNIT = re.compile(r"^(angle|theta|azimuth|elevation|az|el)(deg|degrees|rad|radians)$")
@@ -81,7 +83,6 @@ def describe(heading: str) -> Heading:
     units = {_UNITS[word] for word in words if word in _UNITS}
     # Degrees Celsius, radians a second and cos(angle) are not angles.
     if {"c", "f", "celsius", "s", "sec", "cos", "sin", "cosine", "x", "y", "z"}.isdisjoint(words):
-        # An "az" beside "ax" and "ay" is a component; `describe_all` sees to that.
         roles = {_ROLES.get(word) for word in words}
         unit = units.pop() if len(units) == 1 else None
         for role in (Role.ELEVATION, Role.AZIMUTH, Role.ANGLE):
@@ -113,9 +114,9 @@ def describe(heading: str) -> Heading:
 def describe_all(header: Sequence[str]) -> list[Heading]:
     """Each heading, read in the light of the others."""
     headings = [describe(heading) for heading in header]
-    if any(heading.stem in ("ax", "ay") for heading in headings):
-        return [Heading(Role.OTHER, "az") if one.stem == "az" else one for one in headings]
-    return headings
+    stems = {heading.stem for heading in headings}
+    series = {last for first, last in _SERIES.items() if first in stems}
+    return [Heading(Role.OTHER, one.stem) if one.stem in series else one for one in headings]
 
 
 def is_known(heading: str) -> bool:

@@ -50,6 +50,8 @@ def find_layout(
 
     def fits(index: int) -> bool:
         found = {kinds[index][column] for column in numeric if column < len(kinds[index])}
+        if "".join(rows[index][width:]).strip():
+            return False
         return found <= {Kind.NUMBER, Kind.GAP, Kind.BLANK} and Kind.NUMBER in found
 
     def may_be_data(index: int) -> bool:
@@ -57,7 +59,7 @@ def find_layout(
         if delimiter == " " and kinds[index].count(Kind.WORDS) > width:
             return False
         if Kind.GAP in found and Kind.WORDS not in found:
-            return not all(map(headings.is_unit, rows[index]))
+            return True
         return bool(found & {Kind.NUMBER, Kind.DAMAGED}) or {*kinds[index]} == {Kind.DAMAGED}
 
     def known(row: list[str]) -> int:
@@ -97,10 +99,13 @@ def find_layout(
             # Too short for its rows, which is refused below.
             header, top = above, start - 1
     comments = [(line, row) for line, row in head if isinstance(row, str) and line < lines[start]]
+    # Empty rows under a header belong to the table, where they are counted.
+    first_line = lines[start] if header is None else lines[start - 1] + 1
+    comments = [(line, text) for line, text in comments if line < first_line]
     if header is None:
         header = _commented_header([text for _, text in comments], delimiter, width, known)
     if header is not None:
-        if delimiter and len(header) <= max(numeric, default=-1):
+        if delimiter and len(header) <= max(numeric, default=-1) < len(rows[start]):
             raise InputError(
                 f"{name}, {unit} {lines[start]}: {counted(width, 'cell')}, but the header "
                 f"{quote(delimiter.join(header))} has {len(header)}. Give every column a heading, "
@@ -109,8 +114,8 @@ def find_layout(
         width = max(len(header), width if delimiter is None else 0)
         header = [cell.strip() for cell in header] + [""] * (width - len(header))
     titles = [(lines[i], (delimiter or " ").join(filter(None, rows[i]))) for i in range(top)]
-    least = width if width > _COLUMNS_SEEN else max(numeric, default=0) + 1
-    return Layout(header, lines[start], width, least if delimiter else 0, titles, comments)
+    least = width if width > _COLUMNS_SEEN else min(width, max(numeric, default=0) + 1)
+    return Layout(header, first_line, width, least if delimiter else 0, titles, comments)
 
 
 def _numeric_columns(kinds: list[list[Kind]], width: int) -> list[int]:

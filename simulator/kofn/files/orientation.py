@@ -25,7 +25,7 @@ def one_row_a_sensor(table: Table, dimension: int | None) -> tuple[Table, tuple[
         return turned.noting("Read with one column a sensor, as the rows' labels show."), names
     if table.header:
         return table, None
-    _refuse_likely_header(table)
+    table = check_first_row(table)
     words = sum(table.kind(column) is Kind.WORDS for column in range(min(table.width, 100)))
     height, width = table.height, table.width - words
     if width == height > 1:
@@ -64,10 +64,10 @@ def _without_numbered_header(table: Table) -> Table:
     return replace(table.take(np.arange(1, table.width)), header=None)
 
 
-def _refuse_likely_header(table: Table) -> None:
-    """Without its index, pandas writes the header "0,1,2", which could pass for a sensor."""
+def check_first_row(table: Table) -> Table:
+    """Without its index, pandas writes the header "0,1,2", which could pass for data."""
     if not table.is_text or table.height < 2 or not _counts_from_zero(table.cells[0].tolist()):
-        return
+        return table
     rest = table.cells[1:100, :100].ravel().tolist()
     # pandas writes every float with a point and in full, where a person types 0.866 or 1.
     floats = all(re.search(r"[.,e]", cell) for cell in rest)
@@ -79,3 +79,6 @@ def _refuse_likely_header(table: Table) -> None:
             "0 as 0.0 or add a header such as x,y.",
             row=0,
         )
+    if table.width < 3:
+        return table
+    return table.noting(f"The 0, 1, 2 of {table.row_place(0)} is read as data, not as a header.")

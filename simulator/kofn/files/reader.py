@@ -112,7 +112,9 @@ def _collect(source: Source, layout: Layout, columns: Sequence[int] | None, name
             if len(disabled) < 100 and _is_data(row, source, layout):
                 disabled.append(line)
             continue
-        if not row or not (row[0].strip() or "".join(row).strip()):
+        # In a table of one column, an empty cell is written as "".
+        is_quoted_gap = width == 1 and row == [""]
+        if not (row and (row[0].strip() or "".join(row).strip())) and not is_quoted_gap:
             # A blank line is only spacing, unless it is all that an empty cell would leave.
             if len(row) > 1 or width == 1 or source.delimiter is None:
                 empty.append(line)
@@ -172,4 +174,8 @@ def _without_empty_columns(table: Table) -> Table:
     used = (table.cells != "").any(axis=0)
     if table.header:
         used |= np.array([bool(heading) for heading in table.header])
-    return table if used.all() else table.take(np.flatnonzero(used))
+    kept = np.flatnonzero(used)
+    if not table.header and kept[-1] - kept[0] >= len(kept):
+        first = kept[0] + np.argmin(used[kept[0] :])
+        table = table.noting(f"Empty columns are skipped, starting at column {first + 1}.")
+    return table if used.all() else table.take(kept)

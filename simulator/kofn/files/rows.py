@@ -11,7 +11,7 @@ MOST_COLUMNS = limits.SENSORS + 1  # the paper's M×N matrix, with a column of l
 MOST_CELLS = 2 * limits.DESIGN_NUMBERS
 
 # A spreadsheet's #N/A and #DIV/0! are cells, not comments.
-COMMENT = re.compile(r"\s*+(?:#(?!N/?A\b|[A-Z/0]+[!?])#*+|%++|//++)")
+COMMENT = re.compile(r"\s*+(?:#(?!N/?A\b|[A-Z/0]+[!?])#*+|%++|//++|```)")
 
 # The line number the user sees, and the cells; a comment comes as its text.
 Row = tuple[int, list[str] | str]

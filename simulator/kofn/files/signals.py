@@ -14,6 +14,7 @@ from kofn.files import angles, headings
 from kofn.files.cells import counted, listed, quote
 from kofn.files.decode import shown
 from kofn.files.numbers import read_numbers
+from kofn.files.orientation import check_first_row
 from kofn.files.reader import read_table
 from kofn.files.signal_columns import find_columns, obvious_columns
 from kofn.files.table import Table
@@ -50,6 +51,8 @@ def read_signal(
         wanted=[column for column in wanted if isinstance(column, str)],
         choose=partial(find_columns, wanted) if wanted else None,
     )
+    if table.header is None and table.width > 1:
+        table = check_first_row(table)
     if not wanted:
         table = obvious_columns(table)
     numbers = read_numbers(table, range(table.width))
