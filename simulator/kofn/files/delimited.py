@@ -121,6 +121,10 @@ def _is_one_column_with_decimal_commas(text: str, sample: dict[int, str], name: 
 
 def _rows(text: str, delimiter: str, name: str) -> Iterator[Row]:
     numbered = enumerate(_lines(text), 1)
+    # Most quotes enclose nothing that needs them, and dropping those is far quicker than csv.
+    mark = re.escape(delimiter)
+    cell = rf'(?:"[^"{mark}]*+"|[^"{mark}]*+)'
+    needless_quotes = re.compile(rf"{cell}(?:{mark}{cell})*+")
     for number, line in numbered:
         if len(line) > MOST_COLUMNS and _is_too_wide(line, delimiter):
             raise InputError(
@@ -134,6 +138,8 @@ def _rows(text: str, delimiter: str, name: str) -> Iterator[Row]:
             line = _TRAILING_COMMENT.sub("", line)
         if delimiter == " ":
             yield number, split(line, " ")
+        elif '"' in line and needless_quotes.fullmatch(line):
+            yield number, line.replace('"', "").split(delimiter)
         elif '"' in line:
             yield number, _quoted_row(line, numbered, delimiter, f"{name}, line {number}")
         else:

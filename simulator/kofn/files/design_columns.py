@@ -7,9 +7,9 @@ from numpy.typing import NDArray
 
 from kofn import limits
 from kofn.files import angles, headings
-from kofn.files.cells import Kind, listed, parse, quote
+from kofn.files.cells import Kind, listed, quote
 from kofn.files.headings import ANGULAR, Heading, Role
-from kofn.files.numbers import Numbers, is_row_count, read_numbers
+from kofn.files.numbers import Numbers, first_numbers, is_row_count, read_numbers
 from kofn.files.table import Table
 
 _ANGLE_HEADINGS = "angle_deg, angle_rad, or azimuth_deg with elevation_deg"
@@ -94,8 +94,8 @@ def _holds_values(table: Table, described: list[Heading], column: int) -> bool:
 
 
 def _has_fractions(table: Table, column: int) -> bool:
-    cells = (parse(str(cell)) for cell in table.cells[:1000, column].tolist())
-    return any(number and not (number.value.is_integer() and number.value >= 0) for number in cells)
+    values = first_numbers(table, column).values
+    return bool(((values % 1 != 0) | (values < 0)).any())
 
 
 def _components(
@@ -130,7 +130,7 @@ def _is_no_component(table: Table, described: list[Heading], column: int) -> boo
         return True
     # An array has no labels to lose, and must read back as it was written.
     may_count = table.is_text and (bool(table.header) or column == 0)
-    return may_count and is_row_count(read_numbers(table, [column]).values[:, 0])
+    return may_count and is_row_count(first_numbers(table, column).values)
 
 
 def _complete_numbers(table: Table, columns: list[int]) -> Numbers:

@@ -43,7 +43,8 @@ def find_layout(
         )
     # The later rows are the least likely to be titles that happen to hold numbers.
     later = data[len(data) // 3 :]
-    width = Counter(len(rows[index]) for index in later).most_common(1)[0][0]
+    # Every row of numbers has a vote on the width, and the later ones have more.
+    width = Counter(len(rows[index]) for index in [*later, *data, *later[-1:]]).most_common(1)[0][0]
     if delimiter is None:
         width = max(len(rows[index]) for index in later)
     numeric = _numeric_columns([kinds[index] for index in later], width)

@@ -17,6 +17,8 @@ _BLOCK = 4096
 _DOUBTFUL = {
     mark: re.compile(rf"\n[-+]?[1-9]\d{{0,2}}{re.escape(mark)}\d{{3}}(?=\n)") for mark in ".,"
 }
+# A gap with a point in it would pass for evidence of decimal points.
+_PLAIN_GAPS = {"", *(gap for gap in GAPS if "." not in gap)}
 _UNUSUAL = re.compile(r"_|,(?!\d)")
 
 
@@ -67,9 +69,12 @@ def _plain(cells: list[str], start: int, column: int, marks: _Marks) -> list[flo
         return None
     texts = joined[1:-1].replace(",", ".").split("\n") if "," in joined else cells
     try:
-        values = [float(text or "nan") for text in texts]
+        values = list(map(float, texts))
     except ValueError:
-        return None
+        try:
+            values = [np.nan if text.lower() in _PLAIN_GAPS else float(text) for text in texts]
+        except ValueError:
+            return None
     if len(values) != len(cells):
         return None
     for mark, pattern in _DOUBTFUL.items():
@@ -135,6 +140,14 @@ def _settle_marks(table: Table, marks: _Marks) -> tuple[str, ...]:
             column,
         )
     return ()
+
+
+def first_numbers(table: Table, column: int) -> Numbers:
+    """Enough of a column to judge what it is, without reading a long table twice."""
+    cells = (parse(str(cell)) for cell in table.cells[:_BLOCK, column].tolist())
+    found = [number for number in cells if number and abs(number.value) <= LARGEST]
+    values = np.array([number.value for number in found])
+    return Numbers(values, (any(number.degrees for number in found),))
 
 
 def is_row_count(values: NDArray[np.float64]) -> bool:

@@ -10,7 +10,7 @@ from kofn.errors import InputError
 from kofn.files import headings
 from kofn.files.cells import Kind, counted, listed, quote
 from kofn.files.headings import ANGULAR, Role
-from kofn.files.numbers import read_numbers
+from kofn.files.numbers import first_numbers
 from kofn.files.table import Table
 
 _MOST_LISTED = 80
@@ -98,7 +98,7 @@ def obvious_columns(table: Table) -> Table:
         doubt = "other numbers stand beside the components"
     elif table.header and Role.UNNAMED in roles and not all(map(str.isdigit, table.header[1:])):
         doubt = "a column of numbers has no heading"
-    elif any(read_numbers(table, numeric).degrees):
+    elif any(first_numbers(table, column).degrees[0] for column in numeric):
         doubt = "a column is in degrees"
     elif len(numeric) > 1 and roles[0] is not Role.AXIS and _only_rises(table, numeric[0]):
         doubt = f"{table.column_place(numeric[0])} only rises, like a time or an index"
@@ -116,8 +116,7 @@ def obvious_columns(table: Table) -> Table:
 
 def _only_rises(table: Table, column: int) -> bool:
     """In even steps, or for so long that readings would hardly do it by chance."""
-    values = read_numbers(table, [column]).values[:, 0]
-    steps = np.diff(values[~np.isnan(values)])
+    steps = np.diff(first_numbers(table, column).values)
     if len(steps) < 2 or not (steps > 0).all():
         return False
     return len(steps) >= 9 or bool(np.allclose(steps, steps[0]))
