@@ -128,13 +128,12 @@ def test_unwritable_places_are_refused(tmp_path, name, message):
 
 
 def test_a_failed_write_keeps_the_old_file(tmp_path, monkeypatch):
-    def full_disk(stream, _):
-        stream.write(b"half")
+    def full_disk(_):
         raise OSError(28, "No space left")
 
     path = tmp_path / "a.npy"
     write_design(path, PLANE)
-    monkeypatch.setattr(np, "save", full_disk)
+    monkeypatch.setattr("os.fsync", full_disk)
     with pytest.raises(InputError, match="No space left"):
         write_design(path, [[1.0]])
     assert read_design(path).vectors.tolist() == PLANE

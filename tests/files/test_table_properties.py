@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 from kofn.errors import InputError
 from kofn.files.designs import read_design
 from kofn.files.signals import read_signal
+from kofn.files.text import visible
 
 PIECES = [*',,;\t "#\n\n\n-.°01', "0.5", "1,234", "x", "y", "name", "angle_deg", "NaN", "t", "(m)"]
 CONTENT = st.binary(max_size=60) | st.lists(st.sampled_from(PIECES), max_size=30).map(
@@ -37,7 +38,7 @@ def test_any_content_gives_finite_numbers_or_a_clear_refusal(path, content, is_d
         assert np.isfinite(values).all()
         return
     assert "table.csv" in message
-    assert message.isprintable()
+    assert visible(message) == message
 
 
 @settings(max_examples=150)

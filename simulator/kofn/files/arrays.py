@@ -9,9 +9,9 @@ import numpy as np
 from numpy.lib import format as npy
 
 from kofn.errors import InputError
-from kofn.files.cells import quote
 from kofn.files.rows import MOST_CELLS
 from kofn.files.table import Table
+from kofn.files.text import quote
 
 
 def read_array(data: bytes, name: str) -> Table:

@@ -77,17 +77,7 @@ def kind_of(cell: str) -> Kind:
     return Kind.WORDS
 
 
-def quote(text: object, longest: int = 40) -> str:
-    """A user's text for a message: short, and with control characters escaped."""
-    whole = str(text).strip()
-    return repr(whole if len(whole) <= longest else whole[: longest - 1] + "…")
-
-
 def listed(items: Iterable[str], most: int = 8) -> str:
     every = list(items)
     rest = f" and {len(every) - most:,} more" if len(every) > most else ""
     return ", ".join(every[:most]) + rest
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"

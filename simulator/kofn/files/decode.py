@@ -8,6 +8,7 @@ import re
 from pathlib import Path
 
 from kofn.errors import InputError
+from kofn.files.text import shorten, visible
 
 # UTF-32 comes first because its little-endian mark begins with that of UTF-16.
 _MARKS = (
@@ -30,9 +31,7 @@ CODE_PAGE = "cp1252"
 
 def shown(path: Path) -> str:
     """The path for a message, with nothing in it that a terminal would act on."""
-    text = str(path)
-    text = text if len(text) <= 300 else f"{text[:100]}…{text[-100:]}"
-    return text if text.isprintable() else repr(text)
+    return shorten(visible(str(path)), 300)
 
 
 def read_bytes(path: Path, limit: int) -> bytes:

@@ -7,8 +7,9 @@ from collections.abc import Iterator
 
 from kofn.errors import InputError
 from kofn.files import headings
-from kofn.files.cells import Kind, kind_of, quote
+from kofn.files.cells import Kind, kind_of
 from kofn.files.rows import COMMENT, MOST_COLUMNS, MOST_ROWS, Row, Source
+from kofn.files.text import quote
 
 # In order of trust: a comma may be a decimal mark, and a space may be part of a name.
 _DELIMITERS = "\t;|, "

@@ -7,10 +7,11 @@ from numpy.typing import NDArray
 
 from kofn import limits
 from kofn.files import angles, headings
-from kofn.files.cells import Kind, listed, quote
+from kofn.files.cells import Kind, listed
 from kofn.files.headings import ANGULAR, Heading, Role
 from kofn.files.numbers import Numbers, first_numbers, is_row_count, read_numbers
 from kofn.files.table import Table
+from kofn.files.text import quote
 
 _ANGLE_HEADINGS = "angle_deg, angle_rad, or azimuth_deg with elevation_deg"
 

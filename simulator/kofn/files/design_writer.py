@@ -1,7 +1,7 @@
 """Write a design so that `read_design` gives back every bit of it."""
 
+import io
 import os
-import secrets
 import tempfile
 from pathlib import Path
 from typing import BinaryIO
@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from kofn.errors import InputError
+from kofn.files.atomic import write_atomically
 from kofn.files.decode import shown
 from kofn.files.headings import default_components
 
@@ -54,21 +55,18 @@ def write_design(path: Path, vectors: ArrayLike) -> None:
             f"{shown(path)}: {matrix.size:,} numbers are past the limit of {most:,} for {suffix}. "
             "Use .npy."
         )
-    target = Path(os.path.realpath(path))
-    partial = target.with_name(f".{secrets.token_hex(8)}.partial")
+    stream = io.BytesIO()
     try:
-        with partial.open("xb") as stream:
-            if suffix == ".npy":
-                _write_array(stream, matrix)
-            elif suffix == ".xlsx":
-                _write_workbook(stream, matrix)
-            else:
-                _write_text(stream, matrix, _DELIMITERS[suffix])
-        partial.replace(target)
+        if suffix == ".npy":
+            _write_array(stream, matrix)
+        elif suffix == ".xlsx":
+            _write_workbook(stream, matrix)
+        else:
+            _write_text(stream, matrix, _DELIMITERS[suffix])
+        # A link is followed, not replaced.
+        write_atomically(Path(os.path.realpath(path)), stream.getvalue())
     except OSError as error:
         raise _unwritable(path, error) from None
-    finally:
-        partial.unlink(missing_ok=True)
 
 
 def _unwritable(path: Path, error: Exception) -> InputError:

@@ -9,13 +9,14 @@ from numpy.typing import NDArray
 
 from kofn import limits
 from kofn.files import headings
-from kofn.files.cells import counted, listed, quote
+from kofn.files.cells import listed
 from kofn.files.design_columns import Reading, name_column, read_vectors
 from kofn.files.design_writer import check_writable, write_design
 from kofn.files.headings import Heading, Role
 from kofn.files.orientation import one_row_a_sensor
 from kofn.files.reader import read_table
 from kofn.files.table import Table
+from kofn.files.text import plural, quote
 
 __all__ = ["DesignFile", "check_writable", "read_design", "write_design"]
 
@@ -40,7 +41,7 @@ def read_design(path: Path, *, dimension: int | None = None) -> DesignFile:
     table, names = one_row_a_sensor(table, dimension)
     if table.height > limits.SENSORS or table.width > _MOST_COLUMNS:
         raise table.error(
-            f"{counted(table.height, 'sensor')} in {counted(table.width, 'column')} are past the "
+            f"{plural(table.height, 'sensor')} in {plural(table.width, 'column')} are past the "
             f"limit of {limits.SENSORS:,} sensors in dimension {limits.DIMENSION}. Cut it down, "
             "or remove the header if each column is a sensor."
         )
@@ -62,7 +63,7 @@ def read_design(path: Path, *, dimension: int | None = None) -> DesignFile:
             components = given
     source = f"{table.row_word if table.transposed else 'column'}{'s' * (len(reading.columns) > 1)}"
     description = (
-        f"{counted(sensors, 'sensor')} in dimension {size}, from {source} "
+        f"{plural(sensors, 'sensor')} in dimension {size}, from {source} "
         + listed(map(table.label, reading.columns))
         + (f" {reading.convention}" if reading.convention else "")
         + ("" if named is None else f", named by column {table.label(named)}")
@@ -137,7 +138,7 @@ def _sensor_notes(
         lengths = np.linalg.norm(vectors, axis=1)
         span = " to ".join(dict.fromkeys(f"{end:.4g}" for end in (lengths.min(), lengths.max())))
         notes.append(
-            f"Not unit length: {int((~unit).sum()):,} of {counted(sensors, 'vector')} (lengths "
+            f"Not unit length: {int((~unit).sum()):,} of {plural(sensors, 'vector')} (lengths "
             f"{span}). They are used as given."
         )
         if size == 1:

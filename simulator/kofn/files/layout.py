@@ -7,9 +7,10 @@ from dataclasses import dataclass
 
 from kofn.errors import InputError
 from kofn.files import headings
-from kofn.files.cells import Kind, counted, kind_of, quote
+from kofn.files.cells import Kind, kind_of
 from kofn.files.delimited import split
 from kofn.files.rows import Row
+from kofn.files.text import plural, quote
 
 # The layout shows in the first columns; the paper's M×N matrix may have millions.
 _COLUMNS_SEEN = 200
@@ -108,7 +109,7 @@ def find_layout(
     if header is not None:
         if delimiter and len(header) <= max(numeric, default=-1) < len(rows[start]):
             raise InputError(
-                f"{name}, {unit} {lines[start]}: {counted(width, 'cell')}, but the header "
+                f"{name}, {unit} {lines[start]}: {plural(width, 'cell')}, but the header "
                 f"{quote(delimiter.join(header))} has {len(header)}. Give every column a heading, "
                 "and use decimal points if commas separate the columns. Start a title with #."
             )

@@ -8,8 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from kofn.errors import InputError
-from kofn.files.cells import GAPS, parse, quote
+from kofn.files.cells import GAPS, parse
 from kofn.files.table import Table
+from kofn.files.text import quote
 
 # Squares and their sums must not overflow.
 LARGEST = 1e150

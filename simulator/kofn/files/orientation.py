@@ -7,9 +7,10 @@ import numpy as np
 
 from kofn import limits
 from kofn.files import headings
-from kofn.files.cells import Kind, quote
+from kofn.files.cells import Kind
 from kofn.files.headings import ANGULAR, Role
 from kofn.files.table import Table
+from kofn.files.text import quote
 
 
 def one_row_a_sensor(table: Table, dimension: int | None) -> tuple[Table, tuple[str, ...] | None]:

@@ -14,12 +14,13 @@ from kofn import limits
 from kofn.errors import InputError
 from kofn.files import headings
 from kofn.files.arrays import read_array
-from kofn.files.cells import Kind, counted, kind_of, listed, quote
+from kofn.files.cells import Kind, kind_of, listed
 from kofn.files.decode import CODE_PAGE, decode_with_encoding, read_bytes, shown
 from kofn.files.delimited import read_delimited, split
 from kofn.files.layout import Layout, find_layout
 from kofn.files.rows import MOST_CELLS, Row, Source
 from kofn.files.table import Table
+from kofn.files.text import plural, quote
 
 _FOREIGN = {
     b"\xd0\xcf\x11\xe0": "an old or password-protected Excel file",
@@ -123,7 +124,7 @@ def _collect(source: Source, layout: Layout, columns: Sequence[int] | None, name
             if len(row) < layout.least_width or "".join(row[width:]).strip():
                 raise InputError(
                     f"{name}, {word} {line}: {quote((source.delimiter or ' ').join(row))} has "
-                    f"{counted(len(row), 'cell')}, but the table has {counted(width, 'column')} "
+                    f"{plural(len(row), 'cell')}, but the table has {plural(width, 'column')} "
                     f"(see column {min(len(row), width) + 1}). Give every row the same cells. "
                     "If this is a title or a footer, delete it or start it with #."
                 )

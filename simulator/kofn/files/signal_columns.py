@@ -8,10 +8,11 @@ import numpy as np
 from kofn import limits
 from kofn.errors import InputError
 from kofn.files import headings
-from kofn.files.cells import Kind, counted, listed, quote
+from kofn.files.cells import Kind, listed
 from kofn.files.headings import ANGULAR, Role
 from kofn.files.numbers import first_numbers
 from kofn.files.table import Table
+from kofn.files.text import plural, quote
 
 _MOST_LISTED = 80
 
@@ -47,7 +48,7 @@ def _find(wanted: str | int, header: Sequence[str] | None, width: int, name: str
             raise _unknown(wanted, header, name)
     if not 1 <= int(wanted) <= width:
         raise InputError(
-            f"{name} has {counted(width, 'column')}, so there is no column {wanted}. Positions "
+            f"{name} has {plural(width, 'column')}, so there is no column {wanted}. Positions "
             "count from 1."
         )
     return int(wanted) - 1

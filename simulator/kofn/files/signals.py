@@ -11,13 +11,14 @@ from numpy.typing import NDArray
 from kofn import limits
 from kofn.errors import InputError
 from kofn.files import angles, headings
-from kofn.files.cells import counted, listed, quote
+from kofn.files.cells import listed
 from kofn.files.decode import shown
 from kofn.files.numbers import read_numbers
 from kofn.files.orientation import check_first_row
 from kofn.files.reader import read_table
 from kofn.files.signal_columns import find_columns, obvious_columns
 from kofn.files.table import Table
+from kofn.files.text import plural, quote
 
 __all__ = ["SignalFile", "read_signal"]
 
@@ -78,11 +79,11 @@ def read_signal(
             f"magnitude {table.label(0)} and direction {table.label(1)} in degrees, "
             f"{angles.PLANE} (north, east for compass bearings)"
         )
-    description = f"{counted(len(values), 'row')} in dimension {values.shape[1]}, from {source}"
+    description = f"{plural(len(values), 'row')} in dimension {values.shape[1]}, from {source}"
     if skipped := int(gaps.sum()) + len(table.empty_rows):
         first = min([*table.lines[gaps][:1], *table.empty_rows[:1]])
         notes.append(
-            f"Skipped {counted(skipped, 'row')} with a gap, starting at {table.row_word} {first}."
+            f"Skipped {plural(skipped, 'row')} with a gap, starting at {table.row_word} {first}."
         )
     return SignalFile(values, skipped, description, tuple(notes), digest)
 
@@ -123,7 +124,7 @@ def _blank_sentinels(
     ):
         if rows.any():
             codes = listed(f"{code:g}" for code in np.unique(values[rows]))
-            where = f"{counted(int(rows.sum()), 'row')}, from {table.row_place(int(rows.argmax()))}"
+            where = f"{plural(int(rows.sum()), 'row')}, from {table.row_place(int(rows.argmax()))}"
             notes.append(f"In column {table.label(column)}, {codes} ({where}) {verdict}.")
     values[missing] = np.nan
     return notes
@@ -151,7 +152,7 @@ def _check_polar(table: Table, values: NDArray[np.float64]) -> list[str]:
         )
     if (beyond := np.abs(values[:, 1]) > 360).any():
         return [
-            f"Directions beyond 360° ({counted(int(beyond.sum()), 'row')}, from "
+            f"Directions beyond 360° ({plural(int(beyond.sum()), 'row')}, from "
             f"{table.row_place(int(beyond.argmax()))}) are read as further turns."
         ]
     return []

@@ -8,7 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from kofn.errors import InputError
-from kofn.files.cells import Kind, kind_of, quote
+from kofn.files.cells import Kind, kind_of
+from kofn.files.text import quote
 
 
 @dataclass(frozen=True)

@@ -12,8 +12,9 @@ import openpyxl
 
 from kofn import limits
 from kofn.errors import InputError
-from kofn.files.cells import Kind, kind_of, listed, quote
+from kofn.files.cells import Kind, kind_of, listed
 from kofn.files.rows import COMMENT, MOST_CELLS, Row, Source
+from kofn.files.text import quote
 
 SHEET_ROWS = 1_048_576
 # Tables of numbers pack about tenfold, and even constant ones under a hundredfold.
