@@ -49,6 +49,13 @@ def test_gaps_are_skipped_and_counted(read, gap):
     assert signal.notes[-1] == "Skipped 3 rows with a gap, starting at line 2."
 
 
+@pytest.mark.parametrize("count", [1, 3, 400])
+def test_a_file_may_begin_with_gaps(read, count):
+    text = "Mast A\ntime,v,u\n" + "2024-01-01,,\n" * count + "2024-01-02,2,3\n2024-01-03,4,1\n"
+    signal = read(text)
+    assert (signal.values.tolist(), signal.skipped) == ([[3, 2], [1, 4]], count)
+
+
 def test_a_blank_line_is_a_gap_in_a_single_column(read):
     signal = read("u\n3\n\n1\n\n")
     assert (signal.values.tolist(), signal.skipped) == ([[3], [1]], 1)

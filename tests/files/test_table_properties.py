@@ -16,7 +16,9 @@ CONTENT = st.binary(max_size=60) | st.lists(st.sampled_from(PIECES), max_size=30
     lambda pieces: "".join(pieces).encode()
 )
 # Numbers such as 1,234 are left out, since some dialects rightly refuse them.
-NUMBERS = st.floats(-1e9, 1e9).filter(lambda value: value and round(value, 3) != value)
+NUMBERS = st.floats(-1e9, 1e9).filter(
+    lambda value: abs(value) > 1e-150 and round(value, 3) != value
+)
 NUMBERS |= st.sampled_from([1.0, -2.5, 0.125])
 
 

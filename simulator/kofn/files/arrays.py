@@ -9,12 +9,12 @@ import numpy as np
 from numpy.lib import format as npy
 
 from kofn.errors import InputError
-from kofn.files.rows import MOST_CELLS
+from kofn.files.rows import MOST_CELLS, SizeCheck
 from kofn.files.table import Table
 from kofn.files.text import quote
 
 
-def read_array(data: bytes, name: str) -> Table:
+def read_array(data: bytes, name: str, check_size: SizeCheck | None) -> Table:
     stream = io.BytesIO(data)
     damaged = f"{name} is a damaged or incomplete .npy file. Save it again with numpy.save."
     try:
@@ -42,6 +42,8 @@ def read_array(data: bytes, name: str) -> Table:
         raise InputError(f"{name} holds more than one array. Save the table alone in a file.")
     if count * len(fields or "1") > MOST_CELLS:
         raise InputError(f"{name} has more than the limit of {MOST_CELLS:,} cells. Cut it down.")
+    if check_size:
+        check_size(fields, shape[0], len(fields) if fields else count // shape[0], name)
     flat = np.frombuffer(data, dtype, count, stream.tell())
     with np.errstate(all="ignore"):
         if fields:

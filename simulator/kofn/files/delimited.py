@@ -14,27 +14,37 @@ from kofn.files.text import quote
 # In order of trust: a comma may be a decimal mark, and a space may be part of a name.
 _DELIMITERS = "\t;|, "
 _DECLARED = re.compile(r'"?sep=([^\w"\n])"?[,;]*\n', re.IGNORECASE)
-_TRAILING_COMMENT = re.compile(r"(?<=[\d.])[ \t]++#(?: [^\"]*)?$")
+_TRAILING_COMMENT = re.compile(r"(?<=[\d.])[ \t]++#(?: |$)")
+_NO_DIGITS = re.compile(r"\n(?![^\n#%/`\d]*+\d)")
+_MATLAB_DISPLAY = re.compile(r"Columns \d+ (through|and) \d+:?|1\.0+e[-+]\d+ +\*")
 _SPACED_CELL = re.compile(r'"((?:[^"]|"")*+)"(?!\S)|(\S++(?: (?:[(\[][^()\[\]]*+[)\]]|°))?)')
 _RUN_TOGETHER = re.compile(r"(?=.*\d)(?=.*[\s,;|])[-+−\d.eE°\s,;|]++")
 _ONE_COMMA = re.compile(r"[-+−]?\d+(,\d+(e[-+]?\d+)?)?°?", re.IGNORECASE)
 
 
 def read_delimited(text: str, name: str) -> Source:
-    if text.count("\n") > MOST_ROWS:
+    if (ends := text.count("\n")) > MOST_ROWS:
         raise InputError(f"{name} has more than the limit of {MOST_ROWS:,} lines. Cut it down.")
+    with_digits = ends - sum(1 for _ in _NO_DIGITS.finditer(text))
     if declared := _DECLARED.match(text):
-        return Source(_rows(text[declared.end() - 1 :], declared[1], name), declared[1])
+        rows = _rows(text[declared.end() - 1 :], declared[1], name)
+        return Source(rows, declared[1], lines_with_digits=with_digits)
     filled = (
-        (number, _TRAILING_COMMENT.sub("", line[:2000]))
+        (number, _uncommented(line[:2000]))
         for number, line in enumerate(_lines(text), 1)
         if line.strip() and not COMMENT.match(line)
     )
     sample = dict(itertools.islice(filled, 300))
+    for number, line in sample.items():
+        if _MATLAB_DISPLAY.fullmatch(line.strip()):
+            raise InputError(
+                f"{name}, line {number}: {quote(line.strip())} is from MATLAB's display, which "
+                "rounds, scales and wraps a matrix. Save it with writematrix or save -ascii."
+            )
     delimiter = min(_DELIMITERS, key=lambda candidate: _misfit(list(sample.values()), candidate))
     if delimiter == "," and _is_one_column_with_decimal_commas(text, sample, name):
         delimiter = " "
-    return Source(_rows(text, delimiter, name), delimiter)
+    return Source(_rows(text, delimiter, name), delimiter, lines_with_digits=with_digits)
 
 
 def split(line: str, delimiter: str) -> list[str]:
@@ -47,6 +57,12 @@ def split(line: str, delimiter: str) -> list[str]:
     if '"' in line or "(" in line or "[" in line or " °" in line:
         return [bare or quoted.replace('""', '"') for quoted, bare in _SPACED_CELL.findall(line)]
     return line.split()
+
+
+def _uncommented(line: str) -> str:
+    """Without a remark after the last number; a # before a quote may be inside a cell."""
+    remark = _TRAILING_COMMENT.search(line, line.rfind('"') + 1)
+    return line[: remark.start()] if remark else line
 
 
 def _lines(text: str) -> Iterator[str]:
@@ -136,7 +152,7 @@ def _rows(text: str, delimiter: str, name: str) -> Iterator[Row]:
             if comment := COMMENT.match(line):
                 yield number, line[comment.end() :]
                 continue
-            line = _TRAILING_COMMENT.sub("", line)
+            line = _uncommented(line)
         if delimiter == " ":
             yield number, split(line, " ")
         elif '"' in line and needless_quotes.fullmatch(line):

@@ -1,6 +1,7 @@
 """Design files: one row a sensor, as components or as angles."""
 
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -8,11 +9,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from kofn import limits
+from kofn.errors import InputError
 from kofn.files import headings
 from kofn.files.cells import listed
 from kofn.files.design_columns import Reading, name_column, read_vectors
 from kofn.files.design_writer import check_writable, write_design
-from kofn.files.headings import Heading, Role
+from kofn.files.headings import ANGULAR, Heading, Role
+from kofn.files.numbers import LARGEST
 from kofn.files.orientation import one_row_a_sensor
 from kofn.files.reader import read_table
 from kofn.files.table import Table
@@ -37,7 +40,7 @@ class DesignFile:
 
 def read_design(path: Path, *, dimension: int | None = None) -> DesignFile:
     """Read a design. `dimension` is the one that the config states, if it states one."""
-    table, digest = read_table(path)
+    table, digest = read_table(path, check_size=_check_size)
     table, names = one_row_a_sensor(table, dimension)
     if table.height > limits.SENSORS or table.width > _MOST_COLUMNS:
         raise table.error(
@@ -78,6 +81,22 @@ def read_design(path: Path, *, dimension: int | None = None) -> DesignFile:
     return DesignFile(vectors, names, components, description, notes, digest)
 
 
+def _check_size(header: Sequence[str] | None, rows: int, columns: int, name: str) -> None:
+    """Refuse, before it fills memory, a table that is too large in either orientation."""
+    if rows > limits.SENSORS:
+        raise InputError(
+            f"{name} has more than the limit of {limits.SENSORS:,} sensors. Cut it down."
+        )
+    # An index and an id may stand beside the components, and so may anything beside named ones.
+    if rows > limits.DIMENSION and columns > limits.DIMENSION + 2:
+        roles = [heading.role for heading in headings.describe_all((header or ())[:_MOST_COLUMNS])]
+        if set(roles).isdisjoint(ANGULAR) and not 2 <= roles.count(Role.AXIS) <= limits.DIMENSION:
+            raise InputError(
+                f"{name} has more rows and more columns of numbers than the limit of "
+                f"{limits.DIMENSION} components. Check that it is a design, or cut it down."
+            )
+
+
 def _check(table: Table, reading: Reading, dimension: int | None) -> None:
     vectors = reading.vectors
     hint = ""
@@ -98,6 +117,11 @@ def _check(table: Table, reading: Reading, dimension: int | None) -> None:
         raise table.error(
             f"a zero vector measures nothing. Give the sensor a direction, or delete it.{hint}",
             row=int(np.argmax(zero)),
+        )
+    if (tiny := ~(np.abs(vectors) >= 1 / LARGEST).any(axis=1)).any():
+        raise table.error(
+            f"the vector is shorter than the limit of {1 / LARGEST:g}. Use a smaller unit.",
+            row=int(np.argmax(tiny)),
         )
     is_bare = not table.header and not reading.convention and vectors.shape[1] <= 2
     if is_bare and not _is_unit(vectors).all():

@@ -47,7 +47,7 @@ _UNITS = dict.fromkeys(("deg", "degs", "degree", "degrees", "degt"), "deg") | di
 _SERIES = {"ax": "az", "first": "second"}
 _AXIS = re.compile(r"[xyzuvw]|x\d+|east|north|up|down|clock")
 _TIME_UNITS = {"s", "ms", "us", "ns", "min", "h", "stamp", "of", "local", "unix"}
-_JOINED_UNIT = re.compile(r"^(angle|theta|azimuth|elevation|az|el)(deg|degrees|rad|radians)$")
+_JOINED_UNIT = re.compile(r"^(angles?|theta|azimuth|elevation|az|el)(deg|degrees|rad|radians)$")
 _BRACKETS = re.compile(r"[(\[][^(\[]*[)\]]$")
 _UNIT_CELL = re.compile(r"[(\[].*[)\]]|°\w?|%|-|[mkc]?[msg]|[a-z]{1,3}/[a-z]{1,2}\^?\d?", re.I)
 

@@ -1,5 +1,6 @@
 """Where a table starts: which of a file's first rows are titles, the header and data."""
 
+import itertools
 import re
 from collections import Counter
 from collections.abc import Callable, Collection
@@ -14,6 +15,7 @@ from kofn.files.text import plural, quote
 
 # The layout shows in the first columns; the paper's M×N matrix may have millions.
 _COLUMNS_SEEN = 200
+_DASHES = re.compile(r":?[-–—=]+:?")
 
 
 @dataclass(frozen=True)
@@ -22,6 +24,7 @@ class Layout:
     first_line: int  # of the data
     width: int
     least_width: int  # a row may leave out trailing columns that hold no numbers
+    numeric_columns: int  # how many, of the first few hundred
     titles: list[tuple[int, str]]
     comments: list[tuple[int, str]]
 
@@ -32,6 +35,8 @@ def find_layout(
     """`wanted` holds the headings that the user has asked for; they mark the header."""
     unit = "line" if delimiter else "row"
     filled = [(n, row) for n, row in head if isinstance(row, list) and "".join(row).strip()]
+    rule = _rule_under_header(filled)
+    filled = [(line, row) for line, row in filled if line not in rule]
     lines, rows = [line for line, _ in filled], [row for _, row in filled]
     kinds = [[kind_of(cell) for cell in row[:_COLUMNS_SEEN]] for row in rows]
     data = [index for index, row in enumerate(kinds) if Kind.NUMBER in row]
@@ -64,6 +69,10 @@ def find_layout(
             return True
         return bool(found & {Kind.NUMBER, Kind.DAMAGED}) or {*kinds[index]} == {Kind.DAMAGED}
 
+    def numeric_cells(index: int) -> list[str]:
+        row = rows[index]
+        return [row[column].strip() if column < len(row) else "" for column in numeric]
+
     def known(row: list[str]) -> int:
         asked = {headings.key(heading) for heading in wanted}
         return sum(
@@ -75,8 +84,15 @@ def find_layout(
     start = _below_metadata(start, rows, kinds, width)
     while start and may_be_data(start - 1):
         start -= 1
+    # Rows with only a name or a time are data with gaps, if there is a header above them.
+    back = start
+    while back and (not any(numeric_cells(back - 1)) or may_be_data(back - 1)):
+        back -= 1
+    is_headed = bool(back and numeric) and all(numeric_cells(back - 1))
+    if is_headed and len(rows[back - 1]) >= width:
+        start = back
     top, header = start, None
-    if start + 1 < len(rows) and _is_numbered_header(rows[start], rows[start + 1]):
+    if not (is_headed and known(rows[back - 1]) > 1) and _is_numbered_header(rows[start:]):
         header, start = rows[start], start + 1
     elif start:
         above = _respaced(rows[start - 1], width, delimiter)
@@ -103,6 +119,7 @@ def find_layout(
     comments = [(line, row) for line, row in head if isinstance(row, str) and line < lines[start]]
     # Empty rows under a header belong to the table, where they are counted.
     first_line = lines[start] if header is None else lines[start - 1] + 1
+    first_line = max([first_line, *(line + 1 for line in rule)])
     comments = [(line, text) for line, text in comments if line < first_line]
     if header is None:
         header = _commented_header([text for _, text in comments], delimiter, width, known)
@@ -116,8 +133,23 @@ def find_layout(
         width = max(len(header), width if delimiter is None else 0)
         header = [cell.strip() for cell in header] + [""] * (width - len(header))
     titles = [(lines[i], (delimiter or " ").join(filter(None, rows[i]))) for i in range(top)]
+    titles += rule.items()
     least = width if width > _COLUMNS_SEEN else min(width, max(numeric, default=0) + 1)
-    return Layout(header, first_line, width, least if delimiter else 0, titles, comments)
+    least = least if delimiter else 0
+    return Layout(header, first_line, width, least, len(numeric), titles, comments)
+
+
+def _rule_under_header(filled: list[tuple[int, list[str]]]) -> dict[int, str]:
+    """The line of dashes, if any, that underlines a header or says that it has no units."""
+    for (_, above), (line, row) in itertools.pairwise(filled):
+        kinds = {kind_of(cell) for cell in above[:_COLUMNS_SEEN]}
+        if Kind.WORDS not in kinds or Kind.NUMBER in kinds:
+            break
+        cells = [cell.strip() for cell in row if cell.strip()]
+        # A dash that fills a whole line is a missing value.
+        if all(map(_DASHES.fullmatch, cells)) and (len(row) > 1 or len(cells[0]) > 2):
+            return {line: " ".join(cells)}
+    return {}
 
 
 def _numeric_columns(kinds: list[list[Kind]], width: int) -> list[int]:
@@ -143,13 +175,17 @@ def _below_metadata(start: int, rows: list[list[str]], kinds: list[list[Kind]], 
     return start
 
 
-def _is_numbered_header(row: list[str], below: list[str]) -> bool:
+def _is_numbered_header(rows: list[list[str]]) -> bool:
     """As pandas writes one (,0,1,2), or as in "name,1,2,3"."""
-    first, rest = row[0].strip(), [cell.strip() for cell in row[1:]]
-    if not rest or not below[0].strip() or first == below[0].strip():
+    first, *rest = (cell.strip() for cell in rows[0])
+    index = [row[0].strip() for row in rows[1:]]
+    if not rest or not index or index[0] in ("", first):
         return False
-    if not first or headings.describe(first).role is headings.Role.UNNAMED:
-        return all(cell == str(number) for number, cell in enumerate(rest))
+    if not first or first.lower().startswith("unnamed"):
+        # Under data whose first cell is empty stand components, not an index.
+        is_index = all(cell.isdigit() or kind_of(cell) is not Kind.NUMBER for cell in index)
+        is_index &= index[0] == "0" or len(set(index)) == len(index)
+        return is_index and all(cell == str(number) for number, cell in enumerate(rest))
     roles = (headings.Role.NAME, headings.Role.INDEX, headings.Role.TIME)
     return (
         len(first) > 1

@@ -7,7 +7,7 @@ import numpy as np
 
 from kofn import limits
 from kofn.files import headings
-from kofn.files.cells import Kind
+from kofn.files.cells import Kind, listed
 from kofn.files.headings import ANGULAR, Role
 from kofn.files.table import Table
 from kofn.files.text import quote
@@ -20,7 +20,7 @@ def one_row_a_sensor(table: Table, dimension: int | None) -> tuple[Table, tuple[
     labels = None
     if labelled and table.height <= limits.DIMENSION:
         labels = tuple(table.cells[:, 0].tolist())
-    if labels and _are_headings(labels) and not any(map(_is_component, (table.header or ())[1:])):
+    if labels and _has_components_in_rows(table, labels):
         names = table.header[1:] if table.header else None
         turned = table.take(np.arange(1, table.width)).transpose(labels)
         return turned.noting("Read with one column a sensor, as the rows' labels show."), names
@@ -42,13 +42,30 @@ def one_row_a_sensor(table: Table, dimension: int | None) -> tuple[Table, tuple[
     return table.transpose(None).noting(note), None
 
 
+def _has_components_in_rows(table: Table, labels: tuple[str, ...]) -> bool:
+    """Whether labels such as x or north head the rows; sensors are given such names too."""
+    described = headings.describe_all(labels)
+    if any(heading.role not in (Role.AXIS, *ANGULAR) for heading in described):
+        return False
+    if any(map(_is_component, (table.header or ())[1:100])):
+        return False
+    if table.width - 1 > table.height or any(heading.role in ANGULAR for heading in described):
+        return True
+    if table.width - 1 < table.height:
+        return False
+    is_compass = any(heading.stem in ("east", "north") for heading in described)
+    if is_compass or headings.describe(table.heading(0)).role is Role.NAME:
+        raise table.error(
+            f"{listed(map(quote, labels), 3)} could name sensors or components. Give one row a "
+            "sensor, under a header such as name,x,y.",
+            column=0,
+        )
+    return True
+
+
 def _is_component(heading: str) -> bool:
     described = headings.describe(heading)
-    return described.role in ANGULAR or described.stem in ("x", "y", "east", "north")
-
-
-def _are_headings(labels: tuple[str, ...]) -> bool:
-    return all(heading.role in (Role.AXIS, *ANGULAR) for heading in headings.describe_all(labels))
+    return described.role in ANGULAR or bool(re.fullmatch(r".?[xy]|east|north", described.stem))
 
 
 def _counts_from_zero(cells: tuple[str, ...] | list[str]) -> bool:

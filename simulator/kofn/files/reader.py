@@ -18,7 +18,7 @@ from kofn.files.cells import Kind, kind_of, listed
 from kofn.files.decode import CODE_PAGE, decode_with_encoding, read_bytes, shown
 from kofn.files.delimited import read_delimited, split
 from kofn.files.layout import Layout, find_layout
-from kofn.files.rows import MOST_CELLS, Row, Source
+from kofn.files.rows import MOST_CELLS, Row, SizeCheck, Source
 from kofn.files.table import Table
 from kofn.files.text import plural, quote
 
@@ -32,6 +32,7 @@ _FOREIGN = {
     b"%PDF-": "a PDF document",
     b"{\\rtf": "rich text",
 }
+_DIGIT = re.compile(r"\d")
 _SUMMARY = re.compile(
     r"(grand|sub)?totals?|sum|summe|gesamt|mean|average|avg|median|std|stdev|min|max|count"
 )
@@ -41,7 +42,11 @@ Chooser = Callable[[Sequence[str] | None, int, str], Sequence[int]]
 
 
 def read_table(
-    path: Path, *, wanted: Collection[str] = (), choose: Chooser | None = None
+    path: Path,
+    *,
+    wanted: Collection[str] = (),
+    choose: Chooser | None = None,
+    check_size: SizeCheck | None = None,
 ) -> tuple[Table, str]:
     """The table in a file, and the file's SHA-256. The content, not the name, gives the format."""
     data = read_bytes(path, limits.TABLE_BYTES)
@@ -50,9 +55,9 @@ def read_table(
         if data.startswith(magic):
             raise InputError(f"{name} is {what}. Save the table as .csv, .xlsx or .npy.")
     if data.startswith(b"\x93NUMPY"):
-        table = read_array(data, name)
+        table = read_array(data, name, check_size)
         return table.take(choose(table.header, table.width, name)) if choose else table, digest
-    encoding = None
+    doubt = None
     if data.startswith(b"PK\x03\x04"):
         from kofn.files.workbook import read_workbook  # openpyxl is slow to import
 
@@ -61,33 +66,48 @@ def read_table(
     else:
         text, encoding = decode_with_encoding(data, path)
         source = read_delimited(text, name)
+        if encoding == CODE_PAGE:
+            doubt = "The file is not UTF-8 and is read as Windows-1252."
+        elif "\ufffd" in text:
+            line = text.count("\n", 0, text.index("\ufffd")) + 1
+            doubt = f"Line {line} holds a damaged character."
+        del text
     del data
     head = _head(source.rows)
     layout = find_layout(head, source.delimiter, wanted, name)
     body = itertools.chain((row for row in head if row[0] >= layout.first_line), source.rows)
     columns = choose(layout.header, layout.width, name) if choose else None
+    least_rows = source.lines_with_digits - layout.first_line + 2
+    if check_size:
+        check_size(layout.header, least_rows, layout.numeric_columns, name)
+    _check_cells(least_rows * (layout.width if columns is None else len(columns)), name)
     table = _collect(replace(source, rows=body), layout, columns, name)
-    if encoding == CODE_PAGE:
-        table = table.noting(
-            "The file is not UTF-8 and is read as Windows-1252. If names look wrong, save it as "
-            "UTF-8."
-        )
+    if doubt:
+        table = table.noting(f"{doubt} If names look wrong, save it as UTF-8.")
     return table if choose else _without_empty_columns(table), digest
+
+
+def _check_cells(count: int, name: str) -> None:
+    if count > MOST_CELLS:
+        raise InputError(f"{name} has more than the limit of {MOST_CELLS:,} cells. Cut it down.")
 
 
 def _head(rows: Iterator[Row]) -> list[Row]:
     """Enough rows to show the layout, with the last few comments above the table."""
     head: list[Row] = []
-    filled = cells = 0
+    filled = cells = since_number = 0
     for line, row in rows:
         if isinstance(row, list) and "".join(row).strip():
             filled, cells = filled + 1, cells + len(row)
+            # A logger's file may begin with a long run of rows that hold only a time.
+            if since_number or Kind.NUMBER in map(kind_of, row[:200]):
+                since_number += 1
         elif not filled:
             head = head[-100:]
             if isinstance(row, list):
                 continue
         head.append((line, row))
-        if filled >= 300 or (filled >= 4 and cells > 10**6) or len(head) > 10**5:
+        if since_number >= 300 or (filled >= 4 and cells > 10**6) or len(head) > 10**5:
             break
     return head
 
@@ -101,10 +121,7 @@ def _collect(source: Source, layout: Layout, columns: Sequence[int] | None, name
     last: list[str] = []
 
     def store() -> None:
-        if len(lines) * len(kept) > MOST_CELLS:
-            raise InputError(
-                f"{name} has more than the limit of {MOST_CELLS:,} cells. Cut it down."
-            )
+        _check_cells(len(lines) * len(kept), name)
         blocks.append(np.array(list(map(str.strip, pending)), dtype=np.dtypes.StringDType()))
         pending.clear()
 
@@ -157,6 +174,8 @@ def _collect(source: Source, layout: Layout, columns: Sequence[int] | None, name
 
 
 def _is_data(comment: str, source: Source, layout: Layout) -> bool:
+    if not _DIGIT.search(comment):
+        return False
     cells = split(comment.strip(), source.delimiter or " ")
     numbers = sum(kind_of(cell) is Kind.NUMBER for cell in cells[:4])
     return len(cells) == layout.width and numbers > 0 and 2 * numbers >= len(cells[:4])

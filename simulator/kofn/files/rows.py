@@ -1,7 +1,7 @@
 """The rows of a text file or a worksheet, before anything is known about their meaning."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
 from kofn import limits
@@ -15,6 +15,9 @@ COMMENT = re.compile(r"\s*+(?:#(?!N/?A\b|[A-Z/0]+[!?])#*+|%++|//++|```)")
 
 # The line number the user sees, and the cells; a comment comes as its text.
 Row = tuple[int, list[str] | str]
+# Refuses a table before it is stored, from its header, rows, columns of numbers and name.
+# Both counts may be too low, never too high.
+SizeCheck = Callable[[Sequence[str] | None, int, int, str], None]
 
 
 @dataclass(frozen=True)
@@ -23,3 +26,4 @@ class Source:
     delimiter: str | None  # " " for any run of spaces and tabs; None for a worksheet
     sheet: str | None = None
     notes: tuple[str, ...] = ()
+    lines_with_digits: int = 0  # at least, comments aside; known before the rows are split
