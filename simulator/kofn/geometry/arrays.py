@@ -1,13 +1,13 @@
-"""The array types of this package, and small operations on sensors' vectors (one row each)."""
+"""Small operations on sensors' vectors (one row each), and the type of their indices."""
 
 import math
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-Floats = NDArray[np.float64]
+from kofn.arrays import Floats
+
 Integers = NDArray[np.intp]
-Flags = NDArray[np.bool_]
 
 # Lengths that differ by this fraction move any singular value by at most the same fraction.
 _SAME_LENGTH = 1e-11

@@ -13,14 +13,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kofn.geometry.arrays import (
-    Floats,
-    Integers,
-    equal_lengths,
-    normalised,
-    smallest,
-    squared_lengths,
-)
+from kofn.arrays import Floats
+from kofn.geometry.arrays import Integers, equal_lengths, normalised, smallest, squared_lengths
 from kofn.geometry.probes import Found, descend
 
 PRECISION = 1e-10

@@ -6,8 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from kofn.arrays import Flags, Floats
 from kofn.geometry import spectra
-from kofn.geometry.arrays import Flags, Floats, Integers
+from kofn.geometry.arrays import Integers
 from kofn.geometry.subsets import Batch, Groups, count_multisets, group_repeats, multisets
 
 # Work is counted in multiplications. This much lists about five million subsets for M ≤ 3.

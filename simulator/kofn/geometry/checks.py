@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from kofn import limits
+from kofn.arrays import Floats
 from kofn.errors import InputError
-from kofn.geometry.arrays import Floats
 
 
 def check_whole(name: str, value: object, least: int) -> None:

@@ -6,8 +6,9 @@ from typing import Literal
 
 import numpy as np
 
+from kofn.arrays import Floats
 from kofn.errors import InputError
-from kofn.geometry.arrays import Floats, normalised
+from kofn.geometry.arrays import normalised
 from kofn.geometry.bounds import best_bound, objective_floor
 from kofn.geometry.checks import check_number, check_sizes, check_whole
 from kofn.geometry.evaluation import Evaluation, evaluate

@@ -5,8 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from kofn.arrays import Floats
 from kofn.geometry.accuracy import Accuracy, Figure, between, exact
-from kofn.geometry.arrays import Floats, Integers, smallest, trace_range
+from kofn.geometry.arrays import Integers, smallest, trace_range
 from kofn.geometry.branching import branch_and_bound
 from kofn.geometry.census import FULL_WORK
 from kofn.geometry.moments import mean_bracket, mse_ceiling, singular_value_range

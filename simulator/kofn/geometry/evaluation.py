@@ -6,8 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
+from kofn.arrays import Floats
 from kofn.geometry.accuracy import Accuracy, between, exact
-from kofn.geometry.arrays import Floats, rescaled
+from kofn.geometry.arrays import rescaled
 from kofn.geometry.census import FULL_WORK, Census, take_census
 from kofn.geometry.checks import checked_vectors
 from kofn.geometry.estimates import Means, estimate_extremes, estimate_means

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 from numpy.typing import ArrayLike
 
-from kofn.geometry.arrays import Floats, rescaled, trace_range
+from kofn.arrays import Floats
+from kofn.geometry.arrays import rescaled, trace_range
 from kofn.geometry.branching import branch_and_bound
 from kofn.geometry.census import FULL_WORK, take_census
 from kofn.geometry.checks import check_number, checked_vectors

@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kofn.geometry.arrays import Floats, squared_lengths, trace_range
+from kofn.arrays import Floats
+from kofn.geometry.arrays import squared_lengths, trace_range
 from kofn.geometry.spectra import spectrum
 
 _LIFTING_WORK = 2e9

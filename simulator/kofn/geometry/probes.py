@@ -9,7 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kofn.geometry.arrays import Floats, Integers, normalised, smallest, squared_lengths
+from kofn.arrays import Floats
+from kofn.geometry.arrays import Integers, normalised, smallest, squared_lengths
 from kofn.geometry.spectra import spectrum
 
 

@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kofn.geometry.arrays import Floats, Integers, smallest
+from kofn.arrays import Floats
+from kofn.geometry.arrays import Integers, smallest
 from kofn.geometry.census import Meter, subset_cost
 from kofn.geometry.subsets import Batch
 from kofn.geometry.windows import circular_order
@@ -77,7 +78,7 @@ def _ratio_error(values: Floats, weights: Floats) -> float:
     return math.sqrt(float(residuals @ residuals) * count / (count - 1)) / float(weights.sum())
 
 
-def sample_subsets(vectors: Floats, active: int, work: float) -> Sample:
+def sample_subsets(vectors: Floats, active: int, work: float, seed: int = 0) -> Sample:
     """Sample the mean of diag G⁻¹ over regular subsets and the share of singular ones; K < N."""
     sensors, dimension = vectors.shape
     near = dimension == 2 and active <= _FEW_ACTIVE and sensors > 2 * active
@@ -88,7 +89,7 @@ def sample_subsets(vectors: Floats, active: int, work: float) -> Sample:
     wanted = int(np.clip(work / cost, _FEWEST_SAMPLES, _MOST_SAMPLES))
     meter.work = min(3 * wanted * cost, 20 * work)
     step = int(np.clip(4_000_000 // cost, 1, min(wanted, 8192)))
-    random = np.random.default_rng(0)
+    random = np.random.default_rng(seed)
     parts, drawn = [], 0
     while drawn < wanted and (meter.work > 0 or drawn < 2):
         if near:

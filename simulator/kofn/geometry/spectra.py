@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kofn.geometry.arrays import Flags, Floats
+from kofn.arrays import Flags, Floats
 
 SINGULAR_RATIO = 1e-12
 """A subset is singular if and only if σmin ≤ SINGULAR_RATIO · σmax."""

@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kofn.geometry.arrays import Floats, Integers
+from kofn.arrays import Floats
+from kofn.geometry.arrays import Integers
 
 
 class Groups(NamedTuple):

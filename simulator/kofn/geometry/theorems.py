@@ -8,7 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kofn.geometry.arrays import Floats, from_angles
+from kofn.arrays import Floats
+from kofn.geometry.arrays import from_angles
 
 _PAPER = "theorem of Achanta, Dasgupta and Xu"
 

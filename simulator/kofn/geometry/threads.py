@@ -2,7 +2,7 @@
 
 from contextlib import AbstractContextManager, nullcontext
 
-from kofn.geometry.arrays import Floats
+from kofn.arrays import Floats
 
 _TOO_SMALL_FOR_THREADS = 200
 

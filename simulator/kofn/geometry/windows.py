@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from kofn.geometry.arrays import Floats, Integers
+from kofn.arrays import Floats
+from kofn.geometry.arrays import Integers
 
 
 def circular_order(vectors: Floats) -> Integers:

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
+from kofn.arrays import Floats
 from kofn.geometry.arrays import (
-    Floats,
     Integers,
     equal_lengths,
     normalised,

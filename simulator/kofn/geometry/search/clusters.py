@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kofn.geometry.arrays import Floats, Integers, from_angles
+from kofn.arrays import Floats
+from kofn.geometry.arrays import Integers, from_angles
 from kofn.geometry.search.descent import minimise_largest
 
 TURN = 2 * math.pi
@@ -23,6 +24,10 @@ class Clusters(NamedTuple):
     def gaps(self) -> Floats:
         return np.diff(self.phases, append=TURN)
 
+    def sensor_gaps(self) -> Floats:
+        """The gap after each sensor, which is zero inside a cluster."""
+        return np.diff(np.repeat(self.phases, self.sizes), append=TURN)
+
 
 def even_sizes(sensors: int, count: int) -> Integers:
     """Sizes that differ by at most one, with the larger ones spread evenly."""
@@ -37,8 +42,8 @@ def from_gaps(sizes: Integers, gaps: Floats, closest: float = 0.0) -> Clusters:
     """Clusters with these gaps after them. Those no more than `closest` apart become one."""
     open_after = gaps > min(closest, gaps.max() / 2)
     shift = -1 - int(np.flatnonzero(open_after)[-1])
-    sizes, gaps, open_after = (np.roll(array, shift) for array in (sizes, gaps, open_after))
-    ends = np.flatnonzero(open_after)
+    sizes, gaps = np.roll(sizes, shift), np.roll(gaps, shift)
+    ends = np.flatnonzero(np.roll(open_after, shift))
     phases = np.cumsum(gaps[ends]) - gaps[ends]
     return Clusters(np.diff(np.cumsum(sizes)[ends], prepend=0), phases * TURN / gaps[ends].sum())
 

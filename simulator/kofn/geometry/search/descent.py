@@ -1,12 +1,13 @@
-"""Local optimisers: a rough one for a whole population at once, and a precise one for one design."""
+"""Local optimisers: a rough one for a whole population, and a precise one for one design."""
 
 import warnings
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from scipy.optimize import minimize
 
-from kofn.geometry.arrays import Floats
+from kofn.arrays import Floats
 
 Loss = Callable[[Floats], tuple[Floats, Floats]]
 """From points (one per first index) to their values and derivatives."""
@@ -90,6 +91,11 @@ def minimise_largest(
             )
         return latest[key]
 
+    inequalities: Any = {
+        "type": "ineq",
+        "fun": lambda point: constraints(point)[0],
+        "jac": lambda point: constraints(point)[1],
+    }
     height = np.append(np.zeros(len(start)), 1.0)
     with warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.simplefilter("ignore")
@@ -98,11 +104,7 @@ def minimise_largest(
             np.append(start, terms(start)[0].max()),
             jac=lambda _: height.copy(),
             method="SLSQP",
-            constraints={
-                "type": "ineq",
-                "fun": lambda point: constraints(point)[0],
-                "jac": lambda point: constraints(point)[1],
-            },
+            constraints=inequalities,
             options={"maxiter": steps, "ftol": 1e-13},
         )
     found: Floats = result.x[:-1]

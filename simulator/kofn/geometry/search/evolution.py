@@ -5,7 +5,8 @@ from typing import Protocol
 
 import numpy as np
 
-from kofn.geometry.arrays import Floats, Integers
+from kofn.arrays import Floats
+from kofn.geometry.arrays import Integers
 
 Progress = Callable[[float], None]
 

@@ -5,7 +5,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from kofn.geometry.arrays import Floats, normalised, squared_lengths
+from kofn.arrays import Floats
+from kofn.geometry.arrays import normalised, squared_lengths
 from kofn.geometry.search.descent import Loss, minimise_largest
 
 

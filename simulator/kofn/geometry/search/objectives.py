@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from kofn.geometry.arrays import Floats
+from kofn.arrays import Floats
 from kofn.geometry.search.descent import soft_maximum
 from kofn.geometry.spectra import cholesky, invert_triangles
 
@@ -83,12 +83,12 @@ def weighted_grams(lines: Floats, members: Reals) -> Floats:
     return grams.reshape(*grams.shape[:-1], dimension, dimension)
 
 
-def branches(eigenvalues: Floats, objective: str) -> tuple[Floats, Floats]:
+def branches(eigenvalues: Reals, objective: str) -> tuple[Floats, Floats]:
     """Smooth terms whose largest is a subset's loss, and their slopes by eigenvalue.
 
     Optima often have repeated eigenvalues, so the second least and second greatest count too.
     """
-    values = np.maximum(eigenvalues, 1e-30)
+    values = np.maximum(eigenvalues, 1e-30, dtype=np.float64)
     if objective == "mse":
         total = (1 / values).sum(axis=-1, keepdims=True)
         return np.log(total), (-1 / (values**2 * total))[..., None, :]

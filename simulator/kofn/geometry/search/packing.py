@@ -6,7 +6,8 @@ from functools import partial
 import numpy as np
 from scipy.special import ndtri
 
-from kofn.geometry.arrays import Floats, normalised, smallest
+from kofn.arrays import Floats
+from kofn.geometry.arrays import normalised, smallest
 from kofn.geometry.search.descent import relax, soft_maximum
 from kofn.geometry.search.evolution import Progress, better_part, evolve, part_of
 from kofn.geometry.search.lines import changed_lines, fresh_lines, on_spheres, polish_lines

@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from kofn.geometry.arrays import Floats
+from kofn.arrays import Floats
 from kofn.geometry.search.clusters import (
     TURN,
     Clusters,
@@ -23,6 +23,7 @@ from kofn.geometry.worst import find_worst
 
 _MOST_EVOLVED = 2000  # sensors that are moved one by one, and cluster counts that are all tried
 _MOST_POLISHED = 160  # clusters; SLSQP's cost grows with the cube
+_MOST_HOPPED = 64  # sensors for which SLSQP is quick enough to run hundreds of times
 _TIE = 1e-11
 
 
@@ -105,6 +106,26 @@ class _Plane:
         return relax(partial(self._loss, sharpness=6000), points, 40, 0.1)
 
 
+class _ExactPlane(_Plane):
+    """Settles every point by SLSQP.
+
+    Smoothed descent stops further from an optimum than rival optima lie from each other, most of
+    all for K > N/2, so its losses cannot be trusted to rank them.
+    """
+
+    def settled(self, points: Floats, generation: int) -> tuple[Floats, Floats]:
+        sharpness = (60, 600, 200)[generation % 3]
+        points = relax(partial(self._loss, sharpness=sharpness), points, 25, 0.5)[0]
+        found = [polished(_singles(roots), self.active, 60) for roots in points]
+        lengths = np.array([resultant(clusters, self.active) for clusters in found])
+        gaps = np.array([clusters.sensor_gaps() for clusters in found])
+        return np.sqrt(gaps * self.sensors / TURN), (lengths - self.width) / self.deficit
+
+
+def _singles(roots: Floats, closest: float = 0.0) -> Clusters:
+    return from_gaps(np.ones(len(roots), dtype=np.intp), roots**2, closest)
+
+
 def _evenly_clustered(sensors: int, active: int) -> list[Clusters]:
     """Evenly spaced clusters, best first, with the larger ones spread out or side by side."""
     designs = []
@@ -140,16 +161,19 @@ def _merged(clusters: Clusters, active: int, slack: float) -> Clusters:
 def _evolved(
     plane: _Plane, patterns: list[Clusters], effort: float, progress: Progress
 ) -> list[Clusters]:
-    sensors = plane.sensors
+    sensors, random = plane.sensors, plane.random
     population = int(np.clip(12_000 // sensors, 12, min(10 * sensors, 240)))
-    generations = math.ceil(effort * np.clip(sensors**2 / 26, 5, 60))
-    seeds = np.zeros((min(len(patterns), population // 2), sensors))
-    for gaps, pattern in zip(seeds, patterns, strict=False):
-        gaps[np.cumsum(pattern.sizes) - 1] = pattern.gaps()
-    elite = evolve(plane, plane.point(seeds), population, generations, plane.random, progress, 2e-5)
-    singles = np.ones(sensors, dtype=np.intp)
-    closest = 0.0 if sensors <= 60 else 0.01
-    return [from_gaps(singles, roots**2, closest) for roots in elite]
+    generations = math.ceil(effort * np.clip(sensors**2 / 40, 3, 60))
+    seeds = plane.point(np.array([start.sensor_gaps() for start in patterns[: population // 2]]))
+    share = 1.0 if sensors > _MOST_HOPPED else 0.3
+    report = part_of(progress, 0, share)
+    elite = evolve(plane, seeds, population, generations, random, report, 2e-5)
+    if sensors > _MOST_HOPPED:
+        return [_singles(roots, 0.01) for roots in elite[:3]]
+    exact = _ExactPlane(sensors, plane.active, random)
+    generations = math.ceil(effort * (np.clip(sensors - 4, 4, 10) if sensors <= 20 else 20))
+    elite = evolve(exact, elite, 36, generations, random, part_of(progress, share, 1), 1e-7)
+    return [_singles(roots) for roots in elite[:3]]
 
 
 def search_plane(sensors: int, active: int, seed: int, effort: float, progress: Progress) -> Floats:
@@ -160,12 +184,12 @@ def search_plane(sensors: int, active: int, seed: int, effort: float, progress: 
         progress(0.05)
         starts = patterns[:4]
         if sensors <= _MOST_EVOLVED:
-            elite = _evolved(plane, patterns, effort, part_of(progress, 0.05, 0.85))
-            starts += elite[: 16 if sensors <= 60 else 3]
+            starts += _evolved(plane, patterns, effort, part_of(progress, 0.05, 0.85))
         found = []
         for position, start in enumerate(starts):
             small = len(start.sizes) <= _MOST_POLISHED
-            found.append(polished(start, active, 100 if sensors <= 60 else 40) if small else start)
+            steps = 100 if sensors <= _MOST_HOPPED else 40
+            found.append(polished(start, active, steps) if small else start)
             progress(0.85 + 0.1 * (position + 1) / len(starts))
         best = min(found, key=lambda clusters: resultant(clusters, active))
         # Simpler designs come first, and keep their place on a tie.

@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 
-from kofn.geometry.arrays import Floats, Integers, normalised, smallest
+from kofn.arrays import Floats
+from kofn.geometry.arrays import Integers, normalised, smallest
 from kofn.geometry.search.lines import polish_lines
 from kofn.geometry.search.objectives import Reals, branches, exact_losses, weighted_grams
 from kofn.geometry.subsets import count_multisets, multisets
@@ -53,7 +54,7 @@ class Pool:
         return self._lowest(-pulls.reshape(*pulls.shape[:2], -1) @ outer.swapaxes(1, 2))
 
     def refreshed(self, lines: Floats, members: Reals | None, size: int) -> tuple[Floats, Floats]:
-        """For each design, its `size` worst distinct subsets among old and new, and their losses."""
+        """Each design's `size` worst distinct subsets among old and new, and their losses."""
         if self.listed is not None:
             every = np.broadcast_to(self.listed, (len(lines), *self.listed.shape))
             return every, exact_losses(lines, self.listed, self.objective)
@@ -90,7 +91,7 @@ class Pool:
         return polish_lines(terms, lines, steps)
 
     def polished(self, lines: Floats, rounds: int, steps: int) -> tuple[float, Floats]:
-        """A design's loss and lines after SLSQP on its worst subsets, adding more as they appear."""
+        """A design's loss and lines after SLSQP on its worst subsets, adding more as found."""
         size = 40 * lines.size
         members, losses = self.refreshed(lines[None], None, size)
         members, losses = self.refreshed(lines[None], members, size)

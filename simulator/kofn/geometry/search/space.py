@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kofn.geometry.arrays import Floats, Integers, normalised
+from kofn.arrays import Floats
+from kofn.geometry.arrays import Integers, normalised
 from kofn.geometry.census import FULL_WORK, take_census
 from kofn.geometry.estimates import estimate_extremes
 from kofn.geometry.search.clusters import even_sizes
