@@ -1,9 +1,19 @@
 """The kinds of value that a config holds, each with its reader and its JSON Schema."""
 
-from collections.abc import Callable, Mapping
-from typing import Annotated, Any
+import functools
+import operator
+from collections.abc import Callable, Iterator, Mapping
+from typing import Annotated, Any, ClassVar, Self
 
-from pydantic import BaseModel, ConfigDict, PlainValidator, WithJsonSchema
+from pydantic import (
+    BaseModel,
+    ConfigDict,
+    PlainValidator,
+    ValidationError,
+    WithJsonSchema,
+    model_validator,
+)
+from pydantic_core import InitErrorDetails
 
 from kofn.files import quantities
 from kofn.files.text import canonical, quote, suggestion
@@ -11,10 +21,112 @@ from kofn.files.text import canonical, quote, suggestion
 _NUMERIC = {"type": ["number", "string"]}
 
 
+Location = tuple[str | int, ...]
+Faults = Iterator[tuple[str, str]]
+
+
 class Settings(BaseModel):
     """A section of a config. A field's docstring is its entry in the schema and the manual."""
 
-    model_config = ConfigDict(extra="forbid", frozen=True, use_attribute_docstrings=True)
+    model_config = ConfigDict(
+        extra="forbid", frozen=True, use_attribute_docstrings=True, defer_build=True
+    )
+    shorthand: ClassVar[str | None] = None
+    """The key that a bare value stands for."""
+
+    def faults(self) -> Faults:
+        """Keys that contradict each other or would have no effect, each with its cure."""
+        yield from ()
+
+    def given(self, *keys: str) -> list[str]:
+        return [key for key in keys if key in self.model_fields_set]
+
+    @model_validator(mode="wrap")
+    @classmethod
+    def _explain(cls, value: Any, validate: Callable[[Any], Self]) -> Self:
+        if not isinstance(value, dict | cls):
+            if cls.shorthand is None or value is None or isinstance(value, list):
+                raise ValueError(f"needs keys and values. Its keys are: {', '.join(cls.keys())}.")
+            value = {cls.shorthand: value}
+        try:
+            settings = validate(value)
+        except ValidationError as error:
+            raise refusal([(e["loc"], cls._reason(e)) for e in error.errors()]) from None
+        if faults := [((key,), message) for key, message in settings.faults()]:
+            raise refusal(faults)
+        return settings
+
+    @classmethod
+    def keys(cls) -> list[str]:
+        return list(cls.model_fields)
+
+    @classmethod
+    def _reason(cls, error: Mapping[str, Any]) -> str:
+        if error["type"] == "extra_forbidden":
+            model = cls.model_fields.get("model")
+            scope = f" of the model {model.default}" if model else ""
+            return f"is not a known key{scope}. {suggestion(error['loc'][-1], cls.keys())}"
+        if error["type"] == "missing":
+            return f"is missing. Add it: {cls.model_fields[error['loc'][-1]].description}"
+        if error["type"] in ("list_type", "tuple_type"):
+            return "needs a list. Put its items in [brackets], or each on a line after '- '."
+        return str(error.get("ctx", {}).get("error", error["msg"]))
+
+
+def refusal(faults: list[Any]) -> ValidationError:
+    """An error that carries (location, message) pairs up through pydantic."""
+    details = [
+        InitErrorDetails(type="value_error", loc=at, input=None, ctx={"error": ValueError(message)})
+        for at, message in faults
+    ]
+    return ValidationError.from_exception_data("config", details)
+
+
+def plain(value: Any, *, given_only: bool = False) -> Any:
+    """Settings as JSON-like data, in SI units, that reads back as the same settings."""
+    if isinstance(value, Settings):
+        keys = [*value.given(*value.keys()), "model"] if given_only else value.keys()
+        pairs = ((key, getattr(value, key)) for key in value.keys() if key in keys)
+        return {key: plain(v, given_only=given_only) for key, v in pairs if v is not None}
+    if isinstance(value, quantities.Amount):
+        return f"{value.value!r} {quantities.UNITS[value.kind][0]}"
+    if isinstance(value, tuple):
+        return [plain(item, given_only=given_only) for item in value]
+    return value
+
+
+def model_class(models: Mapping[str, type[Settings]], value: Mapping[str, Any]) -> type[Settings]:
+    """The class that a section names, or else the default."""
+    if "model" in value:
+        return models[pick(value["model"], models)]
+    if "file" in value and "file" in models:
+        return models["file"]
+    return next(iter(models.values()))
+
+
+def one_of(models: Mapping[str, type[Settings]]) -> Any:
+    """The annotation for a section whose `model` key, or bare name, picks its class."""
+
+    def check(value: object) -> Settings:
+        if isinstance(value, Settings):
+            return value
+        if value is None or isinstance(value, list):
+            raise ValueError(f"needs a model. Choose from: {', '.join(models)}.")
+        section = value if isinstance(value, dict) else {"model": value}
+        try:
+            chosen = model_class(models, section)
+        except ValueError as error:
+            raise refusal([(("model",), str(error))]) from None
+        return chosen.model_validate({k: v for k, v in section.items() if k != "model"})
+
+    name = Annotated[str, WithJsonSchema({"enum": list(models)})]
+    union = functools.reduce(operator.or_, models.values()) | name
+    return PlainValidator(check, json_schema_input_type=union)
+
+
+def by_name(*classes: type[Any]) -> dict[str, Any]:
+    """Models by name. The first is the default."""
+    return {cls.model_fields["model"].default: cls for cls in classes}
 
 
 def reader(read: Callable[[Any], Any], schema: Mapping[str, Any]) -> tuple[Any, Any]:
@@ -93,3 +205,4 @@ Moment = Annotated[float, *ranged(quantities.seconds, 0)]
 Duration = Annotated[float, *ranged(quantities.seconds, 1e-12)]
 Numbers = Annotated[tuple[float, ...], *several(quantities.number)]
 Text = Annotated[str, *reader(text, {"type": ["string", "number", "boolean"]})]
+Index = Annotated[int, *ranged(quantities.count, 0)]

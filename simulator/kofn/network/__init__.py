@@ -1,0 +1,1 @@
+"""One replication: sensors, failures, batteries, schedulers, fusion, and the two engines."""

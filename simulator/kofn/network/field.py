@@ -1,0 +1,103 @@
+"""The sensors of one replication: who is alive, who wakes, and when life ends.
+
+Within one instant the order is: failures and repairs, empty batteries, then the round.
+"""
+
+import math
+
+import numpy as np
+
+from kofn.arrays import Floats, Ints
+from kofn.network.failures import Health
+from kofn.network.model import Setup
+from kofn.network.orders import table_orders
+from kofn.network.streams import Streams
+from kofn.network.usefulness import ErrorLimit
+from kofn.network.waking import Roster, call_roll, wake
+
+ASLEEP, AWAKE, DEAD = range(3)  # states in a trace
+
+
+class Field:
+    def __init__(self, setup: Setup) -> None:
+        self.model = model = setup.model
+        self.streams = Streams(model.seed)
+        self.schedule = setup.schedule()
+        self.slots = model.sensors if self.schedule.wakes_all else model.active
+        worst = setup.placements[0].worst_subset
+        self.health = Health(model.sensors, model.active, model.period, worst)
+        self.pool = np.zeros(model.sensors, np.int64)
+        self.used = np.zeros(model.sensors, np.int64)
+        self.batteries = np.zeros((0, 3))
+        if model.energy:
+            self.batteries = model.energy.table(model.sensors, model.period)
+        self.roster = Roster(self.pool, self.used, self.batteries, self.pool, np.zeros(model.sensors))
+        self.limits = [
+            ErrorLimit(placement.vectors, self.slots, model.noise, model.max_rmse)
+            for placement in setup.placements
+            if model.max_rmse
+        ]
+        self.trace = np.zeros((0, model.sensors), np.uint8)
+
+    def start(self, replication: int) -> None:
+        self.streams.replication = replication
+        self.health.reset()
+        self.used.fill(0)
+        self.model.failures.start(self.health, self.streams)
+        self.schedule.start(self.streams)
+        self.alive, self.horizon = 0, math.inf
+        self.first_death = self.half_dead = self.lifetime = math.nan
+        self.useful_lives = [math.nan] * len(self.limits)
+        for limit in self.limits:
+            limit.reset()
+        self.traced = min(self.model.trace, self.model.rounds) if replication == 0 else 0
+        if self.traced:
+            self.trace = np.full((self.traced, self.model.sensors), DEAD, np.uint8)
+
+    def settle(self, now: int) -> bool:
+        """Take in what has changed by round `now`. False if nothing can be estimated again."""
+        if self.health.changed or now > self.horizon:
+            self.health.changed = False
+            self.alive, possible, self.horizon = call_roll(self.roster, self.health.state, now)
+            self._mark_milestones(now)
+            if possible < self.model.dimension:
+                if self.traced:
+                    self.trace = self.trace[:now]
+                return False
+        elif now < self.orders.until:
+            return True
+        alive = self.pool[: self.alive]
+        if self.alive <= self.slots:
+            self.orders = table_orders(alive[None])
+        else:
+            self.orders = self.schedule.orders(self.roster, alive, now)
+        self.roster = Roster(
+            self.pool, self.used, self.batteries, self.orders.cursor, self.roster.keys
+        )
+        return True
+
+    def _mark_milestones(self, now: int) -> None:
+        if self.alive < self.model.sensors and math.isnan(self.first_death):
+            self.first_death = now
+        if 2 * self.alive <= self.model.sensors and math.isnan(self.half_dead):
+            self.half_dead = now
+        if self.alive < self.model.active and math.isnan(self.lifetime):
+            self.lifetime = now
+        for design, limit in enumerate(self.limits):
+            if math.isnan(self.useful_lives[design]) and not limit.can_be_met(self.pool[: self.alive]):
+                self.useful_lives[design] = now
+
+    def wake(self, now: int, stop: float, draws: Floats, awake: Ints, row: int) -> int:
+        """Wake sensors for rounds from `now`, to `stop` at most. Returns the next round."""
+        rule, _, table, hold, until = self.orders
+        last = math.ceil(min(stop, until))
+        reached, self.horizon = wake(
+            self.roster, rule, table, hold, self.alive, self.horizon, now, last, draws, awake, row
+        )
+        if now < self.traced:
+            states = self.trace[now:reached]
+            states[:, self.pool[: self.alive]] = ASLEEP
+            woken = awake[row : row + len(states), : min(self.alive, self.slots)]
+            rounds, slots = np.nonzero(woken < self.model.sensors)
+            states[rounds, woken[rounds, slots]] = AWAKE
+        return reached

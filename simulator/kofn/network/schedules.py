@@ -1,0 +1,90 @@
+"""The built-in schedules."""
+
+from functools import lru_cache
+
+import numpy as np
+
+from kofn import geometry
+from kofn.arrays import Ints
+from kofn.network import waking
+from kofn.network.orders import Orders, Placement, Schedule, table_orders
+from kofn.network.rota import GeometrySchedule
+from kofn.network.streams import Streams
+from kofn.network.waking import Roster
+
+_STATELESS = np.zeros(0, np.int64)
+
+
+class RandomSchedule(Schedule):
+    """A fresh uniform K-subset of the living in each round."""
+
+    draws_each_round = True
+
+    def orders(self, roster: Roster, alive: Ints, now: int) -> Orders:
+        return Orders(waking.RANDOM, _STATELESS)
+
+
+class RoundRobin(Schedule):
+    """The next K living sensors, in the order of the design's rows."""
+
+    def start(self, streams: Streams) -> None:
+        self.cursor = np.array([0, -1], np.int64)
+
+    def orders(self, roster: Roster, alive: Ints, now: int) -> Orders:
+        self.cursor[0] = np.searchsorted(alive, self.cursor[1], side="right") % len(alive)
+        return Orders(waking.ROUND_ROBIN, self.cursor)
+
+
+class MostCharge(Schedule):
+    """The K with the most charge; without batteries, those with the fewest readings."""
+
+    def orders(self, roster: Roster, alive: Ints, now: int) -> Orders:
+        return Orders(waking.MOST_CHARGE, np.zeros(self.active, np.int64))
+
+
+class AlwaysOn(Schedule):
+    """Every living sensor in every round: the baseline for lifetime."""
+
+    wakes_all = True
+
+
+class WorstCase(Schedule):
+    """The worst K-subset of the living, in every round."""
+
+    sees_design = True
+
+    def __init__(self, placement: Placement, active: int, period: float) -> None:
+        super().__init__(placement, active, period)
+        self._worst = lru_cache(maxsize=256)(self._search)
+
+    def _search(self, living: bytes) -> Ints:
+        alive = np.frombuffer(living, np.int64)
+        if np.isin(self.placement.worst_subset, alive).all():
+            return self.placement.worst_subset
+        return alive[geometry.worst_subset(self.placement.vectors[alive], self.active).indices]
+
+    def orders(self, roster: Roster, alive: Ints, now: int) -> Orders:
+        return table_orders(self._worst(alive.tobytes())[None].copy())
+
+
+class Exhaustive(Schedule):
+    """Every K-subset of the living in turn, from a random one."""
+
+    def start(self, streams: Streams) -> None:
+        self.generator = streams.start("schedule")
+
+    def orders(self, roster: Roster, alive: Ints, now: int) -> Orders:
+        # The random start keeps the mean unbiased when the last pass is incomplete.
+        start = np.sort(self.generator.permutation(len(alive))[: self.active])
+        return Orders(waking.NEXT_SUBSET, start)
+
+
+SCHEDULES: dict[str, type[Schedule]] = {
+    "random": RandomSchedule,
+    "round_robin": RoundRobin,
+    "energy": MostCharge,
+    "geometry": GeometrySchedule,
+    "all": AlwaysOn,
+    "worst_case": WorstCase,
+    "exhaustive": Exhaustive,
+}
