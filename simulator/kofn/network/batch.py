@@ -149,7 +149,9 @@ class BatchEngine(Engine):
         draws, tally = self.draws, self.tally
         draws.draw_readings(first, rounds)
         if draws.imperfect:
-            np.putmask(self.awake[:rounds], draws.delay[:rounds] > self.deadline, self.model.sensors)
+            np.putmask(
+                self.awake[:rounds], draws.delay[:rounds] > self.deadline, self.model.sensors
+            )
         tally.received += _run_block(
             self.tile, tally.scores, self.vectors, self.awake, draws.signal, draws.noise,
             self.size, self.adversarial, first, rounds, tally.shift,

@@ -49,7 +49,11 @@ class CustomSchedule(Schedule):
     sees_design = True
 
     def __init__(
-        self, placement: Placement, active: int, period: float, template: Scheduler | type[Scheduler]
+        self,
+        placement: Placement,
+        active: int,
+        period: float,
+        template: Scheduler | type[Scheduler],
     ) -> None:
         super().__init__(placement, active, period)
         self.template = template

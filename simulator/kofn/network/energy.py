@@ -97,7 +97,9 @@ class Energy(Settings):
             yield awake[0], "needs its partner. Give both awake_power and awake_time."
         elif awake:
             awake_power, sleep_power = self.values("awake_power"), self.values("sleep_power")
-            alike = 1 in (len(awake_power), len(sleep_power)) or len(awake_power) == len(sleep_power)
+            alike = 1 in (len(awake_power), len(sleep_power)) or len(awake_power) == len(
+                sleep_power
+            )
             if alike and (awake_power < sleep_power).any():
                 yield "awake_power", "is less than sleep_power. Give the whole power while awake."
 

@@ -22,7 +22,12 @@ class Engine:
     """About how many numbers of one kind are drawn at a time."""
 
     def __init__(self, setup: Setup, replications: range, tick: Tick) -> None:
-        self.setup, self.model, self.replications, self.tick = setup, setup.model, replications, tick
+        self.setup, self.model, self.replications, self.tick = (
+            setup,
+            setup.model,
+            replications,
+            tick,
+        )
         self.field = Field(setup)
         width = max(self.field.slots, self.model.dimension)
         self.block = min(self.model.rounds, max(1, self.block_numbers // width))
@@ -31,7 +36,9 @@ class Engine:
         self.awake = np.zeros((self.block, self.field.slots), np.int64)
         self.deadline = self.model.link.limit(self.model.period)
         # One more row, of zeros, stands for an empty slot.
-        self.vectors = np.zeros((len(setup.placements), self.model.sensors + 1, self.model.dimension))
+        self.vectors = np.zeros(
+            (len(setup.placements), self.model.sensors + 1, self.model.dimension)
+        )
         self.vectors[:, :-1] = [placement.vectors for placement in setup.placements]
 
     def run(self) -> list[Outcome]:

@@ -31,7 +31,9 @@ class Field:
         self.batteries = np.zeros((0, 3))
         if model.energy:
             self.batteries = model.energy.table(model.sensors, model.period)
-        self.roster = Roster(self.pool, self.used, self.batteries, self.pool, np.zeros(model.sensors))
+        self.roster = Roster(
+            self.pool, self.used, self.batteries, self.pool, np.zeros(model.sensors)
+        )
         self.limits = [
             ErrorLimit(placement.vectors, self.slots, model.noise, model.max_rmse)
             for placement in setup.placements
@@ -84,7 +86,9 @@ class Field:
         if self.alive < self.model.active and math.isnan(self.lifetime):
             self.lifetime = now
         for design, limit in enumerate(self.limits):
-            if math.isnan(self.useful_lives[design]) and not limit.can_be_met(self.pool[: self.alive]):
+            if math.isnan(self.useful_lives[design]) and not limit.can_be_met(
+                self.pool[: self.alive]
+            ):
                 self.useful_lives[design] = now
 
     def wake(self, now: int, stop: float, draws: Floats, awake: Ints, row: int) -> int:

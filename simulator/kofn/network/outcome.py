@@ -83,7 +83,9 @@ class Totals:
         below = np.cumsum(self.histogram_counts)
         at = int(np.searchsorted(below, share * below[-1]))
         low, high = (edges[at] for edges in self.error_edges())
-        return float(high - (high - low) * (below[at] - share * below[-1]) / self.histogram_counts[at])
+        return float(
+            high - (high - low) * (below[at] - share * below[-1]) / self.histogram_counts[at]
+        )
 
 
 @dataclass(frozen=True, eq=False)

@@ -43,11 +43,15 @@ def lifetimes(setup: Setup, replications: range, tick: Tick = _quiet) -> Floats:
 
 def _add_always_on(setup: Setup, replications: range, outcomes: list[Outcome], tick: Tick) -> None:
     """Measure how long the same sensors, meeting the same failures, last if none sleeps."""
-    always_on = replace(setup, model=setup.model.model_copy(update={"schedule": "all"}), scheduler=None)
+    always_on = replace(
+        setup, model=setup.model.model_copy(update={"schedule": "all"}), scheduler=None
+    )
     baseline = None
     for placement, outcome in zip(setup.placements, outcomes, strict=True):
         ended = ~np.isnan(outcome.column("lifetime"))
         if ended.any():
             if baseline is None or setup.model.failures.sees_design:
-                baseline = lifetimes(replace(always_on, placements=(placement,)), replications, tick)
+                baseline = lifetimes(
+                    replace(always_on, placements=(placement,)), replications, tick
+                )
             outcome.column("always_on_lifetime")[ended] = baseline[ended]

@@ -19,7 +19,9 @@ class Tally:
         model, designs = setup.model, len(setup.placements)
         # The histogram is centred on the noise, or on rounding if there is none.
         octave = max(-480, math.frexp(model.noise.size or 2.0**-52)[1])
-        worst = [p.sigma_min * (1 + 1e-9) + 1e-14 * np.abs(p.vectors).max() for p in setup.placements]
+        worst = [
+            p.sigma_min * (1 + 1e-9) + 1e-14 * np.abs(p.vectors).max() for p in setup.placements
+        ]
         sampled = range(replications.start, min(replications.stop, _SAMPLES))
         self.scores = scoring.Scores(
             counts=np.zeros((designs, 5), np.int64),

@@ -38,7 +38,9 @@ def call_roll(roster: Roster, state: NDArray[np.int8], now: int) -> tuple[int, i
         if state[i] == LOST:
             continue
         if len(batteries):
-            last = last_round(batteries[i, CAPACITY], batteries[i, COST], batteries[i, LEAK], used[i])
+            last = last_round(
+                batteries[i, CAPACITY], batteries[i, COST], batteries[i, LEAK], used[i]
+            )
             if now > last:
                 continue
             horizon = min(horizon, last)
@@ -68,7 +70,8 @@ def _most_charge(roster: Roster, alive: int, now: int, awake: Ints, row: int) ->
             heap[at] = i
         elif key > keys[heap[0]]:
             at = 0
-            while (child := 2 * at + 1) < active:
+            while 2 * at + 1 < active:
+                child = 2 * at + 1
                 if child + 1 < active:
                     left, right = heap[child], heap[child + 1]
                     if keys[right] < keys[left] or (keys[right] == keys[left] and right > left):
