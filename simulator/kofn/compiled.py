@@ -27,7 +27,10 @@ def jit(function: Function) -> Function:
     # Numba's cache misses edits to a callee in another file. It names its files after the
     # function, so a name that carries the whole source's digest cannot go stale.
     function.__qualname__ += f"_{fingerprint()}"
-    dispatcher = numba.njit(error_model="numpy", nogil=True)(function)
+    # No kernel allocates, and counting references to their arguments would slow every round.
+    dispatcher = numba.njit(error_model="numpy", nogil=True, _nrt=False, no_cfunc_wrapper=True)(
+        function
+    )
     with contextlib.suppress(RuntimeError):  # nowhere is writable: compile in each process
         if hasattr(dispatcher, "enable_caching"):  # absent under NUMBA_DISABLE_JIT
             dispatcher.enable_caching()

@@ -106,13 +106,15 @@ def _spectrum(factor: Floats, lanes: int, spectrum: Floats, work: Floats) -> Non
 
 @jit
 def solve(
-    system: Floats, lanes: int, factor: Floats, estimate: Floats, spectrum: Floats, work: Floats
-) -> None:
+    system: Floats, lanes: int, factor: Floats, estimate: Floats, spectrum: Floats, work: Floats,
+    rotations: Floats | None,
+) -> None:  # fmt: skip
     """Solve each lane of `system`: M columns of the matrix, then the readings. Destroys it.
 
     Modified Gram-Schmidt on the matrix and readings together is backward stable for least
     squares (Björck, 1967). `factor` is scratch of shape (M + 1, M, lanes). The estimate of a
-    singular lane is meaningless; its spectrum says so.
+    singular lane is meaningless; its spectrum says so. `rotations` is scratch like `work`, and
+    None in the plane, which spares the compiler the general spectrum.
     """
     dimension = system.shape[0] - 1
     for i in range(dimension):
@@ -135,7 +137,7 @@ def solve(
         for j in range(i + 1, dimension):
             for lane in range(lanes):
                 estimate[i, lane] -= factor[j, i, lane] * estimate[j, lane]
-    if dimension == 2:
+    if rotations is None:
         _plane_spectrum(factor, lanes, spectrum)
     else:
-        _spectrum(factor, lanes, spectrum, work)
+        _spectrum(factor, lanes, spectrum, rotations)

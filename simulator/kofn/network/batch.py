@@ -53,8 +53,7 @@ def _load(
 
 
 @jit
-def gather(tile: Tile, lanes: int, vectors: Floats) -> None:
-    system, heard = tile.system, tile.heard
+def gather(system: Floats, heard: Ints, lanes: int, vectors: Floats) -> None:
     for m in range(vectors.shape[1]):
         for slot in range(len(heard)):
             for lane in range(lanes):
@@ -64,7 +63,7 @@ def gather(tile: Tile, lanes: int, vectors: Floats) -> None:
 @jit
 def aim_noise(tile: Tile, lanes: int, vectors: Floats, norm: float) -> None:
     """The adversary's noise: of this length, along the weakest direction of what is heard."""
-    gather(tile, lanes, vectors)
+    gather(tile.system, tile.heard, lanes, vectors)
     noise = tile.noise
     weakest_direction(tile.system, vectors.shape[1], lanes, tile.work, noise)
     for slot in range(len(noise)):
@@ -90,7 +89,7 @@ def _measure(tile: Tile, lanes: int) -> None:
 @jit
 def _run_block(
     tile: Tile, scores: Scores, vectors: Floats, awake: Ints, signal: Floats, noise: Floats,
-    size: float, adversarial: bool, first: int, rounds: int, shift: int,
+    size: float, adversary: float | None, first: int, rounds: int, shift: int,
 ) -> int:  # fmt: skip
     """Measure, solve and score a block of rounds for every design. Returns the readings heard."""
     received = 0
@@ -98,11 +97,14 @@ def _run_block(
         lanes = min(len(tile.readings), rounds - start)
         received += _load(tile, lanes, start, awake, signal, noise, size, vectors.shape[1] - 1)
         for design in range(len(vectors)):
-            if adversarial:
-                aim_noise(tile, lanes, vectors[design], size)
-            gather(tile, lanes, vectors[design])
+            if adversary is not None:
+                aim_noise(tile, lanes, vectors[design], adversary)
+            gather(tile.system, tile.heard, lanes, vectors[design])
             _measure(tile, lanes)
-            solve(tile.system, lanes, tile.factor, tile.estimate, tile.spectrum, tile.work)
+            solve(
+                tile.system, lanes, tile.factor, tile.estimate, tile.spectrum, tile.work,
+                tile.rotations,
+            )  # fmt: skip
             score(tile, lanes, scores, design, first + start, shift)
     return received
 
@@ -115,7 +117,8 @@ class BatchEngine(Engine):
         slots, dimension = self.field.slots, self.model.dimension
         lanes = min(_LANES, self.block, max(8, _TILE_NUMBERS // (slots * (dimension + 1))))
         self.tile = new_tile(slots, dimension, lanes)
-        self.size, self.adversarial = self.model.noise.size, not self.model.noise.independent
+        self.size = self.model.noise.size
+        self.adversary = None if self.model.noise.independent else self.size
 
     def replicate(self) -> int:
         now, rounds = 0, self.model.rounds
@@ -154,7 +157,7 @@ class BatchEngine(Engine):
             )
         tally.received += _run_block(
             self.tile, tally.scores, self.vectors, self.awake, draws.signal, draws.noise,
-            self.size, self.adversarial, first, rounds, tally.shift,
+            self.size, self.adversary, first, rounds, tally.shift,
         )  # fmt: skip
 
 

@@ -13,7 +13,7 @@ from kofn.network.model import Setup
 class Draws:
     def __init__(self, setup: Setup, field: Field, rounds: int) -> None:
         self.setup, self.model, self.streams = setup, setup.model, field.streams
-        self.chooses = field.schedule.draws_each_round
+        self.chooses = field.schedule.draws_each_round and not self.model.failures.leaves_no_choice
         self.imperfect = not self.model.link.is_perfect(self.model.period)
         shape = (rounds, field.slots)
         self.signal = np.zeros((rounds, self.model.dimension))

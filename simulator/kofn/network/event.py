@@ -132,8 +132,8 @@ class EventEngine(Engine):
         for reading in readings:
             tile.heard[reading.slot, 0] = reading.sensor
             tile.system[-1, reading.slot, 0] = reading.value
-        gather(tile, 1, self.vectors[0])
-        solve(tile.system, 1, tile.factor, tile.estimate, tile.spectrum, tile.work)
+        gather(tile.system, tile.heard, 1, self.vectors[0])
+        solve(tile.system, 1, tile.factor, tile.estimate, tile.spectrum, tile.work, tile.rotations)
 
     def _score(
         self, now: int, readings: list[Reading], signal: list[float], noise: list[float]

@@ -26,10 +26,12 @@ class Health:
         self.sensors, self.active, self.period = sensors, active, period
         self.worst_subset = worst_subset
         self.state = np.zeros(sensors, np.int8)
+        self.env = simpy.Environment()
         self.reset()
 
     def reset(self) -> None:
-        self.env = simpy.Environment()
+        if self.env.now or self.env.peek() < math.inf:  # an untouched clock is as good as new
+            self.env = simpy.Environment()
         self.state.fill(WORKING)
         self.changed = True
 
@@ -50,6 +52,8 @@ def in_rounds(seconds: float, period: float) -> float:
 class Failures(Settings):
     model: str
     sees_design: ClassVar[bool] = False
+    leaves_no_choice: ClassVar[bool] = False
+    """Whether just K sensors work from the start, so that every schedule wakes the same."""
 
     def start(self, health: Health, streams: Streams) -> None:
         """Start this model's processes."""
@@ -75,6 +79,7 @@ class Survivors(Failures):
     """In each replication, only K random sensors work from the start."""
 
     model: Literal["survivors"] = "survivors"
+    leaves_no_choice: ClassVar[bool] = True
 
     def start(self, health: Health, streams: Streams) -> None:
         order = streams.start("failures").permutation(health.sensors)
@@ -86,6 +91,7 @@ class WorstSurvivors(Failures):
 
     model: Literal["worst_case"] = "worst_case"
     sees_design: ClassVar[bool] = True
+    leaves_no_choice: ClassVar[bool] = True
 
     def start(self, health: Health, streams: Streams) -> None:
         health.env.process(_leave(health, health.worst_subset))

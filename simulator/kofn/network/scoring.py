@@ -40,6 +40,7 @@ class Tile(NamedTuple):
     estimate: Floats
     spectrum: Floats
     work: Floats
+    rotations: Floats | None
     sizes: Floats
 
 
@@ -54,6 +55,7 @@ def new_tile(slots: int, dimension: int, lanes: int) -> Tile:
         estimate=np.zeros((dimension, lanes)),
         spectrum=np.zeros((3, lanes)),
         work=np.zeros((WORK_ROWS, lanes)),
+        rotations=None if dimension == 2 else np.zeros((WORK_ROWS, lanes)),
         sizes=np.zeros((4, lanes)),
     )
 
