@@ -74,6 +74,13 @@ def _unwritable(path: Path, error: Exception) -> InputError:
     return InputError(f"{shown(path)} cannot be written ({reason}). Choose another place.")
 
 
+def design_text(vectors: NDArray[np.float64]) -> bytes:
+    """The content of a .csv design file."""
+    stream = io.BytesIO()
+    _write_text(stream, vectors, ",")
+    return stream.getvalue()
+
+
 def _write_text(stream: BinaryIO, matrix: NDArray[np.float64], delimiter: str) -> None:
     stream.write(f"{delimiter.join(default_components(matrix.shape[1]))}\n".encode())
     for start in range(0, len(matrix), 4096):

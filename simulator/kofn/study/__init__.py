@@ -1,0 +1,1 @@
+"""Many replications: the config, its sweep, the workers, statistics and the results folder."""

@@ -1,0 +1,61 @@
+"""From a checked study to its results, in a folder that is held for as long as they are written."""
+
+import contextlib
+import tempfile
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from kofn.errors import InputError, RunError
+from kofn.files.decode import shown
+from kofn.geometry.checks import check_whole
+from kofn.study.config import Study
+from kofn.study.folder import claim
+from kofn.study.manifest import make_manifest
+from kofn.study.monitor import Monitor
+from kofn.study.parts import Parts
+from kofn.study.results import Results, read_records
+from kofn.study.runner import Runner, study_id
+from kofn.study.workers import Workers
+
+
+@dataclass(frozen=True)
+class Options:
+    out: Path | None = None
+    under: Path | None = None
+    """Without `out`, the place for a folder named after the study. With neither, none is kept."""
+    engine: str = "auto"
+    workers: int | None = None
+    cluster: Any = None
+    overwrite: bool = False
+
+    def __post_init__(self) -> None:
+        if self.workers is not None:
+            check_whole("workers", self.workers, 1)
+            if self.cluster is not None:
+                raise InputError("--workers has no effect with --cluster. Leave one of them out.")
+
+
+@contextlib.contextmanager
+def executed(study: Study, options: Options, monitor: Monitor) -> Iterator[Results]:
+    identity = study_id(study, options.engine)
+    kept = options.out or (options.under and options.under / f"{study.name}-{identity[:8]}")
+    for note in study.notes:
+        monitor.note(note)
+    with contextlib.ExitStack() as stack:
+        folder = kept or Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="kofn-")))
+        try:
+            with contextlib.closing(Workers(options.workers, options.cluster, monitor)) as workers:
+                stack.enter_context(claim(folder, identity, options.overwrite))
+                runner = Runner(study, options.engine, Parts(folder / "work"), workers, monitor)
+                runner.run()
+            manifest = make_manifest(study, identity, runner, options.engine)
+            for warning in manifest["warnings"]:
+                monitor.note(warning)
+            yield Results(manifest, read_records(manifest, folder), kept)
+        except OSError as error:
+            raise RunError(
+                f"{shown(Path(error.filename or folder))} cannot be written ({error.strerror}). "
+                "Finished work is kept: make room, then repeat the command to resume."
+            ) from error

@@ -1,0 +1,11 @@
+"""How a study tells its user what is going on."""
+
+
+class Monitor:
+    """Hears everything and shows nothing."""
+
+    def note(self, text: str) -> None:
+        pass
+
+    def progress(self, stage: str, done: float) -> None:
+        """`done` is the share of the stage that is finished."""

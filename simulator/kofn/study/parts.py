@@ -1,0 +1,136 @@
+"""Finished work as Parquet files, each named by what it holds and by a hash of its bytes.
+
+A file that does not match its name is torn, and counts as not there. Nothing is ever pickled.
+"""
+
+import base64
+import hashlib
+import json
+import re
+import zlib
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from kofn import geometry
+from kofn.arrays import Floats
+from kofn.files.atomic import write_atomically
+from kofn.network.outcome import COLUMNS, Outcome, Totals
+from kofn.study.placed import Placed
+
+NAME = re.compile(r"(design|cell)-([0-9a-f]{16})(?:-(\d+)-(\d+))?-([0-9a-f]{12})\.parquet")
+_DTYPES = {"<f8", "<i8", "|u1"}
+_LARGEST_ARRAY = 2**26  # bytes
+
+
+class TornError(Exception):
+    """A part is missing or damaged."""
+
+
+class Part(NamedTuple):
+    start: int
+    stop: int
+    name: str
+
+
+def _checksum(data: bytes) -> str:
+    return hashlib.sha256(data).hexdigest()[:12]
+
+
+def _pack(value: Any) -> Any:
+    if isinstance(value, np.generic):
+        return value.item()
+    array = np.ascontiguousarray(value, value.dtype.newbyteorder("<"))
+    data = base64.b64encode(zlib.compress(array.tobytes(), 1)).decode()
+    return {"dtype": array.dtype.str, "shape": array.shape, "zlib_base64": data}
+
+
+def _unpack(item: dict[str, Any]) -> Any:
+    if item.get("dtype") not in _DTYPES:
+        return item
+    data = zlib.decompressobj().decompress(base64.b64decode(item["zlib_base64"]), _LARGEST_ARRAY)
+    return np.frombuffer(data, item["dtype"]).reshape(item["shape"])
+
+
+class Parts:
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+        self._index: dict[str, list[Part]] = defaultdict(list)
+
+    def scan(self) -> None:
+        """List the whole parts that earlier runs left, and remove the torn ones."""
+        for path in sorted(self.folder.iterdir()):
+            if match := NAME.fullmatch(path.name):
+                try:
+                    self._bytes(path.name)
+                except TornError:
+                    path.unlink()
+                else:
+                    part = Part(int(match[3] or 0), int(match[4] or 0), path.name)
+                    self._index[match[2]].append(part)
+
+    def found(self, key: str) -> list[Part]:
+        return self._index[key]
+
+    def _write(self, stem: str, columns: dict[str, Any], about: Any) -> str:
+        table = pa.table(columns, metadata={"kofn": json.dumps(about, default=_pack)})
+        sink = pa.BufferOutputStream()
+        pq.write_table(table, sink, use_dictionary=False)
+        data = sink.getvalue().to_pybytes()
+        name = f"{stem}-{_checksum(data)}.parquet"
+        write_atomically(self.folder / name, data, durable=False)  # the checksum finds a tear
+        return name
+
+    def _bytes(self, name: str) -> bytes:
+        match, path = NAME.fullmatch(name), self.folder / name
+        if match and path.is_file() and _checksum(data := path.read_bytes()) == match[5]:
+            return data
+        raise TornError(name)
+
+    def _read(self, name: str) -> tuple[Floats, Any]:
+        file = pq.ParquetFile(pa.BufferReader(self._bytes(name)))
+        table = file.read(use_threads=False)
+        values = np.column_stack([column.to_numpy().astype(np.float64) for column in table.columns])
+        return values, json.loads(table.schema.metadata[b"kofn"], object_hook=_unpack)
+
+    def write_design(self, key: str, placed: Placed) -> str:
+        about = vars(placed) | {"evaluation": asdict(placed.evaluation)}
+        columns = {f"x{m}": column for m, column in enumerate(about.pop("vectors").T, 1)}
+        return self._write(f"design-{key}", columns, about)
+
+    def read_design(self, name: str) -> Placed:
+        vectors, about = self._read(name)
+        figures = {k: tuple(v) if isinstance(v, list) else v for k, v in about["evaluation"].items()}
+        figures["accuracy"] = {k: geometry.Accuracy(**v) for k, v in figures["accuracy"].items()}
+        names = about["names"] and tuple(map(str, about["names"]))
+        return Placed(vectors, **about | {"names": names, "evaluation": geometry.Evaluation(**figures)})
+
+    def write_outcomes(self, key: str, replications: range, outcomes: Sequence[Outcome]) -> Part:
+        start, stop = replications.start, replications.stop
+        rows = np.concatenate([outcome.rows for outcome in outcomes])
+        columns = {
+            "design": np.repeat(np.arange(len(outcomes)), stop - start),
+            "replication": np.tile(np.arange(start, stop), len(outcomes)),
+            **dict(zip(COLUMNS, rows.T, strict=True)),
+        }
+        about = [vars(outcome.totals) for outcome in outcomes]
+        part = Part(start, stop, self._write(f"cell-{key}-{start}-{stop}", columns, about))
+        self._index[key].append(part)
+        return part
+
+    def read_outcomes(self, names: Sequence[str]) -> list[Outcome]:
+        """The outcomes of parts that follow one another, merged."""
+        blocks: list[Floats] = []
+        totals: list[Totals] = []
+        for name in names:
+            values, about = self._read(name)
+            blocks.append(values[:, 2:].reshape(len(about), -1, len(COLUMNS)))
+            later = [Totals(**design) for design in about]
+            totals = [a.then(b) for a, b in zip(totals, later, strict=True)] if totals else later
+        return [Outcome(*pair) for pair in zip(np.concatenate(blocks, axis=1), totals, strict=True)]

@@ -1,0 +1,129 @@
+"""One design in one cell: what was asked, what theory says, and what the simulation saw."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from kofn import geometry
+from kofn.network.energy import CAPACITY, COST, LEAK
+from kofn.network.model import Model
+from kofn.network.outcome import Outcome
+from kofn.study import statistics
+from kofn.study.placed import Placed
+from kofn.study.sweep import Value
+
+
+@dataclass(frozen=True, eq=False)
+class Record:
+    design: str
+    cell: int
+    point: dict[str, Value]
+    labels: dict[str, str]
+    model: Model
+    schedule: str
+    """The model's schedule, or the name of the user's scheduler."""
+    is_custom: bool
+    placed: Placed
+    outcome: Outcome
+
+    @cached_property
+    def mse(self) -> statistics.Estimate:
+        return statistics.mse(self.outcome)
+
+    @cached_property
+    def rounds(self) -> int:
+        return int(self.outcome.column("rounds").sum())
+
+    @cached_property
+    def outages(self) -> int:
+        return int(self.outcome.column("outages").sum())
+
+    @property
+    def outage_rate(self) -> float:
+        return self.outages / self.rounds if self.rounds else math.nan
+
+    @property
+    def replications(self) -> int:
+        return len(self.outcome.rows)
+
+    def at_noise(self, trace: float, sigma_min: float) -> float:
+        """The MSE of a subset with this tr G⁻¹ and σmin, under this cell's noise."""
+        noise = self.model.noise
+        if not sigma_min:
+            return math.inf
+        return noise.size**2 * (trace if noise.independent else 1 / sigma_min / sigma_min)
+
+    @property
+    def worst_subset_mse(self) -> float:
+        """The design's worst K-subset, whether or not the run used it. nan unless exact."""
+        evaluation = self.placed.evaluation
+        figure = "worst_mse" if self.model.noise.independent else "sigma_min"
+        value = self.at_noise(evaluation.worst_mse, evaluation.sigma_min)
+        return value if self.placed.is_exact(figure) else math.nan
+
+    @property
+    def worst_mse_seen(self) -> float:
+        """The same over the subsets of K or more readings that the run used."""
+        return self.at_noise(self.outcome.totals.worst_trace_seen, self.outcome.totals.sigma_min_seen)
+
+    @cached_property
+    def _is_ideal(self) -> bool:
+        """Whether noise is independent, and no reading or sensor is ever lost along the way."""
+        model = self.model
+        if model.energy:
+            table = model.energy.table(model.sensors, model.period)
+            if (model.rounds * (table[:, COST] + table[:, LEAK]) > table[:, CAPACITY]).any():
+                return False
+        is_steady = model.failures.model == "none" or model.failures.leaves_no_choice
+        return is_steady and model.noise.independent and model.link.is_perfect(model.period)
+
+    @property
+    def _subsets(self) -> str:
+        """Which subsets the rounds use: `random`, `worst_case`, `all`, or another schedule's."""
+        if self.model.failures.leaves_no_choice:
+            return "random" if self.model.failures.model == "survivors" else "worst_case"
+        if self.model.active == self.model.sensors or self.schedule == "exhaustive":
+            return "custom" if self.is_custom else "random"
+        return "custom" if self.is_custom else self.schedule
+
+    @cached_property
+    def mse_exact(self) -> float:
+        evaluation, unit = self.placed.evaluation, math.nan
+        if not self._is_ideal:
+            return math.nan
+        if self._subsets == "random" and self.placed.is_exact("mean_mse"):
+            unit = evaluation.mean_mse
+        elif self._subsets == "worst_case":
+            unit = sum(evaluation.worst_component_mse)
+        elif self._subsets == "all":
+            unit = geometry.evaluate(self.placed.vectors, self.model.sensors).mean_mse
+        return self.model.noise.size**2 * unit if np.isfinite(unit) else math.nan
+
+    @property
+    def worst_mse_exact(self) -> float:
+        if not self._is_ideal or self._subsets == "custom":
+            return math.nan
+        return self.mse_exact if self._subsets == "all" else self.worst_subset_mse
+
+    def milestone(self, name: str) -> "Milestone":
+        rounds = self.outcome.column(name)
+        censored = np.isnan(rounds)
+        times = np.where(censored, self.outcome.column("rounds"), rounds) * self.model.period
+        return Milestone(*statistics.mean(times).with_limits(), int(censored.sum()))
+
+    def lifetime_factor(self) -> statistics.Estimate:
+        """Mean life over that of the same sensors if none slept. nan if a life is censored."""
+        lives, always_on = self.outcome.column("lifetime"), self.outcome.column("always_on_lifetime")
+        return statistics.ratio(lives, always_on)
+
+
+@dataclass(frozen=True)
+class Milestone:
+    """The mean time in seconds. With censored replications it is only a floor."""
+
+    mean: float
+    low: float
+    high: float
+    censored: int

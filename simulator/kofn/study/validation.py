@@ -1,0 +1,86 @@
+"""Reading each top-level key of a config on its own, so that one fault hides no other."""
+
+from collections.abc import Sequence
+from functools import cache
+from typing import Annotated, Any
+
+from pydantic import TypeAdapter, ValidationError
+
+from kofn.files.fields import Settings
+from kofn.files.text import quote, suggestion, visible
+from kofn.files.yaml_tree import Node, Place
+from kofn.study.layers import MODELS, Tree
+from kofn.study.settings import COMPOSITION, Config
+
+Path = Sequence[str | int]
+_SYMBOLS = {"n": "sensors", "k": "active", "m": "dimension"}
+
+
+@cache
+def _adapter(key: str) -> TypeAdapter[Any]:
+    field = Config.model_fields[key]
+    annotation: Any = field.annotation
+    return TypeAdapter(Annotated[annotation, None, *field.metadata])
+
+
+def locate(tree: Tree, path: Path, root: Place) -> Place:
+    """Where the deepest part of `path` that was written stands."""
+    node = Node(tree, root)
+    for step in path:
+        if isinstance(node.value, dict) and step in node.value:
+            node = node.value[step]
+        elif isinstance(node.value, list) and isinstance(step, int) and step < len(node.value):
+            node = node.value[step]
+        elif step != 0:  # a single item may stand for a list of one
+            break
+    return node.place
+
+
+def sentence(place: Place, path: Path, message: str) -> str:
+    name = "".join(f"[{step}]" if isinstance(step, int) else f".{step}" for step in path)[1:]
+    is_predicate = message[:1].islower() and not message.startswith("item ")
+    return f"{place}: {visible(name[:120])}{'' if is_predicate else ':'} {message}"
+
+
+def _unknown(key: str) -> str:
+    if key in _SYMBOLS:
+        return f"Did you mean '{_SYMBOLS[key]}'?"
+    for section in (*MODELS, "link", "energy"):
+        classes = MODELS.get(section) or {"": _section_class(section)}
+        if key != "model" and any(key in cls.keys() for cls in classes.values()):
+            return f"Did you mean '{section}.{key}'? Indent it under '{section}:'."
+    return suggestion(key, [*Config.keys(), *COMPOSITION])
+
+
+def _section_class(key: str) -> type[Settings]:
+    annotation: Any = Config.model_fields[key].annotation
+    found: type[Settings] = getattr(annotation, "__args__", (annotation,))[0]
+    return found
+
+
+class Validator:
+    """Remembers each node's verdict, since the cells of a sweep share most of them."""
+
+    def __init__(self, root: Place, problems: list[str]) -> None:
+        self.root, self.problems = root, problems
+        self._seen: dict[tuple[str, int], tuple[Node, list[Any]]] = {}
+
+    def read(self, tree: Tree) -> dict[str, Any]:
+        """The values of the keys that are sound."""
+        for key, node in tree.items():
+            if (key, id(node)) not in self._seen:
+                self._seen[key, id(node)] = (node, self._read(key, node))
+        return {key: value for key, node in tree.items() for value in self._seen[key, id(node)][1]}
+
+    def _read(self, key: str, node: Node) -> list[Any]:
+        if key not in Config.model_fields:
+            self.problems.append(f"{node.place}: {quote(key)} is not a known key. {_unknown(key)}")
+            return []
+        try:
+            return [_adapter(key).validate_python(node.plain())]
+        except ValidationError as error:
+            for fault in error.errors():
+                path = (key, *fault["loc"])
+                message = str(fault.get("ctx", {}).get("error", fault["msg"]))
+                self.problems.append(sentence(locate({key: node}, path, self.root), path, message))
+            return []
