@@ -3,7 +3,7 @@
 import contextlib
 import hashlib
 from collections.abc import Callable
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -16,10 +16,22 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 def fingerprint() -> str:
     """A digest of the source of everything that simulates."""
     root = Path(__file__).parent
+    others = ("compiled.py", "geometry/solve.py", "geometry/spectra.py")
     digest = hashlib.sha256()
-    for path in [*sorted(root.glob("network/*.py")), root / "geometry" / "solve.py"]:
+    for path in [*sorted(root.glob("network/*.py")), *(root / name for name in others)]:
         digest.update(path.read_bytes().replace(b"\r\n", b"\n"))
     return digest.hexdigest()[:10]
+
+
+def _shortcuts() -> dict[str, bool]:
+    """Those of two undocumented options that this Numba knows. Both only save time."""
+    # No kernel allocates, and counting references to their arguments would slow every round.
+    wanted = {"_nrt": False, "no_cfunc_wrapper": True}
+    try:
+        known = numba.core.registry.cpu_target.options
+    except AttributeError:
+        return {}
+    return {name: value for name, value in wanted.items() if hasattr(known, name)}
 
 
 def jit(function: Function) -> Function:
@@ -27,31 +39,32 @@ def jit(function: Function) -> Function:
     # Numba's cache misses edits to a callee in another file. It names its files after the
     # function, so a name that carries the whole source's digest cannot go stale.
     function.__qualname__ += f"_{fingerprint()}"
-    # No kernel allocates, and counting references to their arguments would slow every round.
-    dispatcher = numba.njit(error_model="numpy", nogil=True, _nrt=False, no_cfunc_wrapper=True)(
-        function
-    )
-    with contextlib.suppress(RuntimeError):  # nowhere is writable: compile in each process
-        if hasattr(dispatcher, "enable_caching"):  # absent under NUMBA_DISABLE_JIT
-            dispatcher.enable_caching()
-            _forgive(getattr(dispatcher, "_cache", None))
-    return cast(Function, dispatcher)
+    compiler = partial(numba.njit, function, error_model="numpy", nogil=True, **_shortcuts())
+    # Where nothing is writable, or the cache cannot be guarded, each process compiles anew.
+    with contextlib.suppress(RuntimeError, OSError, AttributeError):
+        dispatcher = compiler(cache=True)
+        _guard(dispatcher._cache)
+        return cast(Function, dispatcher)
+    return cast(Function, compiler())
 
 
-def _forgive(store: Any) -> None:
+def _guard(store: Any) -> None:
     """Make a damaged cache or a full disk cost a compilation instead of the run."""
+    load, save, flush = store.load_overload, store.save_overload, store.flush
 
-    def guarded(method: Callable[..., Any]) -> Callable[..., Any]:
-        def call(*arguments: Any) -> Any:
-            try:
-                return method(*arguments)
-            except Exception:
-                with contextlib.suppress(OSError):
-                    store.flush()
-                return None
+    def load_checked(types: Any, *rest: Any) -> Any:
+        try:
+            found = load(types, *rest)
+            # Two processes that compile for different types can pick the same file name.
+            if found is None or tuple(found.signature.args) == tuple(types):
+                return found
+        except Exception:  # unpickling a torn file can raise anything
+            with contextlib.suppress(OSError):
+                flush()
+        return None
 
-        return call
+    def save_if_possible(*arguments: Any) -> None:
+        with contextlib.suppress(Exception):
+            save(*arguments)
 
-    for name in ("load_overload", "save_overload"):
-        if hasattr(store, name):
-            setattr(store, name, guarded(getattr(store, name)))
+    store.load_overload, store.save_overload = load_checked, save_if_possible

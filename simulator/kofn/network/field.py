@@ -10,7 +10,7 @@ import numpy as np
 from kofn.arrays import Floats, Ints
 from kofn.network.failures import Health
 from kofn.network.model import Setup
-from kofn.network.orders import table_orders
+from kofn.network.orders import Orders, table_orders
 from kofn.network.streams import Streams
 from kofn.network.usefulness import ErrorLimit
 from kofn.network.waking import Roster, call_roll, wake
@@ -31,9 +31,8 @@ class Field:
         self.batteries = np.zeros((0, 3))
         if model.energy:
             self.batteries = model.energy.table(model.sensors, model.period)
-        self.roster = Roster(
-            self.pool, self.used, self.batteries, self.pool, np.zeros(model.sensors)
-        )
+        self.living, self.keys = np.zeros(model.sensors, bool), np.zeros(model.sensors)
+        self._follow(table_orders(np.zeros((1, 0), np.int64)))
         self.limits = [
             ErrorLimit(placement.vectors, self.slots, model.noise, model.max_rmse)
             for placement in setup.placements
@@ -58,25 +57,30 @@ class Field:
 
     def settle(self, now: int) -> bool:
         """Take in what has changed by round `now`. False if nothing can be estimated again."""
+        changed = False
         if self.health.changed or now > self.horizon:
             self.health.changed = False
-            self.alive, possible, self.horizon = call_roll(self.roster, self.health.state, now)
-            self._mark_milestones(now)
+            roll = call_roll(self.roster, self.health.state, now)
+            self.alive, possible, self.horizon, changed = roll
+            if changed:
+                self._mark_milestones(now)
             if possible < self.model.dimension:
                 if self.traced:
                     self.trace = self.trace[:now]
                 return False
-        elif now < self.orders.until:
-            return True
-        alive = self.pool[: self.alive]
-        if self.alive <= self.slots:
-            self.orders = table_orders(alive[None])
-        else:
-            self.orders = self.schedule.orders(self.roster, alive, now)
-        self.roster = Roster(
-            self.pool, self.used, self.batteries, self.orders.cursor, self.roster.keys
-        )
+        if changed or now >= self.orders.until:
+            alive = self.pool[: self.alive]
+            if self.alive <= self.slots:
+                self._follow(table_orders(alive[None]))
+            else:
+                self._follow(self.schedule.orders(self.roster, alive, now))
         return True
+
+    def _follow(self, orders: Orders) -> None:
+        self.orders = orders
+        self.roster = Roster(
+            self.pool, self.living, self.used, self.batteries, orders.cursor, self.keys
+        )
 
     def _mark_milestones(self, now: int) -> None:
         if self.alive < self.model.sensors and math.isnan(self.first_death):
@@ -86,17 +90,15 @@ class Field:
         if self.alive < self.model.active and math.isnan(self.lifetime):
             self.lifetime = now
         for design, limit in enumerate(self.limits):
-            if math.isnan(self.useful_lives[design]) and not limit.can_be_met(
-                self.pool[: self.alive]
-            ):
+            if math.isnan(self.useful_lives[design]) and not limit.can_be_met(self.living):
                 self.useful_lives[design] = now
 
     def wake(self, now: int, stop: float, draws: Floats, awake: Ints, row: int) -> int:
         """Wake sensors for rounds from `now`, to `stop` at most. Returns the next round."""
-        rule, _, table, hold, until = self.orders
+        rule, _, table, until = self.orders
         last = math.ceil(min(stop, until))
         reached, self.horizon = wake(
-            self.roster, rule, table, hold, self.alive, self.horizon, now, last, draws, awake, row
+            self.roster, rule, table, self.alive, self.horizon, now, last, draws, awake, row
         )
         if now < self.traced:
             states = self.trace[now:reached]

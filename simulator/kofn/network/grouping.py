@@ -6,21 +6,27 @@ from kofn.arrays import Floats, Ints
 from kofn.compiled import jit
 
 _TRIALS = 400_000  # swaps tried for one table in the plane; fewer where each costs more
+_HASTY_TRIALS = 8_000
 
 
-def arrange(vectors: Floats, quotas: Ints, rows: int) -> Ints:
+def arrange(vectors: Floats, quotas: Ints, rows: int, *, hasty: bool) -> Ints:
     """A table of `rows` subsets in which sensor i appears `quotas[i]` ≤ `rows` times."""
     dimension = vectors.shape[1]
-    order = np.arange(len(vectors))
+    order = np.flatnonzero(quotas)
     if dimension == 2:
-        order = np.argsort(np.arctan2(vectors[:, 1], vectors[:, 0]) % np.pi, kind="stable")
+        angles = np.arctan2(vectors[order, 1], vectors[order, 0]) % np.pi
+        order = order[np.argsort(angles, kind="stable")]
     # Filled column by column, no row gets a sensor twice (McNaughton's wrap-around rule), and in
     # order of angle each row gets one from every sector.
     table = np.repeat(order, quotas[order]).reshape(-1, rows).T.copy()
-    scaled = vectors / np.abs(vectors).max()
-    grams = scaled[table].transpose(0, 2, 1) @ scaled[table] + 1e-9 * np.eye(dimension)
+    scaled = vectors / (np.abs(vectors).max() or 1.0)
+    grams, errors = np.empty((rows, dimension, dimension)), np.empty(rows)
+    work = np.empty((dimension + 1, dimension))
+    _assess(table, scaled, grams, errors, work)
     trials = _TRIALS * 8 // max(8, dimension**3 // 4)
-    _improve(table, scaled, grams, np.empty((dimension + 1, dimension)), trials)
+    if hasty:  # outside the plane the rows start no better than chance, so each needs a turn
+        trials = min(trials, _HASTY_TRIALS + (dimension != 2) * table.size * table.shape[1])
+    _improve(table, scaled, grams, errors, np.argsort(-errors, kind="stable"), work, trials)
     return table
 
 
@@ -48,30 +54,46 @@ def _error(grams: Floats, row: int, vectors: Floats, out: int, into: int, work: 
 
 
 @jit
-def _improve(table: Ints, vectors: Floats, grams: Floats, work: Floats, trials: int) -> None:
-    """Swap sensors between rows while that lowers the sum of the rows' errors."""
+def _assess(table: Ints, vectors: Floats, grams: Floats, errors: Floats, work: Floats) -> None:
+    """Fill in the lower triangle of each row's G, and its error."""
+    for row in range(len(table)):
+        for m in range(vectors.shape[1]):
+            for n in range(m + 1):
+                total = 1e-9 if m == n else 0.0  # so that singular rows can be compared
+                for slot in range(table.shape[1]):
+                    total += vectors[table[row, slot], m] * vectors[table[row, slot], n]
+                grams[row, m, n] = total
+        errors[row] = _error(grams, row, vectors, table[row, 0], table[row, 0], work)
+
+
+@jit
+def _improve(
+    table: Ints, vectors: Floats, grams: Floats, errors: Floats, order: Ints, work: Floats,
+    trials: int,
+) -> None:  # fmt: skip
+    """Swap sensors between rows, taken in this order, while that lowers the sum of the errors."""
     rows, active = table.shape
     pair = idle = 0
     while idle < rows * (rows // 2):
-        a = pair % rows
-        b = (a + 1 + pair // rows % (rows // 2)) % rows
+        # Distant partners come first: neighbours tend to hold the same sensors.
+        a = order[pair % rows]
+        b = order[(pair + rows // 2 - pair // rows % (rows // 2)) % rows]
         pair += 1
         idle += 1
-        best = _error(grams, a, vectors, 0, 0, work) + _error(grams, b, vectors, 0, 0, work)
         for p in range(active):
             for q in range(active):
                 trials -= 1
                 if trials < 0:
                     return
                 i, j = table[a, p], table[b, q]
-                total = _error(grams, a, vectors, i, j, work)
-                if total < best:
-                    total += _error(grams, b, vectors, j, i, work)
-                allowed = total < best * (1 - 1e-9)
+                best = (errors[a] + errors[b]) * (1 - 1e-9)
+                one = _error(grams, a, vectors, i, j, work)
+                other = _error(grams, b, vectors, j, i, work) if one < best else best
+                allowed = one + other < best
                 for slot in range(active if allowed else 0):
                     allowed &= table[a, slot] != j and table[b, slot] != i
                 if allowed:
-                    table[a, p], table[b, q], best, idle = j, i, total, 0
+                    table[a, p], table[b, q], errors[a], errors[b], idle = j, i, one, other, 0
                     for m in range(vectors.shape[1]):
                         for n in range(m + 1):
                             change = vectors[j, m] * vectors[j, n] - vectors[i, m] * vectors[i, n]

@@ -44,7 +44,7 @@ class Link(Settings):
 
     def limit(self, period: float) -> float:
         """The longest delay that counts, with room for the rounding of units."""
-        return (period if self.deadline is None else self.deadline) * (1 + 1e-12)
+        return (period if self.deadline is None else min(self.deadline, period)) * (1 + 1e-12)
 
     def is_perfect(self, period: float) -> bool:
         """Whether every reading arrives in time."""

@@ -7,10 +7,12 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 
 from kofn.arrays import Floats, Ints
+from kofn.errors import InputError
 from kofn.network.streams import Streams
 from kofn.network.waking import TABLE, Roster
 
 _NO_TABLE = np.zeros((1, 0), np.int64)
+_EXTREME = 1e40  # the solve forms fourth powers, which must stay within range
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,6 +23,14 @@ class Placement:
     worst_subset: Ints
     sigma_min: float
 
+    def __post_init__(self) -> None:
+        largest = float(np.abs(self.vectors).max())
+        if largest and not 1 / _EXTREME <= largest <= _EXTREME:
+            raise InputError(
+                f"The design's largest number is {largest:g}, which cannot be simulated. Change "
+                f"its unit, to bring that between {1 / _EXTREME:g} and {_EXTREME:g}."
+            )
+
 
 class Orders(NamedTuple):
     """How to wake sensors until round `until`, or until the living change."""
@@ -28,12 +38,11 @@ class Orders(NamedTuple):
     rule: int
     cursor: Ints
     table: Ints = _NO_TABLE
-    hold: int = 1  # rounds for which each row of the table is used
     until: float = math.inf
 
 
-def table_orders(table: Ints, hold: int = 1, until: float = math.inf) -> Orders:
-    return Orders(TABLE, np.zeros(2, np.int64), table, hold, until)
+def table_orders(table: Ints, until: float = math.inf) -> Orders:
+    return Orders(TABLE, np.zeros(1, np.int64), table, until)
 
 
 class Schedule:

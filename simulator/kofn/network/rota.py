@@ -20,7 +20,9 @@ from kofn.network.waking import Roster
 _FOREVER = 2**44  # rounds; past any run, and small enough to multiply by a table's length
 _FINE_ROWS = 32  # enough to express unequal shares
 _TABLE_CELLS = 2**18
-_CLOSING = 3.0  # length of the close, in standard deviations of a life under random choice
+# What is left to each sensor at the close, in standard deviations of its count of readings
+# under random choice. Chance wears some sensors out early too, and the close must outdo it.
+_CLOSING = 3.0
 
 
 @jit
@@ -30,7 +32,11 @@ def _reach(batteries: Floats, used: Ints, now: int, active: int, stock: Ints) ->
     `stock` gets the readings that each can give in them. A schedule exists if and only if
     these, each capped at the number of rounds, add up to K for each round.
     """
-    low, high = 1, _FOREVER
+    low, most = 1, 0.0
+    for i in range(len(used)):
+        cost = batteries[i, COST]
+        most += batteries[i, CAPACITY] / cost - used[i] if cost > 0 else math.inf
+    high = int(min(most / active + 1, _FOREVER))
     while True:
         rounds, total = (low + high + 1) // 2, 0.0
         for i in range(len(used)):
@@ -64,16 +70,19 @@ class GeometrySchedule(Schedule):
     def start(self, streams: Streams) -> None:
         # Ties follow the last table's rows, so that a good subset's members stay in step.
         self.rank = np.arange(len(self.placement.vectors))
+        self.current = table_orders(np.zeros((1, 0), np.int64), until=0)
+        self.closing = np.zeros((0, self.active), np.int64)
 
-    def _arrange(self, living: bytes, shares: bytes, rows: int) -> Ints:
-        alive = np.frombuffer(living, np.int64)
-        return alive[arrange(self.placement.vectors[alive], np.frombuffer(shares, np.int64), rows)]
+    def _arrange(self, living: bytes, shares: bytes, rows: int, hasty: bool) -> Ints:
+        alive, quotas = np.frombuffer(living, np.int64), np.frombuffer(shares, np.int64)
+        return alive[arrange(self.placement.vectors.take(alive, axis=0), quotas, rows, hasty=hasty)]
 
-    def _plan(self, alive: Ints, quotas: Ints, rows: int) -> tuple[Ints, Ints]:
+    def _plan(self, alive: Ints, quotas: Ints, rows: int, now: int) -> tuple[Ints, Ints]:
         """The shortest table with these proportions, and its quotas."""
         factor = math.gcd(rows, int(np.gcd.reduce(quotas)))
         quotas = quotas // factor
-        table = self._table(alive.tobytes(), quotas.tobytes(), rows // factor)
+        # The first table serves every replication. Later ones may last only a few rounds.
+        table = self._table(alive.tobytes(), quotas.tobytes(), rows // factor, now > 0)
         self.rank[table.ravel()] = np.arange(table.size)
         return table, quotas
 
@@ -82,53 +91,76 @@ class GeometrySchedule(Schedule):
         return min(even * math.ceil(_FINE_ROWS / even), max(2, _TABLE_CELLS // self.active))
 
     def orders(self, roster: Roster, alive: Ints, now: int) -> Orders:
+        # In a last pass through a table, sensors die as planned, and the rest of it still holds.
+        current = self.current
+        rest = current.table[current.cursor[0] :]
+        if not (0 < current.until - now <= len(rest) and roster.living[rest].all()):
+            self.current = self._replan(roster, alive, now)
+        return self.current
+
+    def _replan(self, roster: Roster, alive: Ints, now: int) -> Orders:
         used = roster.used[alive]
         if not len(roster.batteries):
-            return self._evenly(alive, used, np.zeros(len(alive), bool), now, math.inf)
-        batteries, stock = roster.batteries[alive], np.empty(len(alive), np.int64)
+            return self._evenly(roster, alive, np.zeros(len(alive), bool), now, math.inf)
+        batteries, stock = roster.batteries.take(alive, axis=0), np.empty(len(alive), np.int64)
         reach = _reach(batteries, used, now, self.active, stock)
-        if not batteries[:, LEAK].any() and reach < _FOREVER:
-            return self._in_proportion(alive, stock, reach, now, closing=False)
+        if reach == _FOREVER or not batteries[:, COST].any():
+            return self._evenly(roster, alive, np.zeros(len(alive), bool), now, math.inf)
+        if not batteries[:, LEAK].any():
+            return self._in_proportion(alive, stock, reach, now)
         # Under a sleep drain, charge that is held back leaks away. So all work alike, and at the
         # close the subsets are used up one after another, which ends their leaks sooner.
-        cost, leak = batteries[:, COST].mean(), batteries[:, LEAK].mean()
-        drain = cost * self.active / len(roster.used) + leak
-        close = _CLOSING * math.sqrt((used + stock).mean()) * cost / drain if drain else 0.0
-        if reach <= close + 1 and cost:
-            return self._in_proportion(alive, stock, reach, now, closing=True)
+        readings = (int(used.sum()) + self.active * reach) / len(alive)
+        close = _CLOSING * math.sqrt(readings) * len(alive) / self.active
+        if reach <= close + 1:
+            return self._close(roster, alive, stock, reach, now)
         span = max(1.0, min(reach - close, reach / 4 + 1))
-        return self._evenly(alive, used, stock >= reach - span, now, span)
+        return self._evenly(roster, alive, stock >= reach - span, now, span)
 
-    def _evenly(self, alive: Ints, used: Ints, rich: Flags, now: int, span: float) -> Orders:
+    def _evenly(self, roster: Roster, alive: Ints, rich: Flags, now: int, span: float) -> Orders:
         """Equal shares, but a few sensors whose charge would outlast the rest never sleep."""
         forced = rich & (rich.sum() < self.active)
         others, slots = len(alive) - int(forced.sum()), self.active - int(forced.sum())
         rows = self._rows(others, slots)
         shares = np.where(forced, rows, rows * slots / others)
-        table, _ = self._plan(alive, _apportion(shares, rows * self.active, used), rows)
+        quotas = _apportion(shares, rows * self.active, roster.used[alive])
+        table, _ = self._plan(alive, quotas, rows, now)
         if rows * slots % others:  # too many sensors for one fair table: take turns
             span = min(span, 16 * rows)
         # The least used start, or frequent changes would wear out the first rows.
-        start = int(np.argmin(used[np.searchsorted(alive, table)].sum(axis=1)))
         orders = table_orders(table, until=now + span)
-        orders.cursor[0] = start
+        orders.cursor[0] = np.argmin(roster.used[table].sum(axis=1))
         return orders
 
-    def _in_proportion(
-        self, alive: Ints, stock: Ints, reach: int, now: int, *, closing: bool
-    ) -> Orders:
-        """Shares in proportion to charge, for as long as `reach` rounds stay within reach."""
+    def _shares(self, alive: Ints, stock: Ints, reach: int, now: int) -> tuple[Ints, Ints, Ints]:
+        """A table with shares in proportion to stock, its quotas, and the stock that is needed."""
         rank, excess = self.rank[alive], int(stock.sum()) - self.active * reach
-        stock = stock - _apportion(stock * (excess / stock.sum()), excess, rank)
+        if excess:
+            stock = stock - _apportion(stock * (excess / stock.sum()), excess, rank)
         rows = min(reach, self._rows(len(alive), self.active))
         quotas = _apportion(stock * (rows / reach), rows * self.active, rank)
-        table, quotas = self._plan(alive, quotas, rows)
+        return *self._plan(alive, quotas, rows, now), stock
+
+    def _in_proportion(self, alive: Ints, stock: Ints, reach: int, now: int) -> Orders:
+        """Shares in proportion to charge, for as long as `reach` rounds stay within reach."""
+        table, quotas, stock = self._shares(alive, stock, reach, now)
         rests = len(table) - quotas
         repeats = min(
             (stock[quotas > 0] // quotas[quotas > 0]).min(),
             ((reach - stock)[rests > 0] // rests[rests > 0]).min(initial=reach),
         )
-        if not closing and (stock * len(table) != quotas * reach).any():
+        if (stock * len(table) != quotas * reach).any():
             repeats //= 2  # rounded shares drift, so look again half way
-        repeats = max(1, int(repeats))
-        return table_orders(table, repeats if closing else 1, now + repeats * len(table))
+        return table_orders(table, now + max(1, int(repeats)) * len(table))
+
+    def _close(self, roster: Roster, alive: Ints, stock: Ints, reach: int, now: int) -> Orders:
+        """Hold the poorest subset until one of it dies, or another sensor can rest no longer."""
+        rests = np.full(len(roster.used), reach)
+        rests[alive] -= stock
+        table = self.closing[roster.living[self.closing].all(axis=1)]
+        if len(alive) <= 4 * self.active or not len(table) or not rests.all():
+            table = self._shares(alive, stock, reach, now)[0]
+        self.closing = table
+        subset = table[np.argmax(rests[table].sum(axis=1))]
+        rests[subset] = reach
+        return table_orders(subset[None].copy(), now + max(1, int(rests.min())))

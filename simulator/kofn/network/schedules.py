@@ -7,6 +7,7 @@ import numpy as np
 from kofn import geometry
 from kofn.arrays import Ints
 from kofn.network import waking
+from kofn.network.energy import LEAK
 from kofn.network.orders import Orders, Placement, Schedule, table_orders
 from kofn.network.rota import GeometrySchedule
 from kofn.network.streams import Streams
@@ -39,7 +40,8 @@ class MostCharge(Schedule):
     """The K with the most charge; without batteries, those with the fewest readings."""
 
     def orders(self, roster: Roster, alive: Ints, now: int) -> Orders:
-        return Orders(waking.MOST_CHARGE, np.zeros(self.active, np.int64))
+        leaks = roster.batteries[:, LEAK]
+        return Orders(waking.MOST_CHARGE, np.array([0, (leaks != leaks[:1]).any()], np.int64))
 
 
 class AlwaysOn(Schedule):
@@ -59,12 +61,13 @@ class WorstCase(Schedule):
 
     def _search(self, living: bytes) -> Ints:
         alive = np.frombuffer(living, np.int64)
-        if np.isin(self.placement.worst_subset, alive).all():
-            return self.placement.worst_subset
         return alive[geometry.worst_subset(self.placement.vectors[alive], self.active).indices]
 
     def orders(self, roster: Roster, alive: Ints, now: int) -> Orders:
-        return table_orders(self._worst(alive.tobytes())[None].copy())
+        worst = self.placement.worst_subset
+        if not roster.living[worst].all():
+            worst = self._worst(alive.tobytes())
+        return table_orders(np.array([worst], np.int64))
 
 
 class Exhaustive(Schedule):

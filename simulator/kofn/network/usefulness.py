@@ -5,11 +5,12 @@ import math
 
 import numpy as np
 
-from kofn.arrays import Floats, Ints
+from kofn.arrays import Flags, Floats, Ints
 from kofn.geometry import SINGULAR_RATIO
 from kofn.network.noise import Noise
 
 _LISTED = 200_000  # numbers in all the subsets, up to which each is tried
+_LISTED_AT_ONCE = 2_000  # and up to which that is quicker than a search
 _EXCHANGES = 64
 
 
@@ -27,27 +28,32 @@ class ErrorLimit:
     def reset(self) -> None:
         self.witness = self.first
 
-    def can_be_met(self, alive: Ints) -> bool:
-        if self.witness is not None and np.isin(self.witness, alive).all():
+    def can_be_met(self, living: Flags) -> bool:
+        if self.witness is not None and living[self.witness].all():
             return True
+        alive = np.flatnonzero(living)
         # More readings never do worse, so all of them together bound every subset.
-        if len(alive) < self.vectors.shape[1] or self._errors(alive[None])[0] > self.square:
+        if len(alive) < self.vectors.shape[1] or not self._meets(alive):
             return False
         size = min(self.slots, len(alive))
         fewer = min(size, len(alive) - size)
-        listed = fewer < 20 and math.comb(len(alive), fewer) * size <= _LISTED
-        if listed or not fewer:
-            subsets = np.array(list(itertools.combinations(alive, size)))
+        numbers = math.comb(len(alive), fewer) * size if fewer < 20 else math.inf
+        best = self._search(alive, size) if fewer and numbers > _LISTED_AT_ONCE else alive[:size]
+        if not self._meets(best):
+            if numbers > _LISTED:
+                self.searched = True
+                return False
+            subsets = np.array(list(itertools.combinations(alive.tolist(), size)))
             best = subsets[np.argmin(self._errors(subsets))]
-        else:
-            best = self._search(alive, size)
-        if self._errors(best[None])[0] > self.square:
-            self.searched |= not listed
-            return False
+            if not self._meets(best):
+                return False
         self.witness = best
         if len(alive) == len(self.vectors):
             self.first = best
         return True
+
+    def _meets(self, subset: Ints) -> bool:
+        return bool(self._errors(subset[None])[0] <= self.square)
 
     def _errors(self, subsets: Ints) -> Floats:
         values = np.linalg.svd(self.vectors[subsets], compute_uv=False)

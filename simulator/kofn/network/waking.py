@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from kofn.arrays import Floats, Ints
+from kofn.arrays import Flags, Floats, Ints
 from kofn.compiled import jit
 from kofn.network.energy import CAPACITY, COST, LEAK, last_round
 from kofn.network.failures import LOST, WORKING
@@ -18,6 +18,7 @@ class Roster(NamedTuple):
     """What the rules know of the sensors. `batteries` is empty if energy has no limit."""
 
     pool: Ints  # the living sensors come first
+    living: Flags
     used: Ints  # readings taken by each sensor
     batteries: Floats
     cursor: Ints  # the rule's own state
@@ -25,64 +26,72 @@ class Roster(NamedTuple):
 
 
 @jit
-def call_roll(roster: Roster, state: NDArray[np.int8], now: int) -> tuple[int, int, float]:
-    """List the living in order in the pool.
+def call_roll(roster: Roster, state: NDArray[np.int8], now: int) -> tuple[int, int, float, bool]:
+    """Find the living, and if they have changed, list them in order in the pool.
 
-    Returns their number, the number that can ever work again, and the last round that every
-    battery is sure to reach if no more readings are taken.
+    Returns their number, the number that can ever work again, the last round that every battery
+    is sure to reach if no more readings are taken, and whether the living have changed.
     """
-    pool, used, batteries = roster.pool, roster.used, roster.batteries
+    pool, living, used, batteries = roster.pool, roster.living, roster.used, roster.batteries
     alive = possible = 0
-    horizon = math.inf
+    horizon, changed = math.inf, now == 0
     for i in range(len(state)):
-        if state[i] == LOST:
-            continue
-        if len(batteries):
+        able = state[i] != LOST
+        if able and len(batteries):
             last = last_round(
                 batteries[i, CAPACITY], batteries[i, COST], batteries[i, LEAK], used[i]
             )
-            if now > last:
-                continue
-            horizon = min(horizon, last)
-        possible += 1
-        if state[i] == WORKING:
-            pool[alive] = i
-            alive += 1
-    return alive, possible, horizon
+            able = now <= last
+            if able:
+                horizon = min(horizon, last)
+        works = able & (state[i] == WORKING)
+        changed |= works != living[i]
+        living[i] = works
+        possible += able
+        alive += works
+    if changed:
+        listed = 0
+        for i in range(len(state)):
+            pool[listed] = i
+            listed += living[i]
+    return alive, possible, horizon, changed
 
 
 @jit
 def _most_charge(roster: Roster, alive: int, now: int, awake: Ints, row: int) -> None:
-    """Keep the best K in a heap with the weakest on top. Ties go to the lower index."""
-    pool, used, batteries, heap, keys = roster
-    active = awake.shape[1]
-    for position in range(alive):
-        i = pool[position]
+    """The pool is a heap with the most charge on top. Ties go to the lower index.
+
+    The cursor holds how many of the pool are in the heap, and whether sleep drains differ. A
+    common drain never changes the order, so only the last round's sensors need to go back in.
+    """
+    heap, _, used, batteries, cursor, keys = roster
+    for size in range(0 if cursor[1] else cursor[0], alive):
+        i, at = heap[size], size
         key = -float(used[i])
         if len(batteries):
-            key = batteries[i, CAPACITY] + key * batteries[i, COST] - now * batteries[i, LEAK]
-        keys[i] = key
-        if position < active:
-            at = position
-            while at > 0 and key <= keys[heap[(at - 1) // 2]]:
-                heap[at] = heap[(at - 1) // 2]
-                at = (at - 1) // 2
-            heap[at] = i
-        elif key > keys[heap[0]]:
-            at = 0
-            while 2 * at + 1 < active:
-                child = 2 * at + 1
-                if child + 1 < active:
-                    left, right = heap[child], heap[child + 1]
-                    if keys[right] < keys[left] or (keys[right] == keys[left] and right > left):
-                        child += 1
-                if keys[heap[child]] >= key:
-                    break
-                heap[at] = heap[child]
-                at = child
-            heap[at] = i
-    for slot in range(active):
-        awake[row, slot] = heap[slot]
+            leaked = now * cursor[1] * batteries[i, LEAK]
+            key = batteries[i, CAPACITY] + key * batteries[i, COST] - leaked
+        while at > 0:
+            above = (at - 1) >> 1
+            if key < keys[above] or (key == keys[above] and i > heap[above]):
+                break
+            heap[at], keys[at] = heap[above], keys[above]
+            at = above
+        heap[at], keys[at] = i, key
+    for slot in range(awake.shape[1]):
+        alive -= 1
+        i, key, at = heap[alive], keys[alive], 0
+        heap[alive] = awake[row, slot] = heap[0]
+        while 2 * at + 1 < alive:
+            best, other = 2 * at + 1, min(2 * at + 2, alive - 1)
+            if keys[other] > keys[best] or (keys[other] == keys[best] and heap[other] < heap[best]):
+                best = other
+            if key > keys[best] or (key == keys[best] and i < heap[best]):
+                break
+            heap[at], keys[at] = heap[best], keys[best]
+            at = best
+        heap[at], keys[at] = i, key
+    cursor[0] = alive
 
 
 @jit
@@ -90,7 +99,6 @@ def wake(
     roster: Roster,
     rule: int,
     table: Ints,
-    hold: int,
     alive: int,
     horizon: float,
     first: int,
@@ -130,14 +138,11 @@ def wake(
             for slot in range(max(moving, 0), slots):
                 cursor[slot] = value
                 value += 1
-        else:  # cursor: the table's row, and for how many rounds it has been held
+        else:  # cursor: the table's row
             filled = table.shape[1]
             for slot in range(slots):
                 awake[row, slot] = table[cursor[0], slot] if slot < filled else nobody
-            cursor[1] += 1
-            if cursor[1] == hold:
-                cursor[0] = cursor[0] + 1 if cursor[0] + 1 < len(table) else 0
-                cursor[1] = 0
+            cursor[0] = cursor[0] + 1 if cursor[0] + 1 < len(table) else 0
         for slot in range(filled):
             i = np.uint64(awake[row, slot])
             used[i] += 1
