@@ -80,7 +80,7 @@ class CustomSchedule(Schedule):
             rng=self.generator,
         )
         answer = self.scheduler.choose(state)
-        chosen = list(answer) if isinstance(answer, Iterable) else [None]
+        chosen = list(answer) if np.iterable(answer) else [None]
         whole = all(isinstance(i, int | np.integer) and not isinstance(i, bool) for i in chosen)
         if not whole or not len(set(chosen) & set(alive.tolist())) == len(chosen) <= self.active:
             raise RunError(

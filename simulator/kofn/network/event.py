@@ -3,7 +3,6 @@
 It is the readable definition of the model, and it runs one design at a time.
 """
 
-import math
 from typing import NamedTuple
 
 import simpy
@@ -24,6 +23,8 @@ from kofn.network.scoring import (
     score,
     square_lengths,
 )
+
+_ROUNDS_IN_FLIGHT = 1000  # a later reading is dropped at once, to keep SimPy's queue short
 
 
 class Reading(NamedTuple):
@@ -79,7 +80,7 @@ class EventEngine(Engine):
             value = 0.0
             for component, x in zip(direction, signal, strict=True):
                 value += component * x
-            if delay < math.inf:
+            if delay < _ROUNDS_IN_FLIGHT * period:
                 reading = Reading(now, slot, sensor, value + noise, delay)
                 env.timeout(delay / period / (1 + 2e-12), reading).callbacks.append(self._receive)
 

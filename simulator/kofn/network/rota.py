@@ -100,12 +100,15 @@ class GeometrySchedule(Schedule):
 
     def _replan(self, roster: Roster, alive: Ints, now: int) -> Orders:
         used = roster.used[alive]
+        nobody = np.zeros(len(alive), bool)
         if not len(roster.batteries):
-            return self._evenly(roster, alive, np.zeros(len(alive), bool), now, math.inf)
+            return self._evenly(roster, alive, nobody, now, math.inf)
         batteries, stock = roster.batteries.take(alive, axis=0), np.empty(len(alive), np.int64)
         reach = _reach(batteries, used, now, self.active, stock)
         if reach == _FOREVER or not batteries[:, COST].any():
-            return self._evenly(roster, alive, np.zeros(len(alive), bool), now, math.inf)
+            return self._evenly(roster, alive, nobody, now, math.inf)
+        if now == 0 and reach < len(alive):  # some may never be needed: rank them by good subsets
+            self._evenly(roster, alive, nobody, now, math.inf)
         if not batteries[:, LEAK].any():
             return self._in_proportion(alive, stock, reach, now)
         # Under a sleep drain, charge that is held back leaks away. So all work alike, and at the
@@ -136,7 +139,7 @@ class GeometrySchedule(Schedule):
         """A table with shares in proportion to stock, its quotas, and the stock that is needed."""
         rank, excess = self.rank[alive], int(stock.sum()) - self.active * reach
         if excess:
-            stock = stock - _apportion(stock * (excess / stock.sum()), excess, rank)
+            stock = stock - _apportion(stock * (excess / int(stock.sum())), excess, rank)
         rows = min(reach, self._rows(len(alive), self.active))
         quotas = _apportion(stock * (rows / reach), rows * self.active, rank)
         return *self._plan(alive, quotas, rows, now), stock

@@ -71,7 +71,7 @@ class Scores(NamedTuple):
     samples: Floats  # (bound, error) pairs
     worst_square: Floats  # λmin at or below which a subset is the design's worst
     active: int
-    scale: float  # multiplies a squared error to place it in the histogram
+    scale: Floats  # multiplies a squared error to place it in the histogram
 
 
 @jit
@@ -101,8 +101,9 @@ def score(tile: Tile, lanes: int, scores: Scores, design: int, first: int, shift
         for lane in range(lanes):
             miss = estimate[m, lane] - signal[m, lane]
             sizes[ERROR_SQUARE, lane] += miss * miss
+    scale = scores.scale[design]
     for lane in range(lanes):
-        sizes[SCALED_SQUARE, lane] = sizes[ERROR_SQUARE, lane] * scores.scale
+        sizes[SCALED_SQUARE, lane] = sizes[ERROR_SQUARE, lane] * scale
     bits = sizes[SCALED_SQUARE].view(np.int64)
 
     squares, largest = figures[SQUARES], figures[MAX_ERROR]

@@ -17,10 +17,12 @@ class Tally:
     def __init__(self, setup: Setup, field: Field, replications: range) -> None:
         self.field, self.first = field, replications.start
         model, designs = setup.model, len(setup.placements)
-        # The histogram is centred on the noise, or on rounding if there is none.
-        octave = max(-480, math.frexp(model.noise.size or 2.0**-52)[1])
+        lengths = [float(np.abs(p.vectors).max()) or 1.0 for p in setup.placements]
+        # The histogram is centred on the error that the noise causes, or else on rounding.
+        octaves = [math.frexp(model.noise.size / length or 2.0**-52)[1] for length in lengths]
         worst = [
-            p.sigma_min * (1 + 1e-9) + 1e-14 * np.abs(p.vectors).max() for p in setup.placements
+            p.sigma_min * (1 + 1e-9) + 1e-14 * length
+            for p, length in zip(setup.placements, lengths, strict=True)
         ]
         sampled = range(replications.start, min(replications.stop, _SAMPLES))
         self.scores = scoring.Scores(
@@ -32,7 +34,7 @@ class Tally:
             samples=np.zeros((designs, sum(_SAMPLES // (r + 1) for r in sampled), 2)),
             worst_square=np.square(worst),
             active=model.active,
-            scale=4.0**-octave,
+            scale=np.ldexp(1.0, -2 * np.maximum(octaves, -480)),
         )
         self.rows = np.full((designs, len(replications), len(COLUMNS)), np.nan)
         self.shift = self.readings = self.received = 0
@@ -85,7 +87,7 @@ class Tally:
             worst_trace_seen=seen[scoring.TRACE_SEEN],
             worst_subset_seen=np.sort(subset[subset < field.model.sensors]),
             useful_life_searched=bool(field.limits) and field.limits[design].searched,
-            error_scale=scores.scale**-0.5,
+            error_scale=float(scores.scale[design]) ** -0.5,
             histogram_bins=bins,
             histogram_counts=scores.histogram[design, bins],
             timeline_shift=self.shift,
