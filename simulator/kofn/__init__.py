@@ -1,0 +1,59 @@
+"""Design and simulate sensor networks in which only K of N sensors work at a time.
+
+The names listed here and those in `kofn.plots` are the public interface. Each is imported on first
+use, so that small commands start at once.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from kofn.errors import InputError, RunError
+
+if TYPE_CHECKING:
+    from kofn import plots
+    from kofn.api.designs import design, evaluate, tolerance
+    from kofn.api.studies import plan, run
+    from kofn.geometry import Design, Evaluation
+    from kofn.network.custom import SchedulerState
+    from kofn.study.plans import Plan
+    from kofn.study.results import Results, load
+
+__version__ = "0.1.0"
+__all__ = [
+    "Design",
+    "Evaluation",
+    "InputError",
+    "Plan",
+    "Results",
+    "RunError",
+    "SchedulerState",
+    "design",
+    "evaluate",
+    "load",
+    "plan",
+    "plots",
+    "run",
+    "tolerance",
+]
+
+_HOMES = {
+    "api.designs": ("design", "evaluate", "tolerance"),
+    "api.studies": ("plan", "run"),
+    "geometry": ("Design", "Evaluation"),
+    "network.custom": ("SchedulerState",),
+    "study.plans": ("Plan",),
+    "study.results": ("Results", "load"),
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name == "plots":
+        return importlib.import_module("kofn.plots")
+    for home, names in _HOMES.items():
+        if name in names:
+            return getattr(importlib.import_module(f"kofn.{home}"), name)
+    raise AttributeError(f"module 'kofn' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

@@ -14,3 +14,4 @@ YAML_DEPTH = 32
 YAML_VALUES = 200_000  # after aliases are expanded
 SIMULATED_SIZE = 1e30  # of a simulated design's largest component, and its inverse
 TRACE_STATES = 20_000_000  # traced rounds × sensors
+PLANNED_SENSORS = 200  # by default

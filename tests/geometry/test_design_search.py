@@ -65,13 +65,13 @@ def test_large_designs_are_no_worse_than_even_clusters(sensors, active):
 
 def test_too_many_subsets_to_list_still_beats_uniform():
     found, uniform = (design(30, 15, 3, method=m, effort=0.03) for m in ("optimal", "uniform"))
-    assert found.evaluation.accuracy["sigma_min"].kind == "exact"
-    assert found.evaluation.sigma_min > 1.02 * uniform.evaluation.sigma_min
+    assert found.accuracy["sigma_min"].kind == "exact"
+    assert found.sigma_min > 1.02 * uniform.sigma_min
 
 
 def test_each_objective_wins_by_its_own_measure():
     objectives = ("sigma_min", "condition", "mse")
-    found = [design(7, 5, 3, objective=name, effort=0.1).evaluation for name in objectives]
+    found = [design(7, 5, 3, objective=name, effort=0.1) for name in objectives]
     losses = np.array([(-one.sigma_min, one.condition_number, one.worst_mse) for one in found])
     assert (losses.diagonal() <= losses.min(axis=0) + 1e-6).all()
     assert (losses.diagonal() < losses.max(axis=0) - 1e-3).all()

@@ -44,7 +44,7 @@ def test_the_papers_theorems_equal_an_independent_search(sensors, active):
     found = design(sensors, active)
     assert (found.status, found.gap) == ("proven", 0)
     optimum = singular_values(found.vectors, active)[:, -1].min()
-    assert found.evaluation.sigma_min == pytest.approx(optimum, rel=1e-12)
+    assert found.sigma_min == pytest.approx(optimum, rel=1e-12)
     assert found.sigma_min_upper_bound == pytest.approx(optimum, rel=1e-12)
     assert climbed(least_eigenvalues, starts) == pytest.approx(optimum**2, rel=2e-6)
 
@@ -116,5 +116,5 @@ def test_no_clustered_design_exceeds_a_bound_in_the_plane():
     ],
 )
 def test_figures_from_a_separate_enumeration(sensors, active, method, figures):
-    found = design(sensors, active, method=method).evaluation
+    found = design(sensors, active, method=method)
     assert (found.sigma_min, found.worst_mse, found.mean_mse) == pytest.approx(figures, abs=5e-6)

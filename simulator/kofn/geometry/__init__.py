@@ -4,7 +4,7 @@ from kofn.geometry.accuracy import Accuracy
 from kofn.geometry.arrays import from_angles
 from kofn.geometry.bounds import upper_bound
 from kofn.geometry.checks import check_sizes
-from kofn.geometry.designs import METHODS, OBJECTIVES, Design, design, place
+from kofn.geometry.designs import METHODS, OBJECTIVES, UNUSED_OPTIONS, Design, design, place
 from kofn.geometry.evaluation import Evaluation, evaluate
 from kofn.geometry.margins import Neighbour, Tolerance, fragile, neighbours, tolerance
 from kofn.geometry.spectra import SINGULAR_RATIO
@@ -14,6 +14,7 @@ __all__ = [
     "METHODS",
     "OBJECTIVES",
     "SINGULAR_RATIO",
+    "UNUSED_OPTIONS",
     "Accuracy",
     "Design",
     "Evaluation",

@@ -16,6 +16,13 @@ from kofn.geometry.theorems import evenly_spaced, find_theorem, theorem_design
 
 METHODS = ("optimal", "uniform", "random")
 OBJECTIVES = ("sigma_min", "condition", "mse")
+UNUSED_OPTIONS: dict[str | None, tuple[str, ...]] = {
+    "optimal": (),
+    "uniform": ("for_active", "objective", "seed"),
+    "random": ("for_active", "objective", "effort"),
+    None: ("for_active", "objective", "effort", "seed"),
+}
+"""The options that do nothing for each method, and for a design that is given."""
 
 Status = Literal["proven", "best_found", "baseline"]
 Progress = Callable[[float], None]
@@ -24,21 +31,19 @@ _MEETS = 1e-9
 
 
 @dataclass(frozen=True, eq=False)
-class Design:
-    """Unit vectors, one row per sensor, and what is known about them.
+class Design(Evaluation):
+    """Unit vectors, one row per sensor, with their evaluation and how they were found.
 
     `gap` is 1 − σmin/`sigma_min_upper_bound`, whatever the objective.
     """
 
     vectors: Floats
-    active: int
     method: str
     objective: str
     status: Status
     basis: str
     sigma_min_upper_bound: float
     gap: float
-    evaluation: Evaluation
 
 
 def _check_options(method: str, objective: str, seed: int, effort: float) -> None:
@@ -158,5 +163,12 @@ def design(
         status, basis = "best_found", "found by search"
     gap = gap if gap > _MEETS else 0.0
     return Design(
-        vectors, sizes[1], method, objective, status, basis, bound.sigma_min, gap, evaluation
+        **vars(evaluation),
+        vectors=vectors,
+        method=method,
+        objective=objective,
+        status=status,
+        basis=basis,
+        sigma_min_upper_bound=bound.sigma_min,
+        gap=gap,
     )

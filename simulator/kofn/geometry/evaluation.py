@@ -17,7 +17,7 @@ from kofn.geometry.threads import one_thread
 from kofn.geometry.worst import attained, find_worst, has_windows
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Evaluation:
     """A design's figures at unit noise; `accuracy` says how well each is known.
 

@@ -48,7 +48,9 @@ def _designs(config: Config) -> Iterator[Finding]:
     labels = [design.name() for design in config.designs]
     for position, (design, label) in enumerate(zip(config.designs, labels, strict=True)):
         if label in labels[:position]:
-            message = f"has the label {quote(label)}, as an earlier design does. Add a label: to it."
+            message = (
+                f"has the label {quote(label)}, as an earlier design does. Add a label: to it."
+            )
             yield Finding(("designs", position), message)
         if design.method == "uniform" and design.given("effort") and config.dimension < 3:
             message = "has no effect in the plane, where even spacing needs no search."
@@ -109,7 +111,9 @@ def _failures(config: Config) -> Iterator[Finding]:
                     yield Finding(("failures", "events", step, key), message, ("sensors",))
         if event.time > (config.rounds - 1) * config.period * (1 + 1e-12):
             message = "comes after the last round, so it has no effect. Raise rounds to see it."
-            yield Finding(("failures", "events", step), message, ("rounds", "period"), is_fault=False)
+            yield Finding(
+                ("failures", "events", step), message, ("rounds", "period"), is_fault=False
+            )
 
 
 def _budget(config: Config) -> Iterator[Finding]:

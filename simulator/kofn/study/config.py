@@ -103,7 +103,9 @@ def read_study(
 def _arguments(source: Source, overrides: Overrides) -> str | None:
     if isinstance(source, Mapping) or (overrides and isinstance(overrides, Mapping | str)):
         return None
-    return shlex.join([os.fspath(source), *(word for item in overrides for word in ("--set", item))])
+    return shlex.join(
+        [os.fspath(source), *(word for item in overrides for word in ("--set", item))]
+    )
 
 
 def _listing(problems: list[str]) -> str:

@@ -24,7 +24,9 @@ def expected_rounds(model: Model) -> float:
         drain = (table[:, COST] * share + table[:, LEAK]).mean()
         rounds = min(rounds, table[:, CAPACITY].mean() / drain) if drain else rounds
     if not getattr(failures, "mean_repair", None):
-        span = getattr(failures, "mean_life", math.inf) * (1 + math.log(model.sensors / model.active))
+        span = getattr(failures, "mean_life", math.inf) * (
+            1 + math.log(model.sensors / model.active)
+        )
         strikes = model.sensors / (getattr(failures, "size", None) or model.active)
         span = min(span, getattr(failures, "mean_interval", math.inf) * strikes)
         rounds = min(rounds, span / model.period)

@@ -90,7 +90,9 @@ class Layers:
             if key.startswith("sweep.") or (key == "sweep" and isinstance(node.value, dict)):
                 axes = {name[6:]: axis for name, axis in _axes(key, node) if name != "sweep"}
                 earlier = tree["sweep"].value if "sweep" in tree else None
-                tree["sweep"] = Node(earlier | axes if isinstance(earlier, dict) else axes, node.place)
+                tree["sweep"] = Node(
+                    earlier | axes if isinstance(earlier, dict) else axes, node.place
+                )
             elif earlier_node := find(tree, key):
                 self.problems.append(
                     f"{node.place}: {key} is also set at {earlier_node.place}. Keep one of them."
@@ -143,7 +145,9 @@ class Layers:
         axes = base["sweep"].value if "sweep" in base else None
         if isinstance(axes, dict):
             fixed = {key: node for key in axes if (node := find(layer, key))}
-            self.notes += [f"{node.place} fixes {key}, so it is not swept." for key, node in fixed.items()]
+            self.notes += [
+                f"{node.place} fixes {key}, so it is not swept." for key, node in fixed.items()
+            ]
             kept = {key: axis for key, axis in axes.items() if key not in fixed}
             base = base | {"sweep": replace(base["sweep"], value=kept)}
         return self.merge(base, layer)

@@ -32,6 +32,10 @@ class _Cell(BaseModel, strict=True):
     error: str | None
 
 
+class _Plan(BaseModel, strict=True):
+    verdict: str
+
+
 class _Manifest(BaseModel, strict=True):
     """What a reader relies on."""
 
@@ -43,7 +47,7 @@ class _Manifest(BaseModel, strict=True):
     config_text: str
     notes: list[str]
     warnings: list[str]
-    plan: list[str] | None
+    plan: _Plan | None
     cells: list[_Cell] = Field(min_length=1)
 
 

@@ -106,10 +106,14 @@ class Parts:
 
     def read_design(self, name: str) -> Placed:
         vectors, about = self._read(name)
-        figures = {k: tuple(v) if isinstance(v, list) else v for k, v in about["evaluation"].items()}
+        figures = {
+            k: tuple(v) if isinstance(v, list) else v for k, v in about["evaluation"].items()
+        }
         figures["accuracy"] = {k: geometry.Accuracy(**v) for k, v in figures["accuracy"].items()}
         names = about["names"] and tuple(map(str, about["names"]))
-        return Placed(vectors, **about | {"names": names, "evaluation": geometry.Evaluation(**figures)})
+        return Placed(
+            vectors, **about | {"names": names, "evaluation": geometry.Evaluation(**figures)}
+        )
 
     def write_outcomes(self, key: str, replications: range, outcomes: Sequence[Outcome]) -> Part:
         start, stop = replications.start, replications.stop

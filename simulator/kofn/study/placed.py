@@ -1,7 +1,7 @@
 """A design with all that is known of it before any simulation."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 
 import numpy as np
 
@@ -39,7 +39,8 @@ def place(request: Request, progress: Callable[[float], None]) -> Placed:
         design = geometry.design(**vars(source), progress=progress)
         vectors, names, basis = design.vectors, None, design.basis
         status: str = design.status
-        evaluation = design.evaluation
+        figures = {f.name: getattr(design, f.name) for f in fields(geometry.Evaluation)}
+        evaluation = geometry.Evaluation(**figures)
         if source.active != active:
             evaluation = geometry.evaluate(vectors, active)
             basis += f", for K = {source.active}"

@@ -51,15 +51,26 @@ def _with(tree: Tree, notes: list[str], values: dict[str, object]) -> Tree:
     if replaced := [key for key in _CHOSEN if key in tree]:
         notes.append(f"The plan sets these keys aside: {', '.join(replaced)}.")
     listed = (find(tree, f"energy.{key}") for key in PER_SENSOR)
-    if node := next((n for n in listed if n and isinstance(n.value, list) and len(n.value) > 1), None):
-        raise InputError(f"{node.place}: a plan chooses the number of sensors. Give one value for all.")
+    if node := next(
+        (n for n in listed if n and isinstance(n.value, list) and len(n.value) > 1), None
+    ):
+        raise InputError(
+            f"{node.place}: a plan chooses the number of sensors. Give one value for all."
+        )
     chosen: Tree = from_python(values, Place("the plan", Path()), []).value
     return chosen | {key: node for key, node in tree.items() if key not in _CHOSEN}
 
 
 class Planner:
-    def __init__(self, source: Source, overrides: Overrides, demands: Demands, monitor: Monitor) -> None:
-        self.source, self.overrides, self.demands, self.monitor = source, overrides, demands, monitor
+    def __init__(
+        self, source: Source, overrides: Overrides, demands: Demands, monitor: Monitor
+    ) -> None:
+        self.source, self.overrides, self.demands, self.monitor = (
+            source,
+            overrides,
+            demands,
+            monitor,
+        )
         most = limits.SIMULATED_SENSORS
         self.template = self._study({"sensors": most, "active": limits.DIMENSION, "rounds": 1})
         self.cell = self.template.cells[0]
@@ -71,20 +82,23 @@ class Planner:
             )
         self.needed = math.ceil(demands.min_lifetime / model.period / _ROUNDING)
         if self.needed * _HORIZON > limits.ROUNDS:
-            raise InputError("That lifetime is too many rounds. Shorten it, or lengthen the period.")
+            raise InputError(
+                "That lifetime is too many rounds. Shorten it, or lengthen the period."
+            )
         self.is_mortal = model.energy is not None or model.failures.model != "none"
         self.rounds = self.needed * _HORIZON + 1 if self.is_mortal else min(self.needed, 100_000)
         self.objective = "mse" if model.noise.independent else "sigma_min"
         self.lasts = cache(self._lasts)
+        self.is_doubtful = False
+        """Whether a smaller plan was ruled out by a search alone."""
 
     def _study(self, values: dict[str, object]) -> Study:
         return read_study(self.source, self.overrides, adjust=lambda t, n: _with(t, n, values))
 
     def study(self, candidate: Candidate) -> Study:
         """The run that confirms a candidate, beside even spacing."""
-        evaluation = candidate.design.evaluation
         designs = [{"method": "optimal", "objective": self.objective}, "uniform"]
-        sizes = {"sensors": evaluation.sensors, "active": evaluation.active}
+        sizes = {"sensors": candidate.design.sensors, "active": candidate.design.active}
         return self._study({**sizes, "designs": designs, "rounds": self.rounds})
 
     def _lasts(self, sensors: int, active: int) -> bool:
@@ -117,7 +131,9 @@ class Planner:
         """The sensors needed if batteries drain evenly and none fails."""
         if self.model.energy is None:
             return active
-        capacity, cost, leak = self.model.energy.table(1, self.model.period)[0, [CAPACITY, COST, LEAK]]
+        capacity, cost, leak = self.model.energy.table(1, self.model.period)[
+            0, [CAPACITY, COST, LEAK]
+        ]
         spare = capacity - (self.needed - 1) * leak
         return math.ceil(min(1e9, active * self.needed * cost / spare)) if spare > 0 else 10**9
 
@@ -139,7 +155,7 @@ class Planner:
         """No design of unit sensors has a smaller worst-subset RMSE."""
         dimension, noise = self.model.dimension, self.model.noise
         bound = geometry.upper_bound(sensors, active, dimension)
-        if noise.independent:
+        if noise.independent and dimension > 1:
             return noise.size * math.sqrt(objective_floor("mse", bound, active, dimension))
         return noise.size / bound
 
@@ -153,7 +169,7 @@ class Planner:
             seed=self.model.seed,
             progress=lambda done: self.monitor.progress(stage, done),
         )
-        accuracy = design.evaluation.accuracy  # the certified end, where a figure is not exact
+        accuracy = design.accuracy  # the certified end, where a figure is not exact
         gain = math.sqrt(accuracy["worst_mse"].high)
         if not noise.independent:
             gain = 1 / accuracy["sigma_min"].low if accuracy["sigma_min"].low else math.inf
@@ -174,6 +190,7 @@ class Planner:
                 if self.rmse_floor(trial, active) > limit:
                     break
                 if (candidate := self.judge(trial, active)).worst_rmse > limit:
+                    self.is_doubtful |= candidate.design.status != "proven"
                     break
                 yield candidate
 

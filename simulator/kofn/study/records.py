@@ -66,7 +66,9 @@ class Record:
     @property
     def worst_mse_seen(self) -> float:
         """The same over the subsets of K or more readings that the run used."""
-        return self.at_noise(self.outcome.totals.worst_trace_seen, self.outcome.totals.sigma_min_seen)
+        return self.at_noise(
+            self.outcome.totals.worst_trace_seen, self.outcome.totals.sigma_min_seen
+        )
 
     @cached_property
     def _is_ideal(self) -> bool:
@@ -115,7 +117,10 @@ class Record:
 
     def lifetime_factor(self) -> statistics.Estimate:
         """Mean life over that of the same sensors if none slept. nan if a life is censored."""
-        lives, always_on = self.outcome.column("lifetime"), self.outcome.column("always_on_lifetime")
+        lives, always_on = (
+            self.outcome.column("lifetime"),
+            self.outcome.column("always_on_lifetime"),
+        )
         return statistics.ratio(lives, always_on)
 
 

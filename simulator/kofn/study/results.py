@@ -33,7 +33,9 @@ _SHOWN = (
 class Results:
     """What `kofn.run` and `kofn.load` return."""
 
-    def __init__(self, manifest: dict[str, Any], records: list[Record], folder: Path | None) -> None:
+    def __init__(
+        self, manifest: dict[str, Any], records: list[Record], folder: Path | None
+    ) -> None:
         self.manifest = manifest
         """The content of manifest.json."""
         self.folder = folder

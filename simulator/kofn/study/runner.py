@@ -27,7 +27,9 @@ _LONG_RUN = 1800  # seconds
 
 def choose_engine(cell: Cell, asked: str) -> str:
     if asked not in ("auto", *ENGINES):
-        raise InputError(f"The engine {quote(asked)} is not known. {suggestion(asked, ['auto', *ENGINES])}")
+        raise InputError(
+            f"The engine {quote(asked)} is not known. {suggestion(asked, ['auto', *ENGINES])}"
+        )
     if asked == "batch" and cell.scheduler_name:
         raise InputError("A Python scheduler needs the event engine. Use engine auto or event.")
     return "event" if asked == "event" or cell.scheduler_name else "batch"
@@ -55,12 +57,18 @@ class CellRun:
         return f"The cell ({describe(self.cell.labels)})" if self.cell.labels else "The study"
 
     def failure(self) -> str:
-        kind = "" if isinstance(self.error, InputError | RunError) else f"{type(self.error).__name__}: "
+        kind = (
+            ""
+            if isinstance(self.error, InputError | RunError)
+            else f"{type(self.error).__name__}: "
+        )
         return f"{self.name()} failed: {kind}{self.error}"
 
 
 class Runner:
-    def __init__(self, study: Study, engine: str, parts: Parts, workers: Workers, monitor: Monitor) -> None:
+    def __init__(
+        self, study: Study, engine: str, parts: Parts, workers: Workers, monitor: Monitor
+    ) -> None:
         self.parts, self.workers, self.monitor = parts, workers, monitor
         self.runs = [CellRun(cell, choose_engine(cell, engine)) for cell in study.cells]
         self.designs: dict[str, Placed] = {}
@@ -103,7 +111,9 @@ class Runner:
                 self.designs[key] = self.parts.read_design(found[0].name)
             else:
                 finish, fail = partial(self._placed, key), partial(self._unplaced, key)
-                self.workers.add(Task(place, request, (), cost.design_seconds(request), finish, fail))
+                self.workers.add(
+                    Task(place, request, (), cost.design_seconds(request), finish, fail)
+                )
         self._drain("Designing")
 
     def _placed(self, key: str, design: Placed) -> None:

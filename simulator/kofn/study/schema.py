@@ -43,5 +43,8 @@ def config_schema() -> dict[str, Any]:
     keys["sweep"] = {"anyOf": [{"type": "object"}, _NONE]}
     for key, description in COMPOSITION.items():
         keys[key]["description"] = description
-    schema["patternProperties"] = {"^x[-_]": {}, r"^(signal|noise|failures|link|energy|sweep)\.": {}}
+    schema["patternProperties"] = {
+        "^x[-_]": {},
+        r"^(signal|noise|failures|link|energy|sweep)\.": {},
+    }
     return {"$schema": _DRAFT, "title": "kofn config", **schema}

@@ -75,15 +75,8 @@ class DesignChoice(Settings):
         elif len(sources) > 1:
             yield sources[1], f"contradicts {sources[0]}. Keep one, or list two designs."
         else:
-            for key in self.given(*unused_options(self.method)):
+            for key in self.given(*geometry.UNUSED_OPTIONS[self.method]):
                 yield key, f"has no effect on a {self.method or 'given'} design. Remove it."
-
-
-def unused_options(method: str | None) -> tuple[str, ...]:
-    """The options that do nothing for a method, or for a design that is given."""
-    used = {"uniform": ("effort",), "random": ("seed",)}.get(method or "", ())
-    options = ("for_active", "objective", "effort", "seed")
-    return () if method == "optimal" else tuple(key for key in options if key not in used)
 
 
 def _listed(value: Any) -> Any:

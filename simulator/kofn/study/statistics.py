@@ -62,7 +62,9 @@ def mean(values: Floats) -> Estimate:
 
 
 def mse(outcome: Outcome) -> Estimate:
-    return ratio(outcome.column("squared_error"), outcome.column("rounds") - outcome.column("outages"))
+    return ratio(
+        outcome.column("squared_error"), outcome.column("rounds") - outcome.column("outages")
+    )
 
 
 def spread(outcomes: list[Outcome]) -> float:

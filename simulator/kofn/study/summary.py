@@ -97,7 +97,9 @@ def comparison_table(records: Sequence[Record]) -> pd.DataFrame:
         for one, other in itertools.combinations(cell, 2):
             difference = one.mse - other.mse
             values = (difference.value, *difference.interval(), one.mse_exact - other.mse_exact)
-            rows.append(_identity(one) | {"other": other.design, **dict(zip(_PAIRED, values, strict=True))})
+            rows.append(
+                _identity(one) | {"other": other.design, **dict(zip(_PAIRED, values, strict=True))}
+            )
     _, *keys = _identity(records[0])
     return pd.DataFrame(rows, columns=["design", "other", *keys, *_PAIRED])
 

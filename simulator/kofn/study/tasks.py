@@ -38,7 +38,9 @@ def replicate(setup: Setup, replications: range, engine: str, progress: Progress
     return simulate(setup, replications, engine, tick)
 
 
-def perform(source: str, work: Callable[..., Any], shared: object, arguments: tuple[Any, ...]) -> Any:
+def perform(
+    source: str, work: Callable[..., Any], shared: object, arguments: tuple[Any, ...]
+) -> Any:
     """What a worker runs."""
     if source != fingerprint():
         raise RunError("A worker has another version of kofn. Install the same one everywhere.")

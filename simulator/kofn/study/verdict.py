@@ -30,7 +30,9 @@ def span(milestone: Milestone) -> str:
         return f"more than {duration(milestone.mean)}"
     if not milestone.low < milestone.high:
         return duration(milestone.mean)
-    low, high = (duration(end, like=milestone.mean).split()[0] for end in (milestone.low, milestone.high))
+    low, high = (
+        duration(end, like=milestone.mean).split()[0] for end in (milestone.low, milestone.high)
+    )
     return f"{duration(milestone.mean)} ({low} to {high})"
 
 
@@ -120,7 +122,9 @@ def _average(cell: Sequence[Record]) -> str:
         lower = percent(gap.value / second.mse.value)
         text = f"Average: {name(best)} wins. Its MSE is {lower} below that of {name(second)} ({measured})."
     elif low > 0:
-        return f"Average: this run cannot tell. {name(best)} leads, but is not clear of every design."
+        return (
+            f"Average: this run cannot tell. {name(best)} leads, but is not clear of every design."
+        )
     else:
         return f"Average: this run cannot tell {name(best)} from {name(second)} ({measured})."
     if best.outages > min(record.outages for record in cell):
@@ -199,7 +203,9 @@ def _swept(cells: list[list[Record]]) -> Iterator[str]:
 
 def can_die(record: Record) -> bool:
     failures = record.model.failures
-    return record.model.energy is not None or not (failures.model == "none" or failures.leaves_no_choice)
+    return record.model.energy is not None or not (
+        failures.model == "none" or failures.leaves_no_choice
+    )
 
 
 def _life(records: Sequence[Record]) -> Iterator[str]:
@@ -215,7 +221,10 @@ def _life(records: Sequence[Record]) -> Iterator[str]:
             ideal = longest.model.sensors / longest.model.active
             text += f", {factor:.3g} times always-on (N/K = {ideal:.3g})"
     else:
-        ends = [f"{span(life)} for {_where(r) or name(r)}" for life, r in ((least, shortest), (most, longest))]
+        ends = [
+            f"{span(life)} for {_where(r) or name(r)}"
+            for life, r in ((least, shortest), (most, longest))
+        ]
         text = f"Lifetime: from {ends[0]}, to {ends[1]}"
     yield text + "." + " Some replications outlived the run: raise rounds." * bool(censored)
 
@@ -233,7 +242,11 @@ def _caveats(records: Sequence[Record]) -> Iterator[str]:
     if not unmet:
         yield f"The run met {'every' if len(records) > 1 else 'the'} design's worst subset."
     else:
-        where = f"in {len(unmet):,} of {len(records):,} rows" if swept else f"of {listed(map(name, unmet))}"
+        where = (
+            f"in {len(unmet):,} of {len(records):,} rows"
+            if swept
+            else f"of {listed(map(name, unmet))}"
+        )
         by_chance = any(record.schedule == "random" for record in unmet)
         cure = " To meet it, use schedule: worst_case." * by_chance
         yield f"The run never met the worst subset {where}; the gain bound still covers it.{cure}"

@@ -83,7 +83,9 @@ class Workers:
 
     def _serve(self, done_here: float) -> None:
         """Keep the pool busy, and take in what it has finished."""
-        finished = {future: self.running.pop(future) for future in list(self.running) if future.done()}
+        finished = {
+            future: self.running.pop(future) for future in list(self.running) if future.done()
+        }
         try:
             while self.pool and len(self.running) < self.pool.room() and self.waiting:
                 if self.waiting[0].is_wanted():
@@ -103,7 +105,9 @@ class Workers:
             self.waiting.append(task)
             return
         except CancelledError:
-            raise RunError("The cluster dropped the work. Check it and repeat the command.") from None
+            raise RunError(
+                "The cluster dropped the work. Check it and repeat the command."
+            ) from None
         except Exception as error:
             task.fail(error)
         else:

@@ -1,0 +1,18 @@
+# How many sensors, pointing where, for a given life and error?
+#   kofn plan configs/plan.yaml --max-rmse 0.25 --min-lifetime "2 years"
+
+# Your own signal, one row a round. The path starts from this file's folder.
+# signal: {file: ../wind.csv, columns: [u, v]}
+# signal: {file: ../wind.csv, magnitude: Speed, direction_deg: Direction}
+noise: {model: gaussian, sigma: 0.1}    # each reading's standard deviation, in the signal's units
+period: 1 min                           # time between estimates
+energy:
+  preset: telosb                        # also micaz, mica2 and lora
+  awake_time: 1 s                       # how long one reading keeps a sensor awake
+schedule: random
+replications: 10
+
+# `kofn run` uses these three. `kofn plan` chooses its own.
+sensors: 12
+active: 4
+rounds: 2e6

@@ -1,0 +1,65 @@
+"""The command line: arguments in, library calls out. Each command imports what it needs."""
+
+import io
+import os
+import sys
+from typing import Annotated
+
+import typer
+
+import kofn
+from kofn.cli import designs, studies
+from kofn.errors import InputError, RunError
+from kofn.files.text import visible
+
+app = typer.Typer(
+    add_completion=False,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+    no_args_is_help=True,
+    context_settings={"help_option_names": ["-h", "--help"]},
+    epilog="Example: kofn init && kofn run configs/demo.yaml",
+)
+for command, example in (
+    (studies.run, "run configs/demo.yaml --set noise.sigma=0.2 --out results/mine"),
+    (designs.design, "design -n 12 -k 3 --out mine.csv"),
+    (designs.evaluate, "evaluate mine.csv -k 3 --tolerance-deg 2"),
+    (studies.plan, 'plan configs/plan.yaml --max-rmse 0.25 --min-lifetime "2 years"'),
+    (studies.report, "report results/mine"),
+    (studies.init, "init my-study"),
+    (studies.schema, "schema > kofn.schema.json"),
+):
+    app.command(epilog=f"\b\nExample:\n  kofn {example}")(command)
+
+
+def _version(asked: bool) -> None:
+    if asked:
+        print(f"kofn {kofn.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    """Design and simulate sensor networks in which only K of N sensors work at a time."""
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="replace")  # a terminal without σ must not end the run
+    try:
+        app(prog_name="kofn")
+    except KeyboardInterrupt:
+        sys.exit(130)
+    except Exception as error:
+        if os.environ.get("KOFN_DEBUG"):
+            raise
+        text = str(error)
+        if not isinstance(error, InputError | RunError):
+            text = f"{type(error).__name__}: {text}. Set KOFN_DEBUG=1 to see where it arose."
+        print("Error:", visible(text, keep="\n"), file=sys.stderr)
+        sys.exit(2 if isinstance(error, InputError) else 1)

@@ -1,0 +1,130 @@
+"""The commands about studies."""
+
+import contextlib
+import shlex
+import sys
+from collections.abc import Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Argument, Exit, Option
+
+from kofn import limits
+from kofn.cli.designs import Json
+from kofn.files.text import canonical, plural, visible
+from kofn.report.layout import wrapped
+from kofn.report.progress import Console
+
+if TYPE_CHECKING:
+    from kofn.study.results import Results
+
+_RESULTS = Path("results")
+Config = Annotated[Path, Argument(metavar="CONFIG", help="A YAML file; 'kofn init' writes some.")]
+Out = Annotated[
+    Path | None, Option(metavar="DIR", help="The results folder. Default: one under results/.")
+]
+Settings = Annotated[
+    list[str] | None, Option("--set", metavar="KEY=VALUE", help="Override a key. May be repeated.")
+]
+Overwrite = Annotated[bool, Option("--overwrite", help="Replace kofn's own files in the folder.")]
+
+
+@contextlib.contextmanager
+def _watching() -> Iterator[Console]:
+    with Console() as console:
+        try:
+            yield console
+        except KeyboardInterrupt:
+            console.note("Stopped. Finished work is kept: the same command resumes.")
+            raise Exit(130) from None
+
+
+def _conclude(results: "Results") -> None:
+    from kofn.report.terminal import summary_text
+
+    print(f"Report: {visible(str(Path(results.folder or '') / 'report.html'))}\n")
+    print(summary_text(results))
+
+
+def run(
+    config: Config,
+    out: Out = None,
+    settings: Settings = None,
+    engine: Annotated[str, Option(metavar="NAME", help="auto, event or batch.")] = "auto",
+    workers: Annotated[
+        int | None, Option(metavar="N", help="Processes. Default: all cores, if the study gains.")
+    ] = None,
+    cluster: Annotated[str | None, Option(metavar="ADDRESS", help="A Dask scheduler.")] = None,
+    overwrite: Overwrite = False,
+) -> None:
+    """Run a Monte Carlo study, or resume it."""
+    with _watching() as console:
+        from kofn.api.studies import run_study
+        from kofn.study.execution import Options
+
+        options = Options(out, _RESULTS, canonical(engine), workers, cluster, overwrite)
+        results = run_study(config, settings or (), options, console)
+    _conclude(results)
+    if results.failed:
+        print(
+            f"Error: {plural(len(results.failed), 'cell')} failed, as named above.", file=sys.stderr
+        )
+        raise Exit(1)
+
+
+def plan(
+    config: Config,
+    max_rmse: Annotated[str, Option(metavar="E", help="The limit for the worst K sensors.")],
+    min_lifetime: Annotated[str, Option(metavar="T", help='Such as "2 years", or seconds.')],
+    max_sensors: Annotated[
+        int, Option(metavar="N", help="The most to consider.")
+    ] = limits.PLANNED_SENSORS,
+    out: Out = None,
+    settings: Settings = None,
+    overwrite: Overwrite = False,
+    as_json: Json = False,
+) -> None:
+    """Find the fewest sensors for a given error and life."""
+    with _watching() as console:
+        from kofn.api.studies import demands, make_plan
+        from kofn.report.design_text import strict_json
+        from kofn.study.execution import Options
+
+        wanted = demands(max_rmse, min_lifetime, max_sensors)
+        options = Options(out, _RESULTS, overwrite=overwrite)
+        found = make_plan(config, settings or (), wanted, options, console)
+    folder = found.results.folder if found.results else None
+    if as_json:
+        print(strict_json(found.figures() | {"folder": folder and str(folder)}))
+    else:
+        print(wrapped(found.verdict))
+        if folder:
+            print(f"\nReport: {visible(str(folder / 'report.html'))}")
+            print(f"Design: {visible(str(folder / str(found.design_file)))}")
+    if not found.feasible:
+        raise Exit(1)
+
+
+def report(folder: Annotated[Path, Argument(metavar="DIR", help="A results folder.")]) -> None:
+    """Rebuild the report and figures, without simulating."""
+    from kofn.api import studies
+
+    _conclude(studies.report(folder))
+
+
+def init(folder: Annotated[Path, Argument(metavar="[DIR]", help="Where to.")] = Path()) -> None:
+    """Write example configs and scenarios, never over your files."""
+    from kofn.api.templates import write_templates
+
+    written, kept = write_templates(folder)
+    for verb, paths in (("Wrote", written), ("Kept your", kept)):
+        for path in paths:
+            print(verb, visible(str(path)))
+    print("\nNext: kofn run", visible(shlex.quote(str(folder / "configs" / "demo.yaml"))))
+
+
+def schema() -> None:
+    """Print the JSON Schema of a config, for editors."""
+    from kofn.api.templates import schema_text
+
+    print(schema_text(), end="")

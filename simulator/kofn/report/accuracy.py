@@ -1,0 +1,95 @@
+"""Plots of error: its mean and worst case, its distribution, and its bound."""
+
+import math
+from collections.abc import Iterable
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from kofn.report import style
+from kofn.study.results import Results
+
+_MOST_POINTS = 600
+
+
+def errors(results: Results, ax: Axes | None = None, *, rows: Iterable[int] | None = None) -> Axes:
+    """Average MSE with its 95% interval, beside theory and the worst K-subset's MSE."""
+    series = style.chosen(results, rows)
+    ax = style.canvas(ax, 1.9 + 0.42 * len(series))
+    values, labels = [], []
+    for y, item in enumerate(series):
+        record = item.record
+        mean, low, high = record.mse.with_limits()
+        worst = record.worst_subset_mse
+        values += [mean, worst]
+        look = {"color": item.colour, "marker": item.marker, "linestyle": "none"}
+        ax.plot([mean, worst], [y, y], color=item.colour, linewidth=0.8, linestyle=":")
+        ax.plot([low, high], [y, y], color=item.colour, linewidth=2.5, solid_capstyle="butt")
+        ax.plot(mean, y, markersize=7, **look)
+        ax.plot(worst, y, markersize=8, markerfacecolor="white", markeredgewidth=1.5, **look)
+        ax.plot(record.mse_exact, y, color="black", marker="|", markersize=15)
+        caveats = ["a subset is singular"] * math.isinf(worst)
+        caveats += [f"{record.outage_rate:.2%} outages"] * bool(record.outages)
+        labels.append(item.label + (f"\n({', '.join(caveats)})" if caveats else ""))
+    if not style.scale(ax, "x", values):
+        ax.set_xlim(left=0)
+        ax.locator_params(axis="x", nbins=5)
+    ax.set_yticks(range(len(series)), labels, fontsize=9)
+    ax.set(ylim=(len(series) - 0.4, -0.6), xlabel=f"MSE ({style.SQUARE_UNITS})")
+    style.title(ax, "Average and worst error", series)
+    entries = [style.key("average", "o"), style.key("worst subset", "o", markerfacecolor="white")]
+    if any(math.isfinite(item.record.mse_exact) for item in series):
+        entries.insert(1, style.key("theory", "|", color="black", markersize=12))
+    style.legend(ax, entries)
+    return ax
+
+
+def distribution(
+    results: Results, ax: Axes | None = None, *, rows: Iterable[int] | None = None
+) -> Axes:
+    """The share of estimates whose error is larger than each value."""
+    series, ax = style.chosen(results, rows), style.canvas(ax)
+    style.title(ax, "How often the error is large", series)
+    shown = [item for item in series if item.record.outcome.totals.histogram_counts.any()]
+    if not shown:
+        return style.nothing(ax, "No round gave an estimate.")
+    for position, item in enumerate(shown):
+        totals = item.record.outcome.totals
+        beyond = np.cumsum(totals.histogram_counts[::-1])[::-1] / totals.histogram_counts.sum()
+        spacing = (0.02 + 0.12 * position / len(shown), 0.14) if len(beyond) > 20 else None
+        ax.plot(totals.error_edges()[0], beyond, markevery=spacing, **item.line())
+    ax.set_yscale("log")
+    largest = [item.record.outcome.totals.max_error for item in shown]
+    if style.scale(ax, "x", largest, ratio=10):
+        ax.set_xlim(left=min(largest) / 300)
+    else:
+        ax.set_xlim(left=0)
+    ax.set(xlabel=f"error ‖x̂ − x‖ ({style.UNITS})", ylabel="share of estimates beyond it")
+    style.legend(ax, [item.handle() for item in shown])
+    return ax
+
+
+def bound(results: Results, ax: Axes | None = None, *, rows: Iterable[int] | None = None) -> Axes:
+    """A sample of rounds: each one's error against the bound for the subset that it used."""
+    series, ax = style.chosen(results, rows), style.canvas(ax, 4.4)
+    style.title(ax, "Error against its bound, in a sample of rounds", series)
+    samples = [
+        item.record.outcome.totals.samples[: 2 * _MOST_POINTS // len(series)] for item in series
+    ]
+    limits = np.concatenate(samples)[:, 0]
+    if not limits.any():
+        return style.nothing(ax, "There was no noise, or no estimate.")
+    for item, sample in zip(series, samples, strict=True):
+        look = {"marker": item.marker, "facecolors": "none", "edgecolors": item.colour}
+        ax.scatter(*sample.T, s=11, linewidths=0.6, alpha=0.75, **look)  # type: ignore[arg-type]
+    ends = [0, limits.max() * 1.04]
+    if limits.max() > 12 * np.median(limits) and style.scale(ax, "x", limits, ratio=1):
+        ax.set_yscale("log")
+        ends[0] = limits.min()
+    else:
+        ax.set(xlim=ends, ylim=ends)
+    ax.plot(ends, ends, color="black", linewidth=0.9, zorder=0.9)
+    ax.set(xlabel=f"bound ‖w‖/σmin ({style.UNITS})", ylabel=f"error ‖x̂ − x‖ ({style.UNITS})")
+    entries = [item.handle(linestyle="none", markerfacecolor="none") for item in series]
+    style.legend(ax, [*entries, style.key("error = bound", color="black", linewidth=0.9)])
+    return ax

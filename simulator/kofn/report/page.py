@@ -1,0 +1,117 @@
+"""report.html: one page that needs nothing beside it."""
+
+import base64
+import math
+from collections.abc import Sequence
+from pathlib import Path
+
+import jinja2
+
+from kofn.files.atomic import write_atomically
+from kofn.files.quantities import duration
+from kofn.files.text import plural, visible
+from kofn.report import style, tables
+from kofn.report.figures import write_figures
+from kofn.report.tables import Table, number
+from kofn.study.cells import describe
+from kofn.study.records import Record
+from kofn.study.results import Results, design_file, records_of
+from kofn.study.summary import by_cell
+from kofn.study.verdict import average_contest, bound_sentence, can_die
+
+_MOST_ROWS = 2000
+_MOST_SENSORS_LISTED = 60
+
+
+def _setting(records: Sequence[Record]) -> str:
+    def spread(values: list[float]) -> str:
+        return " to ".join(dict.fromkeys(f"{end:,.0f}" for end in (min(values), max(values))))
+
+    sensors, active, dimension = (
+        spread([getattr(record.model, key) for record in records])
+        for key in ("sensors", "active", "dimension")
+    )
+    periods = {record.model.period for record in records}
+    pace = f", one every {duration(min(periods))}" * (
+        len(periods) == 1 and any(map(can_die, records))
+    )
+    cells = by_cell(records)
+    return (
+        f"K = {active} of N = {sensors} sensors at a time, in dimension {dimension}. "
+        + f"{plural(len(cells), 'cell')}, each with " * (len(cells) > 1)
+        + f"{spread([record.replications for record in records])} replications of up to "
+        f"{spread([record.model.rounds for record in records])} rounds{pace}."
+    )
+
+
+def _differences(records: Sequence[Record]) -> Table:
+    """Each design against the best of its cell."""
+    best = {cell[0].cell: average_contest(cell).ranked[0] for cell in by_cell(records) if cell[1:]}
+    rivals = [record for record in records if best.get(record.cell, record) is not record]
+
+    def interval(record: Record) -> str:
+        low, high = (record.mse - best[record.cell].mse).interval()
+        if math.isnan(low):
+            return "none"
+        return f"{number(low, 3)} to {number(high, 3)}" + " (cannot tell)" * (low <= 0 <= high)
+
+    columns: tables.Columns = {
+        "Against": lambda r: best[r.cell].design,
+        "Extra MSE": lambda r: number(r.mse.value - best[r.cell].mse.value, 3),
+        "95% paired interval": interval,
+        "Exact": lambda r: number(r.mse_exact - best[r.cell].mse_exact, 3),
+    }
+    return tables.table(rivals, {**tables.IDENTITY, **columns})
+
+
+def _pointing(record: Record) -> Table:
+    """The sensors of a plan, for whoever mounts them."""
+    vectors = record.placed.vectors[:_MOST_SENSORS_LISTED].round(6) + 0.0
+    headings = ["Sensor", *(f"Component {m + 1}" for m in range(vectors.shape[1]))]
+    rows = [[str(i), *(f"{value:.6f}" for value in row)] for i, row in enumerate(vectors)]
+    if vectors.shape[1] == 2:
+        headings.insert(1, "Angle (°)")
+        for row, (x, y) in zip(rows, vectors, strict=True):
+            row.insert(1, f"{round(math.degrees(math.atan2(y, x)), 2) % 360:.2f}")
+    return Table(headings, rows)
+
+
+def write_report(results: Results, folder: Path) -> Path:
+    """Write the figures and the page. Returns the page's path."""
+    images, manifest = write_figures(results, folder), results.manifest
+    records = records_of(results)
+    listed, featured = records[:_MOST_ROWS], style.featured(results)
+
+    def table(columns: tables.Columns, rows: Sequence[Record] = listed) -> Table:
+        return tables.table(rows, {**tables.IDENTITY, **columns})
+
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("kofn.report", "."),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        finalize=lambda value: visible(value, keep="\n") if type(value) is str else value,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    plan = manifest["plan"]
+    page = environment.get_template("page.html").render(
+        manifest=manifest,
+        setting=_setting(records),
+        plan=plan and plan["verdict"].split("\n"),
+        pointing=plan and _pointing(records[0]),
+        pointing_file=design_file(records[0]),
+        verdict=results.verdict.split("\n"),
+        images={name: base64.b64encode(image).decode() for name, image in images.items()},
+        featured=len(featured) < len(records) and describe(featured[0].labels),
+        unlisted=len(records) - len(listed),
+        designs=table(tables.DESIGNS),
+        errors=table(tables.ERRORS),
+        differences=_differences(listed),
+        quantiles=table(tables.QUANTILES),
+        bound=table(tables.BOUND),
+        bound_sentence=bound_sentence(records),
+        life=table(tables.LIFE, list(filter(can_die, listed))),
+        outages=any(record.outages for record in records) and table(tables.OUTAGES),
+    )
+    write_atomically(folder / "report.html", page.encode())
+    return folder / "report.html"

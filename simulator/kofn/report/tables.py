@@ -1,0 +1,168 @@
+"""Tables of results as text, for the terminal and the page. Empty columns are left out."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+
+from kofn.files.cells import listed
+from kofn.files.quantities import duration
+from kofn.study.cells import describe
+from kofn.study.records import Record
+from kofn.study.verdict import FEW_REPLICATIONS, can_die, percent, span
+
+Columns = Mapping[str, Callable[[Record], str]]
+_STATUS = {"proven": "proven optimal", "best_found": "best found, not proven"}
+
+
+@dataclass(frozen=True)
+class Table:
+    headings: list[str]
+    rows: list[list[str]]
+
+
+def table(records: Sequence[Record], columns: Columns) -> Table:
+    filled = {name: [cell(record) for record in records] for name, cell in columns.items()}
+    kept = {name: cells for name, cells in filled.items() if any(cells)}
+    return Table(list(kept), [list(row) for row in zip(*kept.values(), strict=True)])
+
+
+def number(value: float, digits: int = 5) -> str:
+    return "" if math.isnan(value) else "∞" if math.isinf(value) else f"{value:.{digits}g}"
+
+
+def _gain_bound(record: Record) -> str:
+    floor = record.placed.sigma_min_low
+    sign = "" if record.placed.is_exact("sigma_min") else "≤"
+    return sign + number(1 / floor if floor else math.inf)
+
+
+def _reach(record: Record) -> str:
+    value, low, high = record.mse.with_limits()
+    return f"±{percent(max(high - value, value - low) / value)}" if low <= high and value else ""
+
+
+def _interval(record: Record) -> str:
+    _, low, high = record.mse.with_limits()
+    if math.isnan(low):
+        return "none: too few replications"
+    rough = f" (only {record.replications} replications)" * (record.replications < FEW_REPLICATIONS)
+    return f"{number(low)} to {number(high)}{rough}"
+
+
+def _average(record: Record) -> str:
+    text = number(record.mse.value) or "no estimate"
+    return (
+        text + f" (omits {percent(record.outage_rate)} outages)" * bool(record.outages)
+        if record.rounds
+        else text
+    )
+
+
+def _largest_gain(record: Record) -> str:
+    totals = record.outcome.totals
+    return number(totals.max_gain) + " (worst subset never met)" * (not totals.worst_met)
+
+
+def _outages(record: Record) -> str:
+    return percent(record.outage_rate) if record.outages else "0"
+
+
+def _brief_life(record: Record) -> str:
+    life = record.milestone("lifetime")
+    return ">" * bool(life.censored) + duration(life.mean) if can_die(record) else ""
+
+
+def _milestone(name: str) -> Callable[[Record], str]:
+    def cell(record: Record) -> str:
+        if not can_die(record) or (name == "useful_life" and record.model.max_rmse is None):
+            return ""
+        milestone = record.milestone(name)
+        text = span(milestone)
+        if milestone.censored:
+            text += f" ({milestone.censored:,} of {record.replications:,} outlived the run)"
+        searched = name == "useful_life" and record.outcome.totals.useful_life_searched
+        return text + " (by search; may be longer)" * searched
+
+    return cell
+
+
+def _factor(record: Record) -> str:
+    value, low, high = record.lifetime_factor().with_limits()
+    interval = f" ({low:.4g} to {high:.4g})" if f"{low:.4g}" != f"{high:.4g}" else ""
+    return f"{value:.4g}×{interval}" if math.isfinite(value) else ""
+
+
+def _members(record: Record, subset: Sequence[int]) -> str:
+    names = record.placed.names
+    return listed((names[i] if names else str(i) for i in subset), 8)
+
+
+def _sigma_min(record: Record) -> str:
+    placed = record.placed
+    low = "" if placed.is_exact("sigma_min") else f"{number(placed.sigma_min_low)} to "
+    return low + number(placed.evaluation.sigma_min)
+
+
+def _origin(record: Record) -> str:
+    placed = record.placed
+    return (
+        f"{_STATUS[placed.status]} ({placed.basis})" if placed.status in _STATUS else placed.basis
+    )
+
+
+def _quantile(share: float) -> Callable[[Record], str]:
+    return lambda record: number(record.outcome.totals.quantile(share), 3)
+
+
+IDENTITY: Columns = {"Cell": lambda r: describe(r.labels), "Design": lambda r: r.design}
+TERMINAL: Columns = {
+    "MSE": lambda r: number(r.mse.value, 6),
+    "95%": _reach,
+    "exact": lambda r: number(r.mse_exact, 6),
+    "worst MSE": lambda r: number(r.worst_subset_mse),
+    "1/σmin": _gain_bound,
+    "max gain": lambda r: "" if can_die(r) else number(r.outcome.totals.max_gain),
+    "outages": _outages,
+    "lifetime": _brief_life,
+}
+DESIGNS: Columns = {
+    "Origin": _origin,
+    "Worst σmin": _sigma_min,
+    "Worst subset": lambda r: _members(r, r.placed.evaluation.worst_subset),
+    "One lost reading": lambda r: "can leave no estimate" if r.placed.fragile else "",
+}
+ERRORS: Columns = {
+    "Average MSE": _average,
+    "95% interval": _interval,
+    "Exact average": lambda r: number(r.mse_exact),
+    "Worst subset's MSE": lambda r: number(r.worst_subset_mse),
+    "Worst subset used": lambda r: number(r.worst_mse_seen),
+}
+QUANTILES: Columns = {
+    "Median error": _quantile(0.5),
+    "90%": _quantile(0.9),
+    "99%": _quantile(0.99),
+    "99.9%": _quantile(0.999),
+    "Largest": lambda r: number(r.outcome.totals.max_error, 3),
+}
+BOUND: Columns = {
+    "Gain bound 1/σmin": _gain_bound,
+    "Largest gain seen": _largest_gain,
+    "Closest to its bound": lambda r: number(r.outcome.totals.max_bound_ratio, 6),
+    "Violations": lambda r: f"{r.outcome.totals.bound_violations:,}",
+    "Worst subset seen": lambda r: _members(r, r.outcome.totals.worst_subset_seen.tolist()),
+}
+LIFE: Columns = {
+    "First death": _milestone("first_death"),
+    "Half dead": _milestone("half_dead"),
+    "Lifetime": _milestone("lifetime"),
+    "Useful life": _milestone("useful_life"),
+    "Over always-on": _factor,
+    "N/K": lambda r: f"{r.model.sensors / r.model.active:.4g}×" if r.model.energy else "",
+}
+OUTAGES: Columns = {
+    "Rounds": lambda r: f"{r.rounds:,}",
+    "Outages": lambda r: f"{r.outages:,}",
+    "Share": _outages,
+    "Readings lost or late": lambda r: f"{r.outcome.totals.readings - r.outcome.totals.received:,}",
+}
