@@ -140,3 +140,12 @@ def test_timelines_of_different_lengths_merge(build):
 def test_seeds_and_replications_differ(run):
     errors = [run(seed=seed, replications=3).column("squared_error") for seed in (1, 2)]
     assert len(np.unique(errors)) == 6
+
+
+@pytest.mark.parametrize("stop", [KeyboardInterrupt, TimeoutError])
+def test_a_tick_can_stop_the_work(build, engine, stop):
+    def tick(rounds):
+        raise stop
+
+    with pytest.raises(stop):
+        simulate(build(rounds=10**12), range(1), engine, tick)

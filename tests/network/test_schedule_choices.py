@@ -1,12 +1,14 @@
 import itertools
 import math
 from collections import Counter
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
 from scipy import stats
 
 from kofn.errors import RunError
+from kofn.network import rota
 from kofn.network.field import AWAKE, DEAD
 
 
@@ -118,6 +120,24 @@ def test_geometry_beats_random(run, uniform, world, sensors, active, dimension):
     gained = planned.column("lifetime") - chance.column("lifetime")
     # Failures can favour either by luck; without them there is no allowance.
     assert gained.mean() >= (0 if keys["failures"] == "none" else -2 * stats.sem(gained))
+
+
+@pytest.mark.parametrize(
+    "energy",
+    [
+        {"battery": 300},
+        {"battery": 300, "sleep_power": 0.001},
+        {"battery": [6000] + [300] * 300, "sleep_power": 0.01},
+        {"battery": 10**10, "sleep_power": 10**6},
+    ],
+)
+def test_geometry_does_not_arrange_anew_at_each_foreseen_death(run, monkeypatch, energy):
+    arrange = Mock(wraps=rota.arrange)
+    monkeypatch.setattr(rota, "arrange", arrange)
+    energy = {"per_reading": 1, **energy}
+    outcome = run(sensors=301, active=2, schedule="geometry", energy=energy, rounds=10**5)
+    assert outcome.column("lifetime")[0] >= 10**4
+    assert 0 < arrange.call_count < 75
 
 
 class Fullest:

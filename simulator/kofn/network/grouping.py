@@ -7,6 +7,7 @@ from kofn.compiled import jit
 
 _TRIALS = 400_000  # swaps tried for one table in the plane; fewer where each costs more
 _HASTY_TRIALS = 8_000
+_GOLDEN = (5**0.5 - 1) / 2
 
 
 def arrange(vectors: Floats, quotas: Ints, rows: int, *, hasty: bool) -> Ints:
@@ -27,7 +28,8 @@ def arrange(vectors: Floats, quotas: Ints, rows: int, *, hasty: bool) -> Ints:
     if hasty:  # outside the plane the rows start no better than chance, so each needs a turn
         trials = min(trials, _HASTY_TRIALS + (dimension != 2) * table.size * table.shape[1])
     _improve(table, scaled, grams, errors, np.argsort(-errors, kind="stable"), work, trials)
-    return table
+    # Spread each sensor's run of rows over the table, so that any part of it is fair too.
+    return table[np.argsort(np.arange(rows) * _GOLDEN % 1)]
 
 
 @jit

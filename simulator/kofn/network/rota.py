@@ -116,6 +116,8 @@ class GeometrySchedule(Schedule):
         readings = (int(used.sum()) + self.active * reach) / len(alive)
         close = _CLOSING * math.sqrt(readings) * len(alive) / self.active
         if reach <= close + 1:
+            if reach > 1 and (stock == reach).sum() > self.active:  # the drain alone sets the end
+                return self._evenly(roster, alive, nobody, now, reach // 2)
             return self._close(roster, alive, stock, reach, now)
         span = max(1.0, min(reach - close, reach / 4 + 1))
         return self._evenly(roster, alive, stock >= reach - span, now, span)
@@ -160,10 +162,12 @@ class GeometrySchedule(Schedule):
         """Hold the poorest subset until one of it dies, or another sensor can rest no longer."""
         rests = np.full(len(roster.used), reach)
         rests[alive] -= stock
+        restless = rests == 0
         table = self.closing[roster.living[self.closing].all(axis=1)]
-        if len(alive) <= 4 * self.active or not len(table) or not rests.all():
+        # Among many sensors, what is left of the last table is as good as a new one.
+        if len(alive) <= 4 * self.active or restless.sum() not in restless[table].sum(axis=1):
             table = self._shares(alive, stock, reach, now)[0]
         self.closing = table
-        subset = table[np.argmax(rests[table].sum(axis=1))]
+        subset = table[np.lexsort((rests[table].sum(axis=1), restless[table].sum(axis=1)))[-1]]
         rests[subset] = reach
         return table_orders(subset[None].copy(), now + max(1, int(rests.min())))
