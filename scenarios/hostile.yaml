@@ -5,4 +5,4 @@ failures:
   model: strikes
   size: 3
   mean_interval: 1 day
-  mean_repair: 4 days     # remove this line and no sensor comes back
+  mean_repair: 2 days     # remove this line and no sensor comes back

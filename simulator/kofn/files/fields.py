@@ -46,7 +46,7 @@ class Settings(BaseModel):
     def _explain(cls, value: Any, validate: Callable[[Any], Self]) -> Self:
         if not isinstance(value, dict | cls):
             if cls.shorthand is None or value is None or isinstance(value, list):
-                raise ValueError(f"needs keys and values. Its keys are: {', '.join(cls.keys())}.")
+                raise ValueError(f"needs keys and values. Its keys are: {', '.join(cls.names())}.")
             value = {cls.shorthand: value}
         try:
             settings = validate(value)
@@ -57,7 +57,7 @@ class Settings(BaseModel):
         return settings
 
     @classmethod
-    def keys(cls) -> list[str]:
+    def names(cls) -> list[str]:
         return list(cls.model_fields)
 
     @classmethod
@@ -65,7 +65,7 @@ class Settings(BaseModel):
         if error["type"] == "extra_forbidden":
             model = cls.model_fields.get("model")
             scope = f" of the model {model.default}" if model else ""
-            return f"is not a known key{scope}. {suggestion(error['loc'][-1], cls.keys())}"
+            return f"is not a known key{scope}. {suggestion(error['loc'][-1], cls.names())}"
         if error["type"] == "missing":
             return f"is missing. Add it: {cls.model_fields[error['loc'][-1]].description}"
         if error["type"] in ("list_type", "tuple_type"):
@@ -85,8 +85,8 @@ def refusal(faults: list[Any]) -> ValidationError:
 def plain(value: Any, *, given_only: bool = False) -> Any:
     """Settings as JSON-like data, in SI units, that reads back as the same settings."""
     if isinstance(value, Settings):
-        keys = [*value.given(*value.keys()), "model"] if given_only else value.keys()
-        pairs = ((key, getattr(value, key)) for key in value.keys() if key in keys)
+        keys = [*value.given(*value.names()), "model"] if given_only else value.names()
+        pairs = ((key, getattr(value, key)) for key in value.names() if key in keys)
         return {key: plain(v, given_only=given_only) for key, v in pairs if v is not None}
     if isinstance(value, quantities.Amount):
         return f"{value.value!r} {quantities.UNITS[value.kind][0]}"

@@ -15,14 +15,14 @@ _MOST_POINTS = 600
 def errors(results: Results, ax: Axes | None = None, *, rows: Iterable[int] | None = None) -> Axes:
     """Average MSE with its 95% interval, beside theory and the worst K-subset's MSE."""
     series = style.chosen(results, rows)
-    ax = style.canvas(ax, 1.9 + 0.42 * len(series))
+    ax = style.canvas(ax, 1.8 + 0.55 * len(series))
     values, labels = [], []
     for y, item in enumerate(series):
         record = item.record
         mean, low, high = record.mse.with_limits()
         worst = record.worst_subset_mse
         values += [mean, worst]
-        look = {"color": item.colour, "marker": item.marker, "linestyle": "none"}
+        look: style.Look = {"color": item.colour, "marker": item.marker, "linestyle": "none"}
         ax.plot([mean, worst], [y, y], color=item.colour, linewidth=0.8, linestyle=":")
         ax.plot([low, high], [y, y], color=item.colour, linewidth=2.5, solid_capstyle="butt")
         ax.plot(mean, y, markersize=7, **look)
@@ -30,7 +30,7 @@ def errors(results: Results, ax: Axes | None = None, *, rows: Iterable[int] | No
         ax.plot(record.mse_exact, y, color="black", marker="|", markersize=15)
         caveats = ["a subset is singular"] * math.isinf(worst)
         caveats += [f"{record.outage_rate:.2%} outages"] * bool(record.outages)
-        labels.append(item.label + (f"\n({', '.join(caveats)})" if caveats else ""))
+        labels.append("\n".join([item.label, *(f"({caveat})" for caveat in caveats)]))
     if not style.scale(ax, "x", values):
         ax.set_xlim(left=0)
         ax.locator_params(axis="x", nbins=5)
@@ -80,8 +80,8 @@ def bound(results: Results, ax: Axes | None = None, *, rows: Iterable[int] | Non
     if not limits.any():
         return style.nothing(ax, "There was no noise, or no estimate.")
     for item, sample in zip(series, samples, strict=True):
-        look = {"marker": item.marker, "facecolors": "none", "edgecolors": item.colour}
-        ax.scatter(*sample.T, s=11, linewidths=0.6, alpha=0.75, **look)  # type: ignore[arg-type]
+        look: style.Look = {"marker": item.marker, "facecolors": "none", "edgecolors": item.colour}
+        ax.scatter(sample[:, 0], sample[:, 1], s=11, linewidths=0.6, alpha=0.75, **look)
     ends = [0, limits.max() * 1.04]
     if limits.max() > 12 * np.median(limits) and style.scale(ax, "x", limits, ratio=1):
         ax.set_yscale("log")

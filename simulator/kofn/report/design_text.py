@@ -168,7 +168,8 @@ def as_text(assessment: Assessment) -> str:
         )
         text = (
             f"With every sensor mounted within {tolerance.degrees:g}°, the worst σmin is at least "
-            f"{_number(tolerance.guaranteed)}{kept}. Some such errors give {_number(tolerance.attained)}."
+            f"{_number(tolerance.guaranteed)}{kept}. "
+            f"Some such errors give {_number(tolerance.attained)}."
         )
         blocks.append(wrapped(text))
     return "\n\n".join(blocks)
@@ -179,5 +180,5 @@ def warning(assessment: Assessment) -> str | None:
     if not assessment.evaluation.sigma_min:
         return f"Warning: some subsets of {active} sensors give no estimate at all."
     if assessment.fragile:
-        return f"Warning: one lost reading can leave no estimate, since some {active - 1} sensors do not determine the signal."
+        return "Warning: one lost reading can leave no estimate at all."
     return None

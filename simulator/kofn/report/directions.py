@@ -10,8 +10,8 @@ from kofn.report import style
 from kofn.report.style import Series
 from kofn.study.results import Results
 
-_GUIDE = {"color": "#c8c8c8", "linewidth": 0.7}
-_LABEL = {"fontsize": 8, "color": "#555555", "ha": "center", "va": "center"}
+_GUIDE: style.Look = {"color": "#c8c8c8", "linewidth": 0.7}
+_LABEL: style.Look = {"fontsize": 8, "color": "#555555", "ha": "center", "va": "center"}
 _MOST_IN_MATRIX = 200
 
 
@@ -26,10 +26,15 @@ def _stacks(points: Floats, apart: float) -> tuple[Ints, Ints]:
 
 
 def _marks(ax: Axes, points: Floats, worst: Flags, series: Series) -> None:
+    x, y = points.T
     size = 30 if len(points) <= 40 else 12 if len(points) <= 300 else 3
-    ax.scatter(*points.T, s=size, color=series.colour, marker=series.marker, linewidths=0, zorder=3)
-    ring = {"facecolors": "none", "edgecolors": "black", "linewidths": 1.1 if size > 12 else 0.6}
-    ax.scatter(*points[worst].T, s=size * 4, zorder=4, **ring)  # type: ignore[arg-type]
+    ax.scatter(x, y, s=size, color=series.colour, marker=series.marker, linewidths=0, zorder=3)
+    ring: style.Look = {
+        "facecolors": "none",
+        "edgecolors": "black",
+        "linewidths": 1.1 if size > 12 else 0.6,
+    }
+    ax.scatter(x[worst], y[worst], s=size * 4, zorder=4, **ring)
 
 
 def _plane(ax: Axes, units: Floats, worst: Flags, series: Series) -> None:
@@ -40,11 +45,11 @@ def _plane(ax: Axes, units: Floats, worst: Flags, series: Series) -> None:
     radii = 1 - places * min(0.15, 0.8 / max(1, places.max()))
     lines = [[(0, 0), ray] for ray in rays[np.unique(groups)]]
     ax.add_collection(LineCollection(lines, colors=series.colour, linewidths=0.7, alpha=0.55))
-    ax.add_patch(Arc((0, 0), 2, 2, theta2=180, **_GUIDE))  # type: ignore[arg-type]
-    ax.plot([-1, 1], [0, 0], zorder=0, **_GUIDE)  # type: ignore[arg-type]
+    ax.add_patch(Arc((0, 0), 2, 2, theta2=180, **_GUIDE))
+    ax.plot([-1, 1], [0, 0], zorder=0, **_GUIDE)
     for degrees in range(0, 181, 45):
         x, y = np.cos(np.radians(degrees)), np.sin(np.radians(degrees))
-        ax.text(1.22 * x, 1.17 * y, f"{degrees}°", **_LABEL)  # type: ignore[arg-type]
+        ax.text(1.22 * x, 1.17 * y, f"{degrees}°", **_LABEL)
     _marks(ax, rays * radii[:, None], worst, series)
     ax.set(xlim=(-1.36, 1.36), ylim=(-0.12, 1.28))
 
@@ -62,12 +67,12 @@ def _space(ax: Axes, units: Floats, worst: Flags, series: Series) -> None:
         points = points + radius[:, None] * np.column_stack([np.cos(turn), np.sin(turn)])
     for elevation in (0, 30, 60):
         reach = np.sqrt(1 - np.sin(np.radians(elevation)))
-        ax.add_patch(Circle((0, 0), reach, fill=False, **_GUIDE))  # type: ignore[arg-type]
+        ax.add_patch(Circle((0, 0), reach, fill=False, **_GUIDE))
     for degrees in range(0, 360, 90):
         x, y = np.cos(np.radians(degrees)), np.sin(np.radians(degrees))
-        ax.text(1.27 * x, 1.2 * y, f"{degrees}°", **_LABEL)  # type: ignore[arg-type]
+        ax.text(1.27 * x, 1.2 * y, f"{degrees}°", **_LABEL)
     _marks(ax, points, worst, series)
-    ax.text(0, -1.4, "azimuth; rings at 0°, 30°, 60° elevation", **_LABEL)  # type: ignore[arg-type]
+    ax.text(0, -1.4, "azimuth; rings at 0°, 30°, 60° elevation", **_LABEL)
     ax.set(xlim=(-1.42, 1.42), ylim=(-1.5, 1.3))
 
 

@@ -5,8 +5,10 @@ import math
 import warnings
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 import matplotlib
+from matplotlib.artist import Artist
 
 from kofn.files.atomic import write_atomically
 from kofn.report import accuracy, directions, life, style, sweeps
@@ -27,10 +29,10 @@ def _directions(results: Results) -> Sheet:
     sheet = Sheet(0.3 + rows * (2.2 if is_flat else 3.4))
     for position, item in enumerate(series, 1):
         directions.draw(sheet.add_subplot(rows, min(2, len(series)), position), item)
-    ring, text = style.key(
-        "in the worst subset", "o", fillstyle="none", color="black", markersize=10
+    style.sheet_legend(
+        sheet,
+        [style.key("in the worst subset", "o", fillstyle="none", color="black", markersize=10)],
     )
-    sheet.legend([ring], [text], loc="outside lower center", frameon=False, fontsize=9)
     return sheet
 
 
@@ -42,14 +44,16 @@ def _sweep(results: Results) -> Sheet:
     designs = list(dict.fromkeys(record.design for record in records))
     if len(panels) > _MOST_LINE_PANELS:
         designs = designs[: style.MOST_SERIES]
-        sheet = Sheet(len(designs) * (1.9 + 0.11 * min(len(panels), 24)), 8.4)
+        sheet = Sheet(len(designs) * (2.1 + 0.11 * min(len(panels), 24)), 8.4)
         for design, pair in zip(
             designs, sheet.subplots(len(designs), 2, squeeze=False), strict=True
         ):
+            against = None if design == designs[0] else designs[0]
             for ax, column in zip(pair, columns, strict=True):
-                sweeps.sweep_map(results, ax, column=column, design=design)
+                sweeps.sweep_map(results, ax, column=column, design=design, against=against)
         return sheet
-    sheet, entries = Sheet(0.5 + 3.0 * len(panels), 7.4), {}
+    sheet = Sheet(0.5 + 3.0 * len(panels), 7.4)
+    entries: dict[str, Artist] = {}
     for point, pair in zip(
         panels.values(), sheet.subplots(len(panels), 2, squeeze=False), strict=True
     ):
@@ -62,14 +66,7 @@ def _sweep(results: Results) -> Sheet:
                     if h
                 }
                 legend.remove()
-    across = max(1, min(4, 80 // (max(map(len, entries)) + 7)))
-    sheet.legend(
-        list(entries.values()),
-        list(entries),
-        loc="outside lower center",
-        ncols=across,
-        frameon=False,
-    )
+    style.sheet_legend(sheet, [(handle, label) for label, handle in entries.items()])
     return sheet
 
 
@@ -78,7 +75,7 @@ def sheets(results: Results) -> Iterator[tuple[str, Sheet]]:
     legend = 0.2 * len(featured) if len(featured) > 2 else 0.2
     yield "directions", _directions(results)
     for name, plot, height in (
-        ("errors", accuracy.errors, 1.9 + 0.42 * len(featured)),
+        ("errors", accuracy.errors, 1.8 + 0.55 * len(featured)),
         ("distribution", accuracy.distribution, 3.6 + legend),
         ("bound", accuracy.bound, 3.9 + legend),
     ):
@@ -112,9 +109,9 @@ def sheets(results: Results) -> Iterator[tuple[str, Sheet]]:
 def write_figures(results: Results, folder: Path) -> dict[str, bytes]:
     """Save each figure as PNG and PDF. Returns the PNGs by name."""
     (folder / "figures").mkdir(exist_ok=True)
-    images = {}
+    images: dict[str, bytes] = {}
     # The user's own style must not change a report. Journals ask for TrueType, not Type 3, fonts.
-    settings = {k: v for k, v in matplotlib.rcParamsDefault.items() if k != "backend"}
+    settings: Any = {k: v for k, v in matplotlib.rcParamsDefault.items() if k != "backend"}
     with matplotlib.rc_context(settings | {"pdf.fonttype": 42}), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
         for name, sheet in sheets(results):

@@ -23,7 +23,10 @@ _MOST_LABELS = 16
 
 
 def _over_time(
-    ax: Axes, series: list[style.Series], curve: Callable[[Record, Floats], Floats]
+    ax: Axes,
+    series: list[style.Series],
+    curve: Callable[[Record, Floats], Floats],
+    afterwards: float = math.nan,
 ) -> Floats:
     """Draw a curve from each record's timeline. Returns all the values drawn."""
     ends = [
@@ -39,6 +42,9 @@ def _over_time(
         with np.errstate(invalid="ignore", divide="ignore"):
             drawn.append(curve(record, spans))
         times = (starts + (spans - 1) / 2) * record.model.period / size
+        if longest < record.model.rounds:  # every replication has ended
+            times = np.append(times, longest * record.model.period / size)
+            drawn[-1] = np.append(drawn[-1], afterwards)
         step = max(1, len(times) // 7)
         ax.plot(
             times,
@@ -59,7 +65,7 @@ def alive(results: Results, ax: Axes | None = None, *, rows: Iterable[int] | Non
         return record.outcome.totals.timeline[: len(spans), ALIVE] / spans / record.replications
 
     series, ax = style.chosen(results, rows), style.canvas(ax)
-    _over_time(ax, series, curve)
+    _over_time(ax, series, curve, afterwards=0.0)
     ax.set(ylabel="sensors alive", ylim=(0, 1.05 * max(i.record.model.sensors for i in series)))
     style.title(ax, "Sensors alive, averaged over replications", series)
     return ax
@@ -131,6 +137,10 @@ def _label_front(ax: Axes, points: list[tuple[float, float, str]]) -> None:
             ax.annotate(text, (x, y), (7, -12), textcoords="offset points", fontsize=8)
 
 
+def _awake_text(record: Record) -> str:
+    return "all awake" if record.schedule == "all" else f"K = {record.model.active}"
+
+
 def tradeoff(results: Results, ax: Axes | None = None, *, worst: bool = False) -> Axes:
     """Lifetime against average RMSE, or that of the worst subset used, with the Pareto front."""
     ax = style.canvas(ax, 4.4)
@@ -144,17 +154,17 @@ def tradeoff(results: Results, ax: Axes | None = None, *, worst: bool = False) -
     unit, size = time_unit(max(life.mean for life in lives))
     times = [life.mean / size for life in lives]
     schedules = list(dict.fromkeys(record.schedule for record in mortal))
-    designs = {}
+    designs: dict[str, style.Series] = {}
     for (record, error), life, time in zip(kept, lives, times, strict=True):
         item = designs.setdefault(record.design, style.styled(results, [record])[0])
         # Designs differ in fill and size as well as in colour, so that they survive in grey.
         order = list(designs).index(record.design)
-        look = {
+        look: style.Look = {
             "markersize": 5 + 2.5 * min(order, 3),
             "markerfacecolor": "none" if order else item.colour,
         }
         marker = style.MARKERS[schedules.index(record.schedule) % len(style.MARKERS)]
-        ax.plot(time, error, color=item.colour, marker=marker, **look)  # type: ignore[arg-type]
+        ax.plot(time, error, color=item.colour, marker=marker, **look)
         if life.censored:
             ax.annotate("→", (time, error), (5, 0), textcoords="offset points", va="center")
         else:
@@ -168,7 +178,7 @@ def tradeoff(results: Results, ax: Axes | None = None, *, worst: bool = False) -
     ax.plot(xs, ys, "o", color="#dddddd", markersize=15, zorder=0.9)
     style.scale(ax, "x", times)
     style.scale(ax, "y", errors, ratio=8)
-    _label_front(ax, [(times[i], errors[i], f"K = {kept[i][0].model.active}") for i in front])
+    _label_front(ax, [(times[i], errors[i], _awake_text(kept[i][0])) for i in front])
     measure = "RMSE of the worst subset used" if worst else "average RMSE"
     ax.set(xlabel=f"lifetime ({unit})", ylabel=f"{measure}\n({style.UNITS})")
     entries = [

@@ -10,6 +10,7 @@ import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 from matplotlib.transforms import offset_copy
@@ -34,6 +35,7 @@ _DASHES: tuple[Any, ...] = (
     (0, (1, 2.5)),
 )
 _RESERVED = ("optimal", "uniform", "random")
+Look = dict[str, Any]
 MOST_SERIES = 8
 WIDTH = 6.6  # inches
 UNITS, SQUARE_UNITS = "signal units", "signal units²"
@@ -43,7 +45,9 @@ class Sheet(Figure):
     """A figure that a notebook shows without pyplot."""
 
     def __init__(self, height: float = 4.0, width: float = WIDTH) -> None:
-        super().__init__(figsize=(width, height), layout="constrained")
+        super().__init__(
+            figsize=(width, height), layout=ConstrainedLayoutEngine(w_pad=0.1, h_pad=0.09)
+        )
 
     def _repr_png_(self) -> bytes:
         image = io.BytesIO()
@@ -77,7 +81,7 @@ class Series:
     marker: str
     dashes: Any
 
-    def line(self) -> dict[str, Any]:
+    def line(self) -> Look:
         return {
             "color": self.colour,
             "marker": self.marker,
@@ -115,7 +119,7 @@ def styled(results: Results, records: Sequence[Record]) -> list[Series]:
         words = [record.design] * (one_cell or not one_design)
         words += [] if one_cell else [describe(record.labels)]
         dashes = _DASHES[(slot if one_cell else position) % len(_DASHES)]
-        marker = MARKERS[(position if one_design and not one_cell else slot) % len(MARKERS)]
+        marker = MARKERS[(slot if one_cell else position) % len(MARKERS)]
         colour = _COLOURS[slot % len(_COLOURS)]
         found.append(Series(record, literal(", ".join(words)), colour, marker, dashes))
     return found
@@ -145,7 +149,6 @@ def title(ax: Axes, text: str, series: Sequence[Series]) -> None:
 def legend(ax: Axes, entries: Sequence[tuple[Artist, str]]) -> None:
     """Below the axes, where it can cover nothing."""
     handles, labels = zip(*entries, strict=True)
-    columns = max(1, min(4, 68 // (max(map(len, labels)) + 7)))
     below = offset_copy(ax.transAxes, ax.get_figure(), y=-36, units="points")  # type: ignore[arg-type]
     ax.legend(
         handles,
@@ -153,16 +156,27 @@ def legend(ax: Axes, entries: Sequence[tuple[Artist, str]]) -> None:
         loc="upper center",
         bbox_to_anchor=(0.5, 0),
         bbox_transform=below,
-        ncols=columns,
+        ncols=_across(labels),
         frameon=False,
         fontsize=9,
         handlelength=2.8,
     )
 
 
+def sheet_legend(sheet: Figure, entries: Sequence[tuple[Artist, str]]) -> None:
+    """One legend below all the panels of a figure."""
+    handles, labels = zip(*entries, strict=True)
+    where: Any = "outside lower center"
+    sheet.legend(handles, labels, loc=where, ncols=_across(labels), frameon=False, fontsize=9)
+
+
+def _across(labels: Sequence[str]) -> int:
+    return max(1, min(4, 72 // (max(map(len, labels)) + 7)))
+
+
 def key(label: str, marker: str = "", **look: Any) -> tuple[Artist, str]:
     """A legend entry that explains a mark."""
-    plain = {"color": "#444444", "linestyle": "none" if marker else "-"}
+    plain: Look = {"color": "#444444", "linestyle": "none" if marker else "-"}
     return Line2D([], [], marker=marker, **plain | look), label
 
 

@@ -15,8 +15,8 @@ from kofn.study.results import Results, records_of
 from kofn.study.sweep import Value, as_typed
 
 _COLUMNS = {
-    "mse": f"average MSE ({style.SQUARE_UNITS})",
-    "worst_subset_mse": f"worst subset's MSE ({style.SQUARE_UNITS})",
+    "mse": f"average MSE\n({style.SQUARE_UNITS})",
+    "worst_subset_mse": f"worst subset's MSE\n({style.SQUARE_UNITS})",
     "gain_bound": "gain bound 1/σmin",
     "lifetime": "lifetime (s)",
 }
@@ -53,8 +53,10 @@ def _ticks(ax: Axes, labels: list[str], most: int) -> None:
     step = -(-len(labels) // most)
     texts = [style.literal(label, 24) for label in labels[::step]]
     crowded = len(texts) * (max(map(len, texts)) + 1) > 3 * most
-    turned = {"rotation": 35, "ha": "right", "rotation_mode": "anchor"} if crowded else {}
-    ax.set_xticks(range(0, len(labels), step), texts, fontsize=9, **turned)  # type: ignore[arg-type]
+    turned: style.Look = (
+        {"rotation": 35, "ha": "right", "rotation_mode": "anchor"} if crowded else {}
+    )
+    ax.set_xticks(range(0, len(labels), step), texts, fontsize=9, **turned)
 
 
 def sweep(
@@ -86,14 +88,18 @@ def sweep(
         )
         x, picked = [pair[0] for pair in own], [pair[1] for pair in own]
         item = style.styled(results, [records[picked[0]]])[0]
-        joined = {} if is_numeric else {"linestyle": "none"}
-        hollow = {"markerfacecolor": "none", "markersize": 6}  # so that equal designs both show
+        joined: style.Look = {} if is_numeric else {"linestyle": "none"}
+        hollow: style.Look = {
+            "markerfacecolor": "none",
+            "markersize": 6,
+        }  # so that equal designs both show
         ax.plot(x, values[picked], **item.line() | joined | hollow)
         if f"{column}_high" in results.summary:
             low, high = (_column(results, f"{column}_{end}")[picked] for end in ("low", "high"))
             ax.vlines(x, low, high, color=item.colour, linewidth=1)
         entries.append(item.handle(**joined | hollow))
-    style.scale(ax, "y", values[rows])
+    if not style.scale(ax, "y", values[rows], ratio=10):
+        ax.set_ylim(0, 1.05 * ax.get_ylim()[1])
     if not is_numeric:
         _ticks(ax, labels, 12)
         ax.set_xlim(-0.5, len(labels) - 0.5)
@@ -106,14 +112,29 @@ def sweep(
 
 
 def sweep_map(
-    results: Results, ax: Axes | None = None, *, column: str = "mse", design: str | None = None
+    results: Results,
+    ax: Axes | None = None,
+    *,
+    column: str = "mse",
+    design: str | None = None,
+    against: str | None = None,
 ) -> Axes:
-    """One design over all the cells, on a colour scale that all designs share."""
+    """One design over all the cells, as colours.
+
+    With `against`, it shows the ratio to that design in the same cell.
+    """
     records, key, values = records_of(results), main_key(results), _column(results, column)
     designs = list(dict.fromkeys(record.design for record in records))
     design = designs[0] if design is None else design
-    if design not in designs:
-        raise InputError(f"There is no design {quote(design)}. {suggestion(design, designs)}")
+    for name in {design, against or design}.difference(designs):
+        raise InputError(f"There is no design {quote(name)}. {suggestion(name, designs)}")
+    measure = _COLUMNS.get(column, column)
+    if against:
+        base = {r.cell: v for r, v in zip(records, values, strict=True) if r.design == against}
+        with np.errstate(divide="ignore", invalid="ignore"):
+            values = values / [base.get(record.cell, np.nan) for record in records]
+        values[[record.design != design for record in records]] = np.nan
+        measure = f"{measure.splitlines()[0]}\n÷ that of {style.literal(against, 14)}"
     rest = [name for name in records[0].labels if name != key]
     places = [(", ".join(r.labels[name] for name in rest), r.labels[key]) for r in records]
     ys, xs = (
@@ -131,10 +152,10 @@ def sweep_map(
     ax = style.Sheet(4.5).add_subplot() if ax is None else ax
     norm = (LogNorm if 0 < 20 * low < high else Normalize)(low, high)
     image = ax.imshow(grid, cmap="cividis", norm=norm, aspect="auto", interpolation="nearest")
-    ax.figure.colorbar(image, ax=ax, label=_COLUMNS.get(column, column))
+    ax.figure.colorbar(image, ax=ax, label=measure)
     _ticks(ax, list(xs), 7)
     step = -(-len(ys) // _MOST_TICKS)
     ax.set_yticks(range(0, len(ys), step), [style.literal(y, 22) for y in ys][::step], fontsize=8)
     ax.set(xlabel=_KEYS.get(key, key), ylabel=style.literal(", ".join(rest)))
-    style.heading(ax, design, 24)
+    style.heading(ax, f"{design} ÷ {against}" if against else design, 24)
     return ax

@@ -63,7 +63,7 @@ class Builder:
             },
             point={key: sweep.column_value(config, key, node) for key, node in point.items()},
             labels=labels,
-            scheduler=custom and custom.value,
+            scheduler=custom.value if custom else None,
             scheduler_name=sweep.label(custom) if custom else None,
         )
         if signal:

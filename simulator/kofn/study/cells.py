@@ -69,7 +69,7 @@ class Cell:
 
     @cached_property
     def model(self) -> Model:
-        return Model.model_construct(**{key: getattr(self.config, key) for key in Model.keys()})
+        return Model.model_construct(**{key: getattr(self.config, key) for key in Model.names()})
 
     @cached_property
     def key(self) -> str:

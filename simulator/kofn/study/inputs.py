@@ -71,7 +71,8 @@ class Inputs:
         key = (read, path, *options.values())
         if key not in self._read:
             try:
-                file = self._read[key] = read(path, **options)
+                file: File = read(path, **options)
+                self._read[key] = file
                 self.hashes[path] = file.sha256
                 self.notes += [f"{shown(path)}: {text}" for text in (file.description, *file.notes)]
             except InputError as error:

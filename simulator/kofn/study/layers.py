@@ -178,7 +178,7 @@ class Layers:
             )
         except ValueError:  # validation will name the unknown model
             return below
-        dropped = [key for key in below if key in old.keys() and key not in new.keys()]
+        dropped = [key for key in below if key in old.names() and key not in new.names()]
         name = new.model_fields["model"].default
         self.notes += [
             f"{below[key].place}: {path}.{key} is not used by the model {name}." for key in dropped

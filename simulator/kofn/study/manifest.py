@@ -125,5 +125,6 @@ def read_manifest(folder: Path) -> dict[str, Any]:
 
 def damaged(path: Path) -> InputError:
     return InputError(
-        f"{shown(path)} is damaged, missing or not kofn's. Repeat the folder's 'kofn run' to mend it."
+        f"{shown(path)} is damaged, missing or not kofn's. "
+        "Repeat the folder's 'kofn run' to mend it."
     )

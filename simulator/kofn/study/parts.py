@@ -101,12 +101,13 @@ class Parts:
 
     def write_design(self, key: str, placed: Placed) -> str:
         about = vars(placed) | {"evaluation": asdict(placed.evaluation)}
-        columns = {f"x{m}": column for m, column in enumerate(about.pop("vectors").T, 1)}
+        columns = {f"x{m}": column for m, column in enumerate(placed.vectors.T, 1)}
+        del about["vectors"]
         return self._write(f"design-{key}", columns, about)
 
     def read_design(self, name: str) -> Placed:
         vectors, about = self._read(name)
-        figures = {
+        figures: dict[str, Any] = {
             k: tuple(v) if isinstance(v, list) else v for k, v in about["evaluation"].items()
         }
         figures["accuracy"] = {k: geometry.Accuracy(**v) for k, v in figures["accuracy"].items()}

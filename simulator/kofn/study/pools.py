@@ -116,11 +116,11 @@ class ClusterPool(Pool):
         return 4 * max(4, self.threads())
 
     def submit(self, task: Task) -> Future[Any]:
-        import dask
+        from dask.delayed import delayed
 
         if id(task.shared) not in self._shared:
             # As a task of its own, and not scattered, it survives the loss of its worker.
-            sent = self.client.compute(dask.delayed(task.shared, traverse=False))
+            sent = self.client.compute(delayed(task.shared, traverse=False))
             self._shared = {id(task.shared): (task.shared, sent)}
         shared = self._shared[id(task.shared)][1]
         future: Future[Any] = self.executor.submit(
@@ -149,7 +149,7 @@ def _connect(address: str) -> Any:
     level = logger.level
     logger.setLevel(logging.CRITICAL)  # its log would repeat the error, with a traceback
     try:
-        return Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+        return Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)  # type: ignore[no-untyped-call]
     except (OSError, ValueError, TypeError) as error:
         raise InputError(
             f"No Dask scheduler answers at {quote(address)} ({error}). Check the address that "

@@ -22,7 +22,9 @@ def _loosen(schema: Any) -> None:
 
 
 def _also(entry: dict[str, Any], *forms: dict[str, Any]) -> None:
-    kept = {key: entry.pop(key) for key in ("description", "default") if key in entry}
+    kept: dict[str, Any] = {
+        key: entry.pop(key) for key in ("description", "default") if key in entry
+    }
     options = [*entry.get("anyOf", [dict(entry)]), *forms]
     entry.clear()
     entry.update(kept, anyOf=options)

@@ -27,9 +27,8 @@ def locate(tree: Tree, path: Path, root: Place) -> Place:
     """Where the deepest part of `path` that was written stands."""
     node = Node(tree, root)
     for step in path:
-        if isinstance(node.value, dict) and step in node.value:
-            node = node.value[step]
-        elif isinstance(node.value, list) and isinstance(step, int) and step < len(node.value):
+        steps = range(len(node.value)) if isinstance(node.value, list) else node.value
+        if isinstance(steps, dict | range) and step in steps:
             node = node.value[step]
         elif step != 0:  # a single item may stand for a list of one
             break
@@ -47,9 +46,9 @@ def _unknown(key: str) -> str:
         return f"Did you mean '{_SYMBOLS[key]}'?"
     for section in (*MODELS, "link", "energy"):
         classes = MODELS.get(section) or {"": _section_class(section)}
-        if key != "model" and any(key in cls.keys() for cls in classes.values()):
+        if key != "model" and any(key in cls.names() for cls in classes.values()):
             return f"Did you mean '{section}.{key}'? Indent it under '{section}:'."
-    return suggestion(key, [*Config.keys(), *COMPOSITION])
+    return suggestion(key, [*Config.names(), *COMPOSITION])
 
 
 def _section_class(key: str) -> type[Settings]:

@@ -5,6 +5,8 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
+import numpy as np
+
 from kofn.files.cells import listed
 from kofn.files.quantities import duration
 from kofn.files.text import plural, shorten, visible
@@ -20,8 +22,11 @@ def name(record: Record) -> str:
     return shorten(visible(record.design), 40)
 
 
-def percent(share: float) -> str:
-    return f"{100 * share:.2g}%" if 0 < abs(share) < 0.1 else f"{100 * share:,.0f}%"
+def percent(share: float, digits: int = 2) -> str:
+    """With enough digits that nearly all is never shown as all."""
+    if 0.99 < share < 1:
+        return f"{math.floor(1e4 * share) / 100:g}%"
+    return f"{100 * share:.{digits}g}%" if abs(share) < 0.99 else f"{100 * share:,.0f}%"
 
 
 def span(milestone: Milestone) -> str:
@@ -66,7 +71,9 @@ def average_contest(cell: Sequence[Record]) -> Contest:
         return Contest(ranked, decided, not decided, is_exact=True)
     ranked = sorted(cell, key=lambda r: math.inf if math.isnan(r.mse.value) else r.mse.value)
     rivals = [record for record in ranked[1:] if not math.isnan(record.mse.value)]
-    return Contest(ranked, bool(ranked[0].model.noise.size) and _resolves(ranked[0], rivals))
+    decided = bool(ranked[0].model.noise.size) and _resolves(ranked[0], rivals)
+    same = np.array_equal(ranked[0].placed.vectors, ranked[1].placed.vectors)
+    return Contest(ranked, decided, is_tied=same and not decided)
 
 
 def _gain(record: Record) -> str:
@@ -108,9 +115,11 @@ def _average(cell: Sequence[Record]) -> str:
     low, high = (end / second.mse.value if second.mse.value else math.nan for end in gap.interval())
     measured = "one replication gives no interval"
     if not math.isnan(low):
-        measured = f"95% paired interval {percent(low)} to {percent(high)}"
+        digits = 4 if percent(low) == percent(high) else 2
+        measured = f"95% paired interval {percent(low, digits)} to {percent(high, digits)}"
     if contest.is_tied:
-        return f"Average: {name(best)} and {name(second)} tie, at an exact MSE of {best.mse_exact:.5g}."
+        why = f"at an exact MSE of {best.mse_exact:.5g}" if contest.is_exact else "being the same"
+        return f"Average: {name(best)} and {name(second)} tie, {why}."
     if contest.is_exact:
         lower = percent(1 - best.mse_exact / second.mse_exact)
         agreement = "agrees" if low > 0 else "disagrees" if high < 0 else "alone cannot tell"
@@ -120,7 +129,8 @@ def _average(cell: Sequence[Record]) -> str:
         )
     elif contest.is_decided:
         lower = percent(gap.value / second.mse.value)
-        text = f"Average: {name(best)} wins. Its MSE is {lower} below that of {name(second)} ({measured})."
+        text = f"Average: {name(best)} wins. Its MSE is {lower} below that of {name(second)} "
+        text += f"({measured})."
     elif low > 0:
         return (
             f"Average: this run cannot tell. {name(best)} leads, but is not clear of every design."
@@ -187,7 +197,14 @@ def _swept(cells: list[list[Record]]) -> Iterator[str]:
         return
     best, *_, worst = sorted((c[0] for c in cells), key=lambda r: -r.placed.evaluation.sigma_min)
     if _gain(best) == _gain(worst):
-        yield f"Worst case: the gain bound 1/σmin is {_gain(best)} in every cell."
+        text = f"Worst case: the gain bound 1/σmin is {_gain(best)} in every cell."
+        used = sorted(
+            (c[0] for c in cells if c[0].worst_mse_seen >= 0), key=lambda r: r.worst_mse_seen
+        )
+        if used and used[-1].worst_mse_seen > used[0].worst_mse_seen * (1 + _TIE):
+            ends = [f"{r.worst_mse_seen:.4g} ({_where(r)})" for r in (used[0], used[-1])]
+            text += f" The worst subset that was used has an MSE from {ends[0]} to {ends[1]}."
+        yield text
     else:
         yield (
             f"Worst case: the gain bound 1/σmin runs from {_gain(best)} ({_where(best)}) "
@@ -238,6 +255,8 @@ def _caveats(records: Sequence[Record]) -> Iterator[str]:
     if rates:
         shares = listed(f"{'up to ' * swept}{percent(rate)} for {k}" for k, rate in rates.items())
         yield f"Outages, the rounds with no estimate, are left out of every error: {shares}."
+    if any(r.outcome.totals.max_gain * r.placed.sigma_min_low > 1.001 for r in records):
+        yield "Some rounds had fewer than K readings, where the gain can pass the bound for K."
     unmet = [record for record in records if not record.outcome.totals.worst_met]
     if not unmet:
         yield f"The run met {'every' if len(records) > 1 else 'the'} design's worst subset."
@@ -249,7 +268,7 @@ def _caveats(records: Sequence[Record]) -> Iterator[str]:
         )
         by_chance = any(record.schedule == "random" for record in unmet)
         cure = " To meet it, use schedule: worst_case." * by_chance
-        yield f"The run never met the worst subset {where}; the gain bound still covers it.{cure}"
+        yield f"The run never met the worst subset {where}, so what it saw is milder.{cure}"
     if (fewest := min(record.replications for record in records)) < FEW_REPLICATIONS:
         effect = "there are no intervals" if fewest == 1 else "the intervals are rough"
         yield f"With only {plural(fewest, 'replication')} {effect}. Use 20 or more."
