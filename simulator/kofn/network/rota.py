@@ -50,9 +50,10 @@ def _reach(batteries: Floats, used: Ints, now: int, active: int, stock: Ints) ->
         low, high = (rounds, high) if total >= float(active) * rounds else (low, rounds - 1)
 
 
-def _apportion(shares: Floats, total: int, priority: Ints) -> Ints:
-    """Round to whole numbers with this total, by largest remainder."""
-    whole = np.floor(shares + 1e-9).astype(np.int64)
+def _apportion(weights: Ints, total: int, priority: Ints) -> Ints:
+    """Whole numbers in these proportions with this total, rounded by largest remainder."""
+    shares = weights * (total / weights.sum(dtype=float))
+    whole: Ints = np.floor(shares + 1e-9).astype(np.int64)
     order = np.lexsort((priority, np.round(whole - shares, 9)))
     whole[order[: total - int(whole.sum())]] += 1
     return whole
@@ -127,7 +128,7 @@ class GeometrySchedule(Schedule):
         forced = rich & (rich.sum() < self.active)
         others, slots = len(alive) - int(forced.sum()), self.active - int(forced.sum())
         rows = self._rows(others, slots)
-        shares = np.where(forced, rows, rows * slots / others)
+        shares = np.where(forced, others, slots)
         quotas = _apportion(shares, rows * self.active, roster.used[alive])
         table, _ = self._plan(alive, quotas, rows, now)
         if rows * slots % others:  # too many sensors for one fair table: take turns
@@ -141,9 +142,9 @@ class GeometrySchedule(Schedule):
         """A table with shares in proportion to stock, its quotas, and the stock that is needed."""
         rank, excess = self.rank[alive], int(stock.sum()) - self.active * reach
         if excess:
-            stock = stock - _apportion(stock * (excess / int(stock.sum())), excess, rank)
+            stock = stock - _apportion(stock, excess, rank)
         rows = min(reach, self._rows(len(alive), self.active))
-        quotas = _apportion(stock * (rows / reach), rows * self.active, rank)
+        quotas = _apportion(stock, rows * self.active, rank)
         return *self._plan(alive, quotas, rows, now), stock
 
     def _in_proportion(self, alive: Ints, stock: Ints, reach: int, now: int) -> Orders:
