@@ -97,6 +97,7 @@ def minimise_largest(
         "jac": lambda point: constraints(point)[1],
     }
     height = np.append(np.zeros(len(start)), 1.0)
+    options: Any = {"maxiter": steps, "ftol": 1e-13}
     with warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.simplefilter("ignore")
         result = minimize(
@@ -105,7 +106,7 @@ def minimise_largest(
             jac=lambda _: height.copy(),
             method="SLSQP",
             constraints=inequalities,
-            options={"maxiter": steps, "ftol": 1e-13},
+            options=options,
         )
     found: Floats = result.x[:-1]
     return found if np.isfinite(found).all() else start

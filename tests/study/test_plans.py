@@ -1,0 +1,73 @@
+import json
+import math
+
+import pytest
+
+import kofn
+
+WORLD = {
+    "energy": {"battery": 100, "per_reading": 1},
+    "schedule": "round_robin",
+    "noise": {"sigma": 1},
+    "replications": 3,
+}
+
+
+def plan(max_rmse, min_lifetime, max_sensors=200, **keys):
+    demands = {"max_rmse": max_rmse, "min_lifetime": min_lifetime, "max_sensors": max_sensors}
+    return kofn.plan(WORLD | keys, quiet=True, **demands)
+
+
+@pytest.mark.parametrize(("max_rmse", "sizes"), [(4.0, (8, 2)), (2.45, (12, 3)), (2.44, (16, 4))])
+def test_the_fewest_sensors_match_the_closed_forms(max_rmse, sizes):
+    # Life is 100·N/K rounds. The worst MSE is 2/sin²(π/8) = 13.7 at (8, 2), and 6 at (12, 3).
+    found = plan(max_rmse, 400)
+    assert (found.sensors, found.active) == sizes
+    assert found.lifetime == 400
+    assert found.worst_rmse == pytest.approx(
+        math.sqrt(kofn.evaluate(found.vectors, sizes[1]).worst_mse)
+    )
+    assert found.worst_rmse <= max_rmse
+
+
+def test_failures_alone_set_the_life():
+    # With K = 2, the mean life is τ·(H_N − 1): 1.08τ for N = 4, 1.28τ for 5 and 1.45τ for 6.
+    failures = {"model": "exponential", "mean_life": 100}
+    found = plan(10, 118, energy=None, failures=failures, replications=1500)
+    assert (found.sensors, found.active) == (5, 2)
+    assert found.lifetime_low >= 118 if found.lifetime else found.lifetime_at_least >= 118
+
+
+def test_without_batteries_all_sensors_are_awake():
+    found = plan(1, "2 years", energy=None)  # K sensors at best give an MSE of 4/K
+    assert (found.sensors, found.active, found.lifetime) == (4, 4, None)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "keys", "unmet", "words"),
+    [
+        ((10, 400), {"energy": {"battery": 100, "sleep_power": 1}}, "lifetime", "sleep drain"),
+        ((10, 4000, 20), {}, "lifetime", "only 2 awake"),
+        ((0.1, 10, 20), {}, "rmse", "give 0.4472"),
+        ((2.44, 400, 15), {}, "both", "each be met"),
+    ],
+)
+def test_the_demand_that_cannot_be_met_is_named(arguments, keys, unmet, words):
+    found = plan(*arguments, **keys)
+    assert (found.feasible, found.unmet, found.sensors) == (False, unmet, None)
+    assert words in found.verdict
+
+
+@pytest.mark.usefixtures("no_figures")
+def test_the_command_writes_a_page_that_opens_with_the_plan(command, here):
+    (here / "c.yaml").write_text(json.dumps(WORLD | {"sensors": 5, "active": 2}))
+    demands = ("--max-rmse", 2.45, "--min-lifetime", "400 s")
+    ended = command("plan", "c.yaml", *demands, "--json", "--out", "out")
+    answer = json.loads(ended.out)
+    assert (ended.status, answer["sensors"], answer["active"]) == (0, 12, 3)
+    assert "sensors, active" in ended.err
+    assert kofn.evaluate(here / "out" / answer["design_file"], 3).worst_mse == pytest.approx(6)
+    assert command("report", "out").status == 0
+    assert "Build 12 sensors and wake 3" in (here / "out" / "report.html").read_text("utf-8")
+    assert command("plan", "c.yaml", *demands, "--max-sensors", 4).status == 1
+    assert command("plan", "c.yaml", "--max-rmse", 1, "--min-lifetime", "3 mA").status == 2
