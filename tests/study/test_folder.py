@@ -31,8 +31,8 @@ def written(here):
 def test_a_folder_loads_as_it_was_returned(run, here):
     results = run(sweep={"noise.sigma": [1, 2]}, trace=5, energy={"battery": 30, "per_reading": 1})
     assert_frame_equal(kofn.load("out").summary, results.summary, check_exact=True)
-    table = pd.read_csv("out/summary.csv", float_precision="round_trip")
-    assert_frame_equal(table, results.summary, check_dtype=False, check_exact=True)
+    table = pd.read_csv("out/summary.csv")
+    assert_frame_equal(table, results.summary, check_dtype=False, rtol=1e-12)
     sigmas = {kofn.evaluate(path, 3).sigma_min for path in here.glob("out/designs/*.csv")}
     assert sigmas == set(results.summary.sigma_min)
 

@@ -10,6 +10,7 @@ from kofn.network.model import Model, Setup
 from kofn.network.outcome import Outcome
 from kofn.network.simulate import simulate
 from kofn.study import statistics
+from kofn.study.average import measured_mse
 from kofn.study.results import records_of
 
 
@@ -53,9 +54,23 @@ def test_intervals_cover_the_exact_mse(study, keys):
     for record, outcome in zip(records, simulate(setup, range(20 * trials), "batch"), strict=True):
         exact = 0.01 * traces(record.placed.vectors, 3).mean()
         groups = (Outcome(rows, outcome.totals) for rows in np.split(outcome.rows, trials))
-        limits = np.array([statistics.mse(group).interval() for group in groups])
+        limits = np.array(
+            [measured_mse(model, record.placed.vectors, group).interval() for group in groups]
+        )
         covered = np.mean((limits[:, 0] <= exact) & (exact <= limits[:, 1]))
         assert abs(covered - 0.95) < 4 * math.sqrt(0.95 * 0.05 / trials)
+
+
+@pytest.mark.parametrize("noise", ["uniform", "laplace", {"model": "student_t", "dof": 12}])
+def test_the_known_spread_of_survivors_is_the_measured_one(study, noise):
+    designs = ["uniform", {"method": "optimal", "for_active": 4}]  # the second has outages
+    results = study(
+        failures="survivors", noise=noise, designs=designs, rounds=2, replications=20_000
+    )
+    one, other = (record.mse for record in records_of(results))
+    for estimate in (one, other, one - other):
+        squares = estimate.influence**2
+        assert abs(squares.mean() - np.sum(estimate.known**2)) < 4 * stats.sem(squares)
 
 
 def test_symmetric_data_get_students_interval():

@@ -19,6 +19,11 @@ class Noise(Settings):
     def size(self) -> float:
         raise NotImplementedError
 
+    @property
+    def kurtosis(self) -> float:
+        """The fourth moment of noise of size 1. Infinite where there is none to go by."""
+        return math.inf
+
     def fill(self, generator: np.random.Generator, out: Floats) -> None:
         """Draw noise of size 1."""
         raise NotImplementedError
@@ -38,6 +43,10 @@ class GaussianNoise(_Independent):
 
     model: Literal["gaussian"] = "gaussian"
 
+    @property
+    def kurtosis(self) -> float:
+        return 3.0
+
     def fill(self, generator: np.random.Generator, out: Floats) -> None:
         generator.standard_normal(out=out)
 
@@ -46,6 +55,10 @@ class UniformNoise(_Independent):
     """Uniform noise within ±√3 sigma."""
 
     model: Literal["uniform"] = "uniform"
+
+    @property
+    def kurtosis(self) -> float:
+        return 1.8
 
     def fill(self, generator: np.random.Generator, out: Floats) -> None:
         generator.random(out=out)
@@ -58,6 +71,10 @@ class LaplaceNoise(_Independent):
 
     model: Literal["laplace"] = "laplace"
 
+    @property
+    def kurtosis(self) -> float:
+        return 6.0
+
     def fill(self, generator: np.random.Generator, out: Floats) -> None:
         out[:] = generator.laplace(0, math.sqrt(0.5), out.shape)
 
@@ -68,6 +85,10 @@ class StudentNoise(_Independent):
     model: Literal["student_t"] = "student_t"
     dof: Annotated[float, *ranged(quantities.number, 2, above=True)] = 5.0
     """Degrees of freedom. More than 2, or there is no standard deviation."""
+
+    @property
+    def kurtosis(self) -> float:
+        return 3 + 6 / (self.dof - 4) if self.dof > 4 else math.inf
 
     def fill(self, generator: np.random.Generator, out: Floats) -> None:
         np.multiply(generator.standard_t(self.dof, out.shape), math.sqrt(1 - 2 / self.dof), out=out)

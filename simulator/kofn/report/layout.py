@@ -2,18 +2,23 @@
 
 import textwrap
 from collections.abc import Sequence
+from unicodedata import east_asian_width
 
 from kofn.files.text import visible
 
 WIDTH = 80
 
 
+def _paragraph(line: str) -> str:
+    # A wide character takes two columns, so it is padded while the line is measured.
+    padded = "".join(c + "\0" * (east_asian_width(c) in "WF") for c in visible(line))
+    filled = textwrap.fill(padded, WIDTH - 1, subsequent_indent="  ", break_on_hyphens=False)
+    return filled.replace("\0", "")
+
+
 def wrapped(text: str) -> str:
     """Each line as a paragraph with a hanging indent."""
-    return "\n".join(
-        textwrap.fill(visible(line), WIDTH - 1, subsequent_indent="  ", break_on_hyphens=False)
-        for line in text.split("\n")
-    )
+    return "\n".join(map(_paragraph, text.split("\n")))
 
 
 def aligned(rows: Sequence[Sequence[str]]) -> str:

@@ -7,10 +7,10 @@ from functools import cached_property
 import numpy as np
 
 from kofn import geometry
-from kofn.network.energy import CAPACITY, COST, LEAK
 from kofn.network.model import Model
 from kofn.network.outcome import Outcome
 from kofn.study import statistics
+from kofn.study.average import is_ideal, measured_mse
 from kofn.study.placed import Placed
 from kofn.study.sweep import Value
 
@@ -30,7 +30,7 @@ class Record:
 
     @cached_property
     def mse(self) -> statistics.Estimate:
-        return statistics.mse(self.outcome)
+        return measured_mse(self.model, self.placed.vectors, self.outcome)
 
     @cached_property
     def rounds(self) -> int:
@@ -70,17 +70,6 @@ class Record:
             self.outcome.totals.worst_trace_seen, self.outcome.totals.sigma_min_seen
         )
 
-    @cached_property
-    def _is_ideal(self) -> bool:
-        """Whether noise is independent, and no reading or sensor is ever lost along the way."""
-        model = self.model
-        if model.energy:
-            table = model.energy.table(model.sensors, model.period)
-            if (model.rounds * (table[:, COST] + table[:, LEAK]) > table[:, CAPACITY]).any():
-                return False
-        is_steady = model.failures.model == "none" or model.failures.leaves_no_choice
-        return is_steady and model.noise.independent and model.link.is_perfect(model.period)
-
     @property
     def _subsets(self) -> str:
         """Which subsets the rounds use: `random`, `worst_case`, `all`, or another schedule's."""
@@ -93,7 +82,7 @@ class Record:
     @cached_property
     def mse_exact(self) -> float:
         evaluation, unit = self.placed.evaluation, math.nan
-        if not self._is_ideal:
+        if not is_ideal(self.model):
             return math.nan
         if self._subsets == "random" and self.placed.is_exact("mean_mse"):
             unit = evaluation.mean_mse
@@ -105,7 +94,7 @@ class Record:
 
     @property
     def worst_mse_exact(self) -> float:
-        if not self._is_ideal or self._subsets == "custom":
+        if not is_ideal(self.model) or self._subsets == "custom":
             return math.nan
         return self.mse_exact if self._subsets == "all" else self.worst_subset_mse
 

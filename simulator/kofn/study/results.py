@@ -108,6 +108,8 @@ def read_records(manifest: dict[str, Any], folder: Path) -> list[Record]:
             )
             for (label, name), outcome in zip(cell["designs"].items(), outcomes, strict=True)
         ]
+    if any(r.placed.vectors.shape != (r.model.sensors, r.model.dimension) for r in records):
+        raise damaged(folder / MANIFEST)
     return records
 
 

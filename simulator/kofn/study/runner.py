@@ -12,6 +12,7 @@ from kofn.network.model import Setup
 from kofn.network.outcome import Outcome
 from kofn.network.simulate import ENGINES
 from kofn.study import cost, statistics
+from kofn.study.average import measured_mse
 from kofn.study.cells import Cell, describe, digest
 from kofn.study.config import Study
 from kofn.study.monitor import Monitor
@@ -168,9 +169,11 @@ class Runner:
         if run.unfinished or config.precision is None:
             return
         run.parts.sort()
-        # Without noise the error is rounding alone, and no share of it is worth resolving.
         outcomes = self.parts.read_outcomes([part.name for part in run.parts])
-        spread = statistics.spread(outcomes) if config.noise.size else 0.0
+        pairs = zip(run.cell.designs.values(), outcomes, strict=True)
+        estimates = (measured_mse(config, self.designs[r.key].vectors, o) for r, o in pairs)
+        # Without noise the error is rounding alone, and no share of it is worth resolving.
+        spread = statistics.spread(estimates) if config.noise.size else 0.0
         if spread > config.precision and run.replications < config.max_replications:
             growth = min(4.0, max(1.25, 1.1 * (spread / config.precision) ** 2))
             self._extend(run, min(config.max_replications, math.ceil(run.replications * growth)))

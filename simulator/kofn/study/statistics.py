@@ -1,13 +1,13 @@
 """95% intervals, with replications as the independent unit."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import stdtrit
+from scipy.special import ndtri, stdtrit
 
 from kofn.arrays import Floats
-from kofn.network.outcome import Outcome
 
 
 @dataclass(frozen=True, eq=False)
@@ -15,16 +15,22 @@ class Estimate:
     value: float
     influence: Floats
     """Each replication's part in the error of `value`, to first order. Their mean is 0."""
+    known: Floats | None = None
+    """Where theory gives it: a vector whose length is the standard deviation of `influence`."""
 
     def __sub__(self, other: "Estimate") -> "Estimate":
         """The paired difference: what two designs' replications share cancels."""
-        return Estimate(self.value - other.value, self.influence - other.influence)
+        known = None if self.known is None or other.known is None else self.known - other.known
+        return Estimate(self.value - other.value, self.influence - other.influence, known)
 
     def interval(self) -> tuple[float, float]:
         """Student's interval, widened on the skewed side to Hall's (1992, JRSS B 54, 221)."""
         count = len(self.influence)
         if count < 2 or math.isnan(self.value + self.influence[0]):
             return math.nan, math.nan
+        if self.known is not None:
+            reach = float(ndtri(0.975) * np.linalg.norm(self.known)) / math.sqrt(count)
+            return self.value - reach, self.value + reach
         size = float(np.abs(self.influence).max())
         if size <= 1e-14 * abs(self.value):
             return self.value, self.value
@@ -61,16 +67,10 @@ def mean(values: Floats) -> Estimate:
     return ratio(values, np.ones(len(values)))
 
 
-def mse(outcome: Outcome) -> Estimate:
-    return ratio(
-        outcome.column("squared_error"), outcome.column("rounds") - outcome.column("outages")
-    )
-
-
-def spread(outcomes: list[Outcome]) -> float:
-    """The farthest that any design's MSE interval reaches, as a share of its MSE."""
+def spread(estimates: Iterable[Estimate]) -> float:
+    """The farthest that any of the intervals reaches, as a share of its value."""
     widths = [0.0]
-    for estimate in map(mse, outcomes):
+    for estimate in estimates:
         if estimate.value > 0:
             low, high = estimate.interval()
             reach = max(high - estimate.value, estimate.value - low) / estimate.value
