@@ -38,7 +38,8 @@ class _PlainModel:
 
     def centre(self, rounds: int) -> Process:
         for _ in range(rounds):
-            signal, heard = self.random.standard_normal(2), {}
+            signal = self.random.standard_normal(2)
+            heard: dict[int, float] = {}
             for number in self.random.choice(SENSORS, ACTIVE, replace=False):
                 self.requests[number].put(signal)
             while len(heard) < ACTIVE:
@@ -82,7 +83,7 @@ def vectorised_numpy(rounds: int) -> tuple[float, int]:
         error = ((yy * rx - xy * ry) / area - x) ** 2 + ((xx * ry - xy * rx) / area - y) ** 2
         least = ACTIVE / 2 - np.sqrt(np.abs(ACTIVE**2 / 4 - area))
         squares += error.sum()
-        violations += np.count_nonzero(error * least > dot(noise, noise) * 1.000001)
+        violations += int(np.count_nonzero(error * least > dot(noise, noise) * 1.000001))
     return squares / rounds, violations
 
 

@@ -34,12 +34,13 @@ def _shortcuts() -> dict[str, bool]:
     return {name: value for name, value in wanted.items() if hasattr(known, name)}
 
 
-def jit(function: Function) -> Function:
+def jit(function: Function, *, arrays_only: bool = True) -> Function:
     """Compile on first use, without fast-math, so that results do not depend on vectorisation."""
     # Numba's cache misses edits to a callee in another file. It names its files after the
     # function, so a name that carries the whole source's digest cannot go stale.
     function.__qualname__ += f"_{fingerprint()}"
-    compiler = partial(numba.njit, function, error_model="numpy", nogil=True, **_shortcuts())
+    shortcuts = _shortcuts() if arrays_only else {}
+    compiler = partial(numba.njit, function, error_model="numpy", nogil=True, **shortcuts)
     # Where nothing is writable, or the cache cannot be guarded, each process compiles anew.
     with contextlib.suppress(RuntimeError, OSError, AttributeError):
         dispatcher = compiler(cache=True)

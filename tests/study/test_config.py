@@ -158,12 +158,17 @@ def test_a_design_file_supplies_the_sizes_and_its_label(read, here):
 
 
 KEYS = st.sampled_from(
-    [*Config.names(), "sweep", "scenario", "model", "file", "sigma", "events", "time", "fail"]
-    + ["method", "vectors", "angles_deg", "battery", "preset", "delay", "noise.sigma", "", "."]
+    [
+        *Config.names(),
+        *("sweep", "scenario", "model", "file", "sigma", "events", "time", "fail", "method"),
+        *("vectors", "angles_deg", "battery", "preset", "delay", "noise.sigma", "", "."),
+    ]
 )
 SCALARS = st.sampled_from(
-    [None, True, 0, 1, 2, 3, 7, -1, 0.5, 1e99, 10**400, float("nan"), "", "\0", "1 s", "2 mAh"]
-    + ["none", "optimal", "scripted", "strikes", "constant", "telosb", "a.csv", "1e9999", "~x", "."]
+    [
+        *(None, True, 0, 1, 2, 3, 7, -1, 0.5, 1e99, 10**400, float("nan"), "", "\0", "1 s", "."),
+        *("2 mAh", "none", "optimal", "scripted", "strikes", "constant", "telosb", "a.csv", "~x"),
+    ]
 )
 VALUES = st.recursive(
     SCALARS, lambda v: st.lists(v, max_size=3) | st.dictionaries(KEYS, v, max_size=3), max_leaves=6

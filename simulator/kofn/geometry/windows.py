@@ -6,10 +6,26 @@ from kofn.arrays import Floats
 from kofn.geometry.arrays import Integers
 
 
+_FEW = 8  # sensors in a window, up to which its pairs cost less than running sums
+
+
 def circular_order(vectors: Floats) -> Integers:
     """Sensors in order of their angle modulo π."""
     angles = np.arctan2(vectors[:, 1], vectors[:, 0])
-    return np.argsort(np.where(angles < 0, angles + np.pi, angles))
+    angles += np.pi * (angles < 0)
+    return np.argsort(angles)
+
+
+def _by_pairs(ordered: Floats, active: int) -> Floats:
+    """det G is the sum of the squared cross products of all pairs (Cauchy-Binet)."""
+    sensors = len(ordered)
+    x, y = (np.concatenate([column, column[: active - 1]]) for column in ordered.T)
+    determinants = np.zeros(sensors)
+    for apart in range(1, active):
+        squares = (x[:-apart] * y[apart:] - y[:-apart] * x[apart:]) ** 2
+        for first in range(active - apart):
+            determinants += squares[first : first + sensors]
+    return determinants
 
 
 def window_determinants(ordered: Floats, active: int) -> Floats:
@@ -19,6 +35,8 @@ def window_determinants(ordered: Floats, active: int) -> Floats:
     blocks of K. A window is the tail of one block and the head of the next, and both are summed
     in the frame of the block's last sensor, which the window contains.
     """
+    if active <= _FEW:
+        return _by_pairs(ordered, active)
     sensors = len(ordered)
     blocks = -(-sensors // active)
     x, y = (np.resize(column, (blocks + 1, active)) for column in ordered.T)

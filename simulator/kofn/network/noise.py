@@ -8,6 +8,7 @@ import numpy as np
 from kofn.arrays import Floats
 from kofn.files import quantities
 from kofn.files.fields import Settings, Size, by_name, ranged
+from kofn.network.streams import fill_normal
 
 
 class Noise(Settings):
@@ -48,7 +49,7 @@ class GaussianNoise(_Independent):
         return 3.0
 
     def fill(self, generator: np.random.Generator, out: Floats) -> None:
-        generator.standard_normal(out=out)
+        fill_normal(generator, out)
 
 
 class UniformNoise(_Independent):

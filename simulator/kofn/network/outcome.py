@@ -43,7 +43,9 @@ class Totals:
         worst = later if later.sigma_min_seen < self.sigma_min_seen else self
         if math.isnan(self.sigma_min_seen):
             worst = later
-        bins, where = np.unique([*self.histogram_bins, *later.histogram_bins], return_inverse=True)
+        bins, where = np.unique(
+            np.append(self.histogram_bins, later.histogram_bins), return_inverse=True
+        )
         counts = np.zeros(len(bins), np.int64)
         np.add.at(counts, where, np.concatenate([self.histogram_counts, later.histogram_counts]))
         shift = max(self.timeline_shift, later.timeline_shift)

@@ -17,7 +17,7 @@ from kofn.files.fields import (
     several,
     text,
 )
-from kofn.network.streams import Streams
+from kofn.network.streams import Streams, fill_normal
 
 Source = Callable[[int, Floats], None]
 """Fills rows with the signal from the given round on. Calls come in order, with no gaps."""
@@ -41,7 +41,7 @@ class GaussianSignal(Signal):
         generator = streams.start("signal")
 
         def fill(first: int, out: Floats) -> None:
-            generator.standard_normal(out=out)
+            fill_normal(generator, out)
             if self.scale != 1:
                 out *= self.scale
 
@@ -74,7 +74,7 @@ class RandomWalk(Signal):
 
         def fill(first: int, out: Floats) -> None:
             nonlocal position
-            generator.standard_normal(out=out)
+            fill_normal(generator, out)
             out[0] = position + self.step * out[0] if first else self.scale * out[0]
             out[1:] *= self.step
             np.cumsum(out, axis=0, out=out)

@@ -1,8 +1,14 @@
 """Random numbers keyed by seed, replication and purpose."""
 
 import hashlib
+from functools import partial
 
 import numpy as np
+
+from kofn.arrays import Floats
+from kofn.compiled import jit
+
+_WORTH_COMPILED = 10_000  # numbers; handing a generator to compiled code costs about 20 µs
 
 
 class Streams:
@@ -30,3 +36,17 @@ class Streams:
             "uinteger": 0,
         }
         return generator
+
+
+@partial(jit, arrays_only=False)
+def _normals(generator: np.random.Generator, out: Floats) -> None:
+    for i in range(len(out)):
+        out[i] = generator.standard_normal()
+
+
+def fill_normal(generator: np.random.Generator, out: Floats) -> None:
+    """Numba draws the same numbers as NumPy from a generator, in two thirds of the time."""
+    if out.size < _WORTH_COMPILED or not out.flags.c_contiguous:
+        generator.standard_normal(out=out)
+    else:
+        _normals(generator, out.reshape(-1))

@@ -60,4 +60,5 @@ def _survivors_spread(model: Model, vectors: Floats) -> Floats | None:
     means = np.trace(forms, axis1=1, axis2=2)
     between = np.where(regular, means - means[regular].mean(), 0.0)
     within = forms * np.sqrt((2 + (model.noise.kurtosis - 3) * np.eye(active)) / model.rounds)
-    return np.append(between, within) / (math.sqrt(len(subsets)) * float(regular.mean()))
+    spread: Floats = np.append(between, within) / (math.sqrt(len(subsets)) * regular.mean())
+    return spread

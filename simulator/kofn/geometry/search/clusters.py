@@ -84,7 +84,7 @@ def polished(clusters: Clusters, active: int, steps: int) -> Clusters:
     unit = TURN * width / sensors  # one window's span, so that slopes are near one
 
     def terms(point: Floats) -> tuple[Floats, Floats]:
-        phasors = members * np.exp(1j * unit * np.append(0, point))
+        phasors = members * np.exp(1j * unit * np.concatenate(([0.0], point)))
         sums = phasors.sum(axis=1, keepdims=True)
         lengths = np.abs(sums) + 1e-300
         slopes = (sums * phasors.conj()).imag[:, 1:] * (unit / deficit) / lengths

@@ -18,6 +18,10 @@ def _dots(one: Floats, other: Floats) -> Floats:
     return dots
 
 
+def _finite(array: Floats) -> Floats:
+    return array if np.isfinite(array).all() else np.nan_to_num(array)
+
+
 def relax(
     loss: Loss, points: Floats, steps: int, reach: float, memory: int = 5
 ) -> tuple[Floats, Floats]:
@@ -30,7 +34,7 @@ def relax(
 
     def flat_loss(flat: Floats) -> tuple[Floats, Floats]:
         values, gradients = loss(flat.reshape(shape))
-        return np.nan_to_num(values, nan=np.inf), np.nan_to_num(gradients).reshape(flat.shape)
+        return np.fmin(values, np.inf), _finite(gradients).reshape(flat.shape)
 
     points = points.reshape(len(points), -1)
     values, gradients = flat_loss(points)
@@ -78,17 +82,18 @@ def minimise_largest(
     """
     matrix, least = floors or (np.zeros((0, len(start))), np.zeros(0))
     padded = np.column_stack([matrix, np.zeros(len(matrix))])
+    first = terms(start)[0]
+    frame = np.vstack([np.ones((len(first), len(start) + 1)), padded])
     latest: dict[bytes, tuple[Floats, Floats]] = {}
 
     def constraints(point: Floats) -> tuple[Floats, Floats]:
         key = point.tobytes()
         if key not in latest:
-            values, slopes = terms(np.nan_to_num(point[:-1]))
+            values, slopes = terms(_finite(point[:-1]))
+            jacobian = frame.copy()
+            jacobian[: len(values), :-1] = -slopes
             latest.clear()
-            latest[key] = (
-                np.append(point[-1] - values, padded @ point - least),
-                np.vstack([np.column_stack([-slopes, np.ones(len(values))]), padded]),
-            )
+            latest[key] = (np.concatenate([point[-1] - values, padded @ point - least]), jacobian)
         return latest[key]
 
     inequalities: Any = {
@@ -98,12 +103,16 @@ def minimise_largest(
     }
     height = np.append(np.zeros(len(start)), 1.0)
     options: Any = {"maxiter": steps, "ftol": 1e-13}
+
+    def slope(_: Any) -> Any:
+        return height.copy()
+
     with warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.simplefilter("ignore")
         result = minimize(
             lambda point: float(point[-1]),
-            np.append(start, terms(start)[0].max()),
-            jac=lambda _: height.copy(),
+            np.append(start, first.max()),
+            jac=slope,
             method="SLSQP",
             constraints=inequalities,
             options=options,
