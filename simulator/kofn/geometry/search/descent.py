@@ -102,20 +102,16 @@ def minimise_largest(
         "jac": lambda point: constraints(point)[1],
     }
     height = np.append(np.zeros(len(start)), 1.0)
-    options: Any = {"maxiter": steps, "ftol": 1e-13}
-
-    def slope(_: Any) -> Any:
-        return height.copy()
-
+    solver: Any = minimize  # SciPy's stubs have no overload for this call
     with warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.simplefilter("ignore")
-        result = minimize(
+        result = solver(
             lambda point: float(point[-1]),
             np.append(start, first.max()),
-            jac=slope,
+            jac=lambda _: height.copy(),
             method="SLSQP",
             constraints=inequalities,
-            options=options,
+            options={"maxiter": steps, "ftol": 1e-13},
         )
     found: Floats = result.x[:-1]
     return found if np.isfinite(found).all() else start
