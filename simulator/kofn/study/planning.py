@@ -32,6 +32,7 @@ from kofn.study.monitor import Monitor
 _CHOSEN = ("sensors", "active", "designs", "sweep", "rounds")
 _HORIZON = 4  # lives are followed to this many times the demand
 _ROUNDING = 1 + 1e-9
+_BRIEF_EFFORT, _NEAR = 0.1, 1.1
 
 
 @dataclass(frozen=True)
@@ -160,6 +161,13 @@ class Planner:
         return noise.size / bound
 
     def judge(self, sensors: int, active: int) -> Candidate:
+        """A full search is made only where a brief one comes near the limit."""
+        brief = self._search(sensors, active, _BRIEF_EFFORT)
+        if brief.worst_rmse > self.demands.max_rmse * _NEAR:
+            return brief
+        return self._search(sensors, active, 1.0)
+
+    def _search(self, sensors: int, active: int, effort: float) -> Candidate:
         noise, stage = self.model.noise, f"Designing N = {sensors}, K = {active}"
         design = geometry.design(
             sensors,
@@ -167,6 +175,7 @@ class Planner:
             self.model.dimension,
             objective=self.objective,
             seed=self.model.seed,
+            effort=effort,
             progress=lambda done: self.monitor.progress(stage, done),
         )
         accuracy = design.accuracy  # the certified end, where a figure is not exact
