@@ -40,6 +40,11 @@ def test_numbers_and_names_mean_what_people_mean(read):
     assert (config.noise.model, config.schedule, config.max_rmse) == ("student_t", "round_robin", 2)
 
 
+def test_no_break_spaces_from_a_web_page_are_spaces(read):
+    text = f"{SIZES}noise:\n  sigma: 2\n".replace(" ", "\xa0")
+    assert read(text).cells[0].config.noise.sigma == 2
+
+
 def test_labels_stay_as_typed(read):
     labels = ["no", "off", "1.10", "010", "true"]
     designs = "".join(f"- {{method: uniform, label: {label}}}\n" for label in labels)

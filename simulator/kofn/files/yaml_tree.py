@@ -59,6 +59,8 @@ def read_yaml(path: Path, problems: list[str]) -> tuple[Node, bytes]:
 
 def parse_yaml(text: str, start: Place, problems: list[str]) -> Node:
     builder = _Builder(start, problems)
+    # Text pasted from a web page has no-break spaces where YAML needs plain ones.
+    text = re.sub(r"(?m)(?:^|(?<=[-:,]))[ \xa0]+", lambda found: " " * len(found[0]), text)
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")

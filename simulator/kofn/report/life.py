@@ -7,6 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
 from matplotlib.patches import Patch
+from scipy.ndimage import convolve1d
 
 from kofn.arrays import Floats
 from kofn.errors import InputError
@@ -20,6 +21,7 @@ from kofn.study.verdict import can_die
 
 _TRACE_PIXELS = 1500
 _MOST_LABELS = 16
+_SMOOTH_ESTIMATES = 400  # pooled for each point of a curve, within a tenth of the run
 
 
 def _over_time(
@@ -78,7 +80,10 @@ def error_over_time(
 
     def curve(record: Record, spans: Floats) -> Floats:
         timeline = record.outcome.totals.timeline[: len(spans)]
-        return np.sqrt(timeline[:, ERRORS] / timeline[:, ESTIMATES])
+        wanted = _SMOOTH_ESTIMATES / max(1.0, timeline[:, ESTIMATES].max(initial=0))
+        window = np.ones(1 + 2 * int(min(wanted / 2, len(spans) / 20)))
+        sums = [convolve1d(timeline[:, i], window, mode="constant") for i in (ERRORS, ESTIMATES)]
+        return np.where(timeline[:, ESTIMATES] > 0, np.sqrt(sums[0] / sums[1]), np.nan)
 
     series, ax = style.chosen(results, rows), style.canvas(ax)
     if not style.scale(ax, "y", _over_time(ax, series, curve), ratio=8):
