@@ -13,5 +13,5 @@ YAML_BYTES = 2**20
 YAML_DEPTH = 32
 YAML_VALUES = 200_000  # after aliases are expanded
 SIMULATED_SIZE = 1e30  # of a simulated design's largest component, and its inverse
-TRACE_STATES = 20_000_000  # traced rounds × sensors
+TRACE_STATES = 20_000_000  # traced rounds × sensors × designs
 PLANNED_SENSORS = 200  # by default

@@ -1,5 +1,9 @@
-import numpy as np
+import signal
 
+import numpy as np
+import pytest
+
+from kofn.interrupts import on_interrupt
 from kofn.network.streams import Streams, fill_normal
 
 
@@ -9,3 +13,15 @@ def test_compiled_normals_are_numpys_and_leave_the_generator_in_step():
         out = np.empty(shape)
         fill_normal(ours, out)
         np.testing.assert_allclose(out, numpys.standard_normal(shape), rtol=1e-15)
+
+
+def test_ctrl_c_waits_until_the_compiled_call_is_over(monkeypatch):
+    def interrupted(generator, out):
+        signal.raise_signal(signal.SIGINT)
+        out.fill(1)
+
+    monkeypatch.setattr("kofn.network.streams._normals", interrupted)
+    out = np.zeros(100_000)
+    with pytest.raises(KeyboardInterrupt), on_interrupt(signal.default_int_handler):
+        fill_normal(Streams(1).start("noise"), out)
+    assert out.all()

@@ -21,7 +21,7 @@ LIMITS = {
     "Cells in a sweep": limits.SWEEP_CELLS,
     "Rounds in a replication": limits.ROUNDS,
     "Replications": limits.REPLICATIONS,
-    "Traced rounds × sensors": limits.TRACE_STATES,
+    "Traced rounds × sensors × designs": limits.TRACE_STATES,
     "Bytes in a YAML file": limits.YAML_BYTES,
     "Levels of nesting, or of scenarios": limits.YAML_DEPTH,
     "Values, with aliases expanded": limits.YAML_VALUES,

@@ -90,6 +90,8 @@ def test_encodings_anchors_and_merges(read, encoding):
         ("scenario: gone.yaml", ["line 3", "gone.yaml"]),
         ("seed: !!python/object/apply:os.getpid []", ["line 3", "not allowed"]),
         ("sweep: {active: [13, 14]}", ["line 3", "no cell"]),
+        ("sweep: {period: [1 min, 60]}", ["line 3", "two ways"]),
+        ("noise: {sigma: 0.3 m/s}", ["line 3", "Leave the unit off"]),
         ("sweep: {seed: [1, 1.0]}", ["line 3", "twice"]),
         ("sweep:\n  noise.sigma:\n  - 1\n  - -1", ["line 6", "too small"]),
         (f"sweep: {{seed: {[*range(101)]}, rounds: {[*range(1, 101)]}}}", ["line 3", "10,000"]),
@@ -147,13 +149,30 @@ def test_sweeps_combine_skip_and_yield_to_overrides(read):
     assert "not swept" in fixed.notes[0]
 
 
+@pytest.mark.parametrize(
+    ("sweep", "override", "cells"),
+    [
+        ("noise: [gaussian, laplace]", "noise.sigma=2", 2),
+        ("noise.model: [gaussian, laplace]", "noise=uniform", 1),
+        ("energy.battery: [1, 2]", "energy=none", 1),
+        ("failures.mean_life: [1, 2]", "failures=none", 1),
+    ],
+)
+def test_an_override_ends_a_sweep_only_by_replacing_its_key(read, sweep, override, cells):
+    assert len(read(f"{SIZES}sweep: {{{sweep}}}", override).cells) == cells
+
+
 def test_scenarios_and_designs_can_be_swept(read, here):
     (here / "a.yaml").write_text("noise: {sigma: 5}\n")
     (here / "b.yaml").write_text("link: {loss: 0.5}\n")
     sweep = "sweep: {scenario: [a.yaml, b.yaml], designs: [uniform, random]}"
-    cells = read(SIZES + sweep).cells
+    cells, notes = (study := read(SIZES + sweep)).cells, study.notes
+    assert notes == []
     seen = [(c.config.noise.sigma, c.config.link.loss, *c.designs) for c in cells]
     assert seen == [(*world, d) for world in ((5, 0), (0.1, 0.5)) for d in ("uniform", "random")]
+    (here / "b.yaml").write_text("sweep: {seed: [1, 2]}\n")
+    with pytest.raises(InputError, match="sweep of its own"):
+        read(SIZES + sweep)
 
 
 def test_a_design_file_supplies_the_sizes_and_its_label(read, here):

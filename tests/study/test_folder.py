@@ -98,7 +98,10 @@ def test_another_study_is_refused_and_left_untouched(run, here):
 def test_overwrite_replaces_only_kofns_files(run, here):
     run()
     old = written(here)
-    mine = [here / "out" / name for name in ("notes.txt", "work/a.parquet", "designs/mine.csv")]
+    mine = [
+        here / "out" / name
+        for name in ("notes.txt", "work/a.parquet", "designs/a-n12-20260101.csv")
+    ]
     for path in mine:
         path.write_text("mine")
     run(overwrite=True, seed=2)
@@ -113,6 +116,18 @@ def test_other_peoples_files_are_refused(run, here, name, overwrite):
     with pytest.raises(kofn.InputError, match=f"not kofn's.*{name}"):
         run(overwrite)
     assert [path.name for path in (here / "out").iterdir()] == [name]
+
+
+def test_overwrite_keeps_an_input_and_a_run_whose_page_is_missing(run, here):
+    run()
+    file = next(here.glob("out/designs/optimal-*"))
+    designs = [{"file": file, "label": "mine"}]
+    run(overwrite=True, designs=designs)
+    assert file.exists()
+    (here / "out" / "report.html").unlink()
+    before = written(here)
+    run(overwrite=True, designs=designs)
+    assert written(here) == before
 
 
 def test_a_run_in_progress_is_refused(run, here):

@@ -30,12 +30,33 @@ def test_the_fewest_sensors_match_the_closed_forms(max_rmse, sizes):
     assert found.worst_rmse <= max_rmse
 
 
-def test_failures_alone_set_the_life():
+@pytest.mark.parametrize("seed", [1, 2, 3])
+def test_failures_alone_set_the_life_whatever_the_seed(seed):
     # With K = 2, the mean life is τ·(H_N − 1): 1.08τ for N = 4, 1.28τ for 5 and 1.45τ for 6.
     failures = {"model": "exponential", "mean_life": 100}
-    found = plan(10, 118, energy=None, failures=failures, replications=1500)
+    found = plan(10, 118, energy=None, failures=failures, seed=seed)
     assert (found.sensors, found.active) == (5, 2)
     assert found.lifetime_low >= 118 if found.lifetime else found.lifetime_at_least >= 118
+
+
+def test_a_lossy_link_raises_k():
+    # An outage is at most one of K readings arriving: (K + 1)/2^K is 6.3% for 7 and 3.5% for 8.
+    world = {"link": {"loss": 0.5}, "replications": 2}
+    found = kofn.plan(world, max_rmse=10, min_lifetime=1, max_outages="5%", quiet=True)
+    assert (found.sensors, found.active) == (8, 8)
+    assert "Warning: 75%" in kofn.plan(world, max_rmse=10, min_lifetime=1, quiet=True).verdict
+
+
+def test_the_dimension_of_a_given_design_is_kept():
+    assert plan(10, 100, designs=[{"vectors": [[1, 0, 0], [0, 1, 0], [0, 0, 1]]}]).dimension == 3
+
+
+def test_the_answer_has_the_signals_unit_and_its_assumptions(here):
+    (here / "w.csv").write_text("Speed (m/s),Dir\n1,20\n")
+    signal = {"file": "w.csv", "magnitude": "Speed (m/s)", "direction_deg": "Dir"}
+    verdict = plan(2.45, 400, signal=signal).verdict
+    assert "Even spacing would miss the limit, at 2.795 m/s" in verdict
+    assert "Assumes: gaussian noise of 1 m/s; an estimate every 1 s" in verdict
 
 
 def test_without_batteries_all_sensors_are_awake():
@@ -47,9 +68,10 @@ def test_without_batteries_all_sensors_are_awake():
     ("arguments", "keys", "unmet", "words"),
     [
         ((10, 400), {"energy": {"battery": 100, "sleep_power": 1}}, "lifetime", "sleep drain"),
-        ((10, 4000, 20), {}, "lifetime", "only 2 awake"),
+        ((10, 4000, 20), {}, "lifetime", "even at K = 2"),
         ((0.1, 10, 20), {}, "rmse", "give 0.4472"),
-        ((2.44, 400, 15), {}, "both", "each be met"),
+        ((2.44, 400, 15), {}, "both", "N = 12 and K = 3 reach an RMSE of 2.449"),
+        ((10, 10, 20), {"link": {"loss": 1}}, "outages", "100% of the rounds"),
     ],
 )
 def test_the_demand_that_cannot_be_met_is_named(arguments, keys, unmet, words):

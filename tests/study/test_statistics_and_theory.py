@@ -146,6 +146,33 @@ def test_caveats(study):
     assert "there are no intervals" in verdict
 
 
+def test_the_worst_case_follows_what_the_schedule_wakes(study):
+    crossed, narrow = [0, 0, 0, 90, 90, 90], [0, 5, 10, 15, 20, 25]
+    designs = [{"angles_deg": crossed, "label": "a"}, {"angles_deg": narrow, "label": "b"}]
+    verdict = study(sensors=6, designs=designs, schedule="all").verdict
+    assert "as the schedule woke them: a wins" in verdict
+    assert "only the worst K were left: b wins" in verdict
+    assert (
+        "optimal and uniform tie, with the same errors"
+        in study(sensors=2, active=2, link={"loss": 0.1}).verdict
+    )
+
+
+def test_no_design_wins_a_sweep_by_failing(study):
+    def verdict(*angles):
+        designs = [{"angles_deg": a, "label": label} for a, label in zip(angles, "ab", strict=True)]
+        return study(active=2, designs=designs, sweep={"seed": [1, 2]}).verdict
+
+    even = list(range(0, 180, 15))
+    assert "a wins 2 (but has more outages in 2 of them)" in verdict([0] * 11 + [90], even)
+    assert "Average, over 2 cells: the run cannot tell in 2" in verdict([0] * 12, [10] * 12)
+
+
+def test_the_advice_fits_the_study(study):
+    assert "use failures: worst_case" in study(sensors=400, failures="survivors").verdict
+    assert "within max_rmse: 0 s" in study(max_rmse=0.01).verdict
+
+
 def test_lifetimes_are_in_seconds_with_their_factor(study):
     energy = {"battery": 100, "per_reading": 1}
     row = study(energy=energy, schedule="round_robin", period=60, rounds=1000).summary.iloc[0]

@@ -1,26 +1,22 @@
 """Running, planning and reporting studies."""
 
 import os
-import shlex
-from collections.abc import Callable
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from kofn import limits
 from kofn.errors import InputError, RunError
-from kofn.files import quantities
 from kofn.files.decode import shown
-from kofn.geometry.checks import check_number, check_whole
 from kofn.report.progress import Console
 from kofn.study.config import Source, read_study
+from kofn.study.demands import Demands, read_demands
 from kofn.study.execution import Options, executed
 from kofn.study.folder import locked
 from kofn.study.layers import Overrides
 from kofn.study.monitor import Monitor
-from kofn.study.planning import Demands, Planner
+from kofn.study.planning import Planner
 from kofn.study.plans import Plan, confirmed, refused
-from kofn.study.results import Results, load, records_of, write_tables
+from kofn.study.results import Results, load, write_tables
 
 Folder = str | os.PathLike[str]
 
@@ -41,7 +37,7 @@ def run(
 
     `overrides` maps dotted keys to values. `cluster` is a Dask client or a scheduler's address.
     """
-    options = Options(_path(out), None, engine, workers, cluster, overwrite)
+    options = Options(out, None, engine, workers, cluster, overwrite)
     with Console() as console:
         return run_study(config, overrides, options, Monitor() if quiet else console, scheduler)
 
@@ -51,6 +47,7 @@ def plan(
     *,
     max_rmse: float,
     min_lifetime: float | str,
+    max_outages: float | str | None = None,
     max_sensors: int = limits.PLANNED_SENSORS,
     out: Folder | None = None,
     overrides: Overrides = (),
@@ -61,19 +58,15 @@ def plan(
 
     `min_lifetime` is in seconds, or text such as "2 years".
     """
-    options = Options(_path(out), overwrite=overwrite)
+    options = Options(out, overwrite=overwrite)
     with Console() as console:
-        wanted = demands(max_rmse, min_lifetime, max_sensors)
+        wanted = read_demands(max_rmse, min_lifetime, max_outages, max_sensors)
         return make_plan(config, overrides, wanted, options, Monitor() if quiet else console)
-
-
-def _path(folder: Folder | None) -> Path | None:
-    return None if folder is None else Path(folder).expanduser()
 
 
 def _write(results: Results, monitor: Monitor) -> None:
     if results.folder:
-        monitor.progress("Writing the report", 0.0)
+        monitor.progress("Writing the report")
         from kofn.report.page import write_report
 
         write_tables(results, results.folder)
@@ -92,47 +85,18 @@ def run_study(
     return results
 
 
-def demands(max_rmse: object, min_lifetime: object, max_sensors: int) -> Demands:
-    def read(name: str, reader: Callable[[object], float], value: object) -> float:
-        try:
-            number = reader(value)
-        except ValueError as error:
-            raise InputError(f"{name}: {error}") from None
-        if number <= 0:
-            raise InputError(f"{name} is {number:g}. Give more than 0.")
-        return number
-
-    check_whole("--max-sensors", max_sensors, 1)
-    check_number("--max-sensors", max_sensors, 1, limits.SIMULATED_SENSORS)
-    rmse = read("--max-rmse", quantities.number, max_rmse)
-    return Demands(rmse, read("--min-lifetime", quantities.seconds, min_lifetime), max_sensors)
-
-
 def make_plan(
     config: Source, overrides: Overrides, wanted: Demands, options: Options, monitor: Monitor
 ) -> Plan:
     planner = Planner(config, overrides, wanted, monitor)
     for candidate in planner.candidates():
         study = planner.study(candidate)
-        with executed(study, options, monitor) as results:
-            found = confirmed(planner, candidate, results, records_of(results)[0])
-            if found:
-                flags = (
-                    *(
-                        "--max-rmse",
-                        f"{wanted.max_rmse!r}",
-                        "--min-lifetime",
-                        f"{wanted.min_lifetime:.15g} s",
-                    ),
-                    *("--max-sensors", str(wanted.max_sensors)),
-                )
-                command = study.arguments and f"kofn plan {study.arguments} {shlex.join(flags)}"
+        with executed(study, options, monitor, planner.identity) as results:
+            if found := confirmed(planner, candidate, results):
+                command = study.arguments and f"kofn plan {study.arguments} {wanted.flags}"
                 results.manifest.update(plan=found.figures(), command=command)
                 _write(results, monitor)
                 return found
-        options = replace(options, overwrite=True)  # the folder now holds this plan's own attempt
-    for note in planner.template.notes:
-        monitor.note(note)
     return refused(planner)
 
 

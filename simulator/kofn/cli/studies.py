@@ -76,6 +76,12 @@ def plan(
     config: Config,
     max_rmse: Annotated[str, Option(metavar="E", help="The limit for the worst K sensors.")],
     min_lifetime: Annotated[str, Option(metavar="T", help='Such as "2 years", or seconds.')],
+    max_outages: Annotated[
+        str | None,
+        Option(
+            metavar="P", help="On a lossy link: the share of rounds with no estimate, such as 1%."
+        ),
+    ] = None,
     max_sensors: Annotated[
         int, Option(metavar="N", help="The most to consider.")
     ] = limits.PLANNED_SENSORS,
@@ -86,11 +92,12 @@ def plan(
 ) -> None:
     """Find the fewest sensors for a given error and life."""
     with _watching() as console:
-        from kofn.api.studies import demands, make_plan
+        from kofn.api.studies import make_plan
         from kofn.report.design_text import strict_json
+        from kofn.study.demands import read_demands
         from kofn.study.execution import Options
 
-        wanted = demands(max_rmse, min_lifetime, max_sensors)
+        wanted = read_demands(max_rmse, min_lifetime, max_outages, max_sensors)
         options = Options(out, _RESULTS, overwrite=overwrite)
         found = make_plan(config, settings or (), wanted, options, console)
     folder = found.results.folder if found.results else None

@@ -29,6 +29,21 @@ _CONTROL = re.compile("[\x00-\x08\x0e-\x1a\x1c-\x1f]")
 CODE_PAGE = "cp1252"
 
 
+def as_path(given: object) -> Path:
+    """A path from Python, which the system can at least look up."""
+    if not isinstance(given, str | os.PathLike):
+        raise InputError(f"{shorten(visible(repr(given)), 60)} is not a path. Give text or a Path.")
+    path = Path(os.path.expanduser(given))
+    try:
+        path.stat()
+    except (FileNotFoundError, NotADirectoryError):
+        pass
+    except (OSError, ValueError) as error:
+        reason = getattr(error, "strerror", error)
+        raise InputError(f"{shown(path)} cannot be used ({reason}). Choose another name.") from None
+    return path
+
+
 def shown(path: Path) -> str:
     """The path for a message, with nothing in it that a terminal would act on."""
     return shorten(visible(str(path)), 300)

@@ -65,6 +65,8 @@ class Settings(BaseModel):
         if error["type"] == "extra_forbidden":
             model = cls.model_fields.get("model")
             scope = f" of the model {model.default}" if model else ""
+            if model and cls.names() == ["model"]:
+                return f"is not a key{scope}, which has none. Name another model beside it."
             return f"is not a known key{scope}. {suggestion(error['loc'][-1], cls.names())}"
         if error["type"] == "missing":
             return f"is missing. Add it: {cls.model_fields[error['loc'][-1]].description}"

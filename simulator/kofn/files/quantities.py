@@ -47,6 +47,8 @@ def number(value: object) -> float:
     elif value is None:
         raise ValueError("has no value. Give a number, or remove the line.")
     else:
+        if isinstance(value, str) and re.match(rf"{_NUMBER} +[^\W\d]", _text(value[:200])):
+            raise ValueError(f"{quote(value)} must be a plain number here. Leave the unit off.")
         comma = isinstance(value, str) and re.fullmatch(r"[-+\d.]+,[\d,.]+", value[:200])
         cure = "Use a decimal point and no commas" if comma else "Write one"
         raise ValueError(f"{quote(value)} is not a finite number. {cure}, as in 0.5 or 1e6.")

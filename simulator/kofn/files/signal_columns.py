@@ -21,7 +21,14 @@ def find_columns(
     wanted: Sequence[str | int], header: Sequence[str] | None, width: int, name: str
 ) -> list[int]:
     """The index of each wanted heading, or position from 1."""
-    found = [_find(column, header, width, name) for column in wanted]
+    found, faults = [], []
+    for wish in wanted:
+        try:
+            found.append(_find(wish, header, width, name))
+        except InputError as error:
+            faults.append(str(error))
+    if faults:
+        raise InputError("\n  ".join(faults[:4]))
     for at, column in enumerate(found):
         if column in found[:at]:
             raise InputError(f"{name}: column {column + 1} is asked for twice. Name each once.")

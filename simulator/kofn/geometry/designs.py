@@ -1,7 +1,7 @@
 """Placing sensors: by theorem, by search, or as a baseline."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal
 
 import numpy as np
@@ -37,7 +37,7 @@ class Design(Evaluation):
     `gap` is 1 − σmin/`sigma_min_upper_bound`, whatever the objective.
     """
 
-    vectors: Floats
+    vectors: Floats = field(repr=False)
     method: str
     objective: str
     status: Status

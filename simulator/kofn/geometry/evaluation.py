@@ -1,7 +1,7 @@
 """Everything that is reported about one design at one K."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -38,7 +38,7 @@ class Evaluation:
     singular_fraction: float
     worst_component_mse: tuple[float, ...]
     mean_component_mse: tuple[float, ...]
-    accuracy: dict[str, Accuracy]
+    accuracy: dict[str, Accuracy] = field(repr=False)
 
 
 def exact_means(census: Census) -> Means:

@@ -5,7 +5,6 @@ import numpy as np
 from kofn.arrays import Floats
 from kofn.geometry.arrays import Integers
 
-
 _FEW = 8  # sensors in a window, up to which its pairs cost less than running sums
 
 

@@ -1,12 +1,14 @@
 """Random numbers keyed by seed, replication and purpose."""
 
 import hashlib
+import signal
 from functools import partial
 
 import numpy as np
 
 from kofn.arrays import Floats
 from kofn.compiled import jit
+from kofn.interrupts import on_interrupt
 
 _WORTH_COMPILED = 10_000  # numbers; handing a generator to compiled code costs about 20 µs
 
@@ -49,4 +51,9 @@ def fill_normal(generator: np.random.Generator, out: Floats) -> None:
     if out.size < _WORTH_COMPILED or not out.flags.c_contiguous:
         generator.standard_normal(out=out)
     else:
-        _normals(generator, out.reshape(-1))
+        # Numba crashes if Ctrl-C raises while it unpacks a generator, so the signal waits.
+        caught: list[int] = []
+        with on_interrupt(lambda number, _: caught.append(number)):
+            _normals(generator, out.reshape(-1))
+        if caught:
+            signal.raise_signal(signal.SIGINT)

@@ -7,6 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from kofn.report import style
+from kofn.study.phrases import percent
 from kofn.study.results import Results
 
 _MOST_POINTS = 600
@@ -29,17 +30,21 @@ def errors(results: Results, ax: Axes | None = None, *, rows: Iterable[int] | No
         ax.plot(worst, y, markersize=8, markerfacecolor="white", markeredgewidth=1.5, **look)
         ax.plot(record.mse_exact, y, color="black", marker="|", markersize=15)
         caveats = ["a subset is singular"] * math.isinf(worst)
-        caveats += [f"{record.outage_rate:.2%} outages"] * bool(record.outages)
+        caveats += [f"{percent(record.outage_rate)} outages"] * bool(record.outages)
         labels.append("\n".join([item.label, *(f"({caveat})" for caveat in caveats)]))
     if not style.scale(ax, "x", values):
         ax.set_xlim(left=0)
         ax.locator_params(axis="x", nbins=5)
     ax.set_yticks(range(len(series)), labels, fontsize=9)
-    ax.set(ylim=(len(series) - 0.4, -0.6), xlabel=f"MSE ({style.SQUARE_UNITS})")
+    ax.set(ylim=(len(series) - 0.4, -0.6), xlabel=f"MSE ({style.units(results, squared=True)})")
     style.title(ax, "Average and worst error", series)
     entries = [style.key("average", "o"), style.key("worst subset", "o", markerfacecolor="white")]
     if any(math.isfinite(item.record.mse_exact) for item in series):
         entries.insert(1, style.key("theory", "|", color="black", markersize=12))
+    if plan := results.manifest["plan"]:
+        ax.axvline(plan["max_rmse"] ** 2, color="#444444", linestyle="--", linewidth=1)
+        ax.set_xlim(right=max(ax.get_xlim()[1], 1.05 * plan["max_rmse"] ** 2))
+        entries.append(style.key(f"RMSE {plan['max_rmse']:g}", linestyle="--", linewidth=1))
     style.legend(ax, entries)
     return ax
 
@@ -64,7 +69,7 @@ def distribution(
         ax.set_xlim(left=min(largest) / 300)
     else:
         ax.set_xlim(left=0)
-    ax.set(xlabel=f"error ‖x̂ − x‖ ({style.UNITS})", ylabel="share of estimates beyond it")
+    ax.set(xlabel=f"error ‖x̂ − x‖ ({style.units(results)})", ylabel="share of estimates beyond it")
     style.legend(ax, [item.handle() for item in shown])
     return ax
 
@@ -89,7 +94,10 @@ def bound(results: Results, ax: Axes | None = None, *, rows: Iterable[int] | Non
     else:
         ax.set(xlim=ends, ylim=ends)
     ax.plot(ends, ends, color="black", linewidth=0.9, zorder=0.9)
-    ax.set(xlabel=f"bound ‖w‖/σmin ({style.UNITS})", ylabel=f"error ‖x̂ − x‖ ({style.UNITS})")
+    ax.set(
+        xlabel=f"bound ‖w‖/σmin ({style.units(results)})",
+        ylabel=f"error ‖x̂ − x‖ ({style.units(results)})",
+    )
     entries = [item.handle(linestyle="none", markerfacecolor="none") for item in series]
     style.legend(ax, [*entries, style.key("error = bound", color="black", linewidth=0.9)])
     return ax

@@ -162,14 +162,14 @@ def as_text(assessment: Assessment) -> str:
     blocks += [_figures(assessment), _components(assessment), _neighbours(assessment)]
     if tolerance := assessment.tolerance:
         kept = (
-            f", {tolerance.guaranteed / evaluation.sigma_min:.1%} of it"
+            f", {tolerance.guaranteed / evaluation.sigma_min:.1%} of the unturned design's"
             if evaluation.sigma_min
             else ""
         )
         text = (
             f"With every sensor mounted within {tolerance.degrees:g}°, the worst σmin is at least "
             f"{_number(tolerance.guaranteed)}{kept}. "
-            f"Some such errors give {_number(tolerance.attained)}."
+            f"The worst such mounting that was found gives {_number(tolerance.attained)}."
         )
         blocks.append(wrapped(text))
     return "\n\n".join(blocks)

@@ -49,9 +49,9 @@ def _plane(ax: Axes, units: Floats, worst: Flags, series: Series) -> None:
     ax.plot([-1, 1], [0, 0], zorder=0, **_GUIDE)
     for degrees in range(0, 181, 45):
         x, y = np.cos(np.radians(degrees)), np.sin(np.radians(degrees))
-        ax.text(1.22 * x, 1.17 * y, f"{degrees}°", **_LABEL)
+        ax.text(1.29 * x, 1.21 * y, f"{degrees}°", **_LABEL)
     _marks(ax, rays * radii[:, None], worst, series)
-    ax.set(xlim=(-1.36, 1.36), ylim=(-0.12, 1.28))
+    ax.set(xlim=(-1.43, 1.43), ylim=(-0.12, 1.32))
 
 
 def _space(ax: Axes, units: Floats, worst: Flags, series: Series) -> None:

@@ -15,7 +15,6 @@ from kofn.report import accuracy, directions, life, style, sweeps
 from kofn.report.style import Sheet
 from kofn.study.results import Results, records_of
 from kofn.study.summary import by_cell
-from kofn.study.verdict import can_die
 
 _MOST_LINE_PANELS = 4
 _DPI = 160
@@ -84,7 +83,7 @@ def sheets(results: Results) -> Iterator[tuple[str, Sheet]]:
         yield name, sheet
     if len(by_cell(records)) > 1:
         yield "sweep", _sweep(results)
-    if any(map(can_die, featured)):
+    if any(r.can_die for r in featured):
         sheet = Sheet(6.0 + legend)
         above, below = sheet.subplots(2, 1)
         life.error_over_time(results, below)
@@ -98,7 +97,7 @@ def sheets(results: Results) -> Iterator[tuple[str, Sheet]]:
         sheet = Sheet(3.4)
         life.awake(results, sheet.add_subplot(), row=traced[0])
         yield "awake", sheet
-    if len(by_cell(list(filter(can_die, records)))) > 1:
+    if len(by_cell([r for r in records if r.can_die])) > 1:
         sheet = Sheet(8.0)
         above, below = sheet.subplots(2, 1)
         life.tradeoff(results, above, worst=True)

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
 from matplotlib.patches import Patch
@@ -17,7 +18,6 @@ from kofn.network.scoring import ALIVE, ERRORS, ESTIMATES
 from kofn.report import style
 from kofn.study.records import Record
 from kofn.study.results import Results, records_of
-from kofn.study.verdict import can_die
 
 _TRACE_PIXELS = 1500
 _MOST_LABELS = 16
@@ -88,7 +88,7 @@ def error_over_time(
     series, ax = style.chosen(results, rows), style.canvas(ax)
     if not style.scale(ax, "y", _over_time(ax, series, curve), ratio=8):
         ax.set_ylim(0, 1.1 * ax.get_ylim()[1])
-    ax.set_ylabel(f"RMSE ({style.UNITS})")
+    ax.set_ylabel(f"RMSE ({style.units(results)})")
     style.title(ax, "Error over time, in the replications still running", series)
     return ax
 
@@ -150,7 +150,7 @@ def tradeoff(results: Results, ax: Axes | None = None, *, worst: bool = False) -
     """Lifetime against average RMSE, or that of the worst subset used, with the Pareto front."""
     ax = style.canvas(ax, 4.4)
     style.heading(ax, f"Lifetime against {'worst' if worst else 'average'} error")
-    mortal = list(filter(can_die, records_of(results)))
+    mortal = [record for record in records_of(results) if record.can_die]
     squares = [record.worst_mse_seen if worst else record.mse.value for record in mortal]
     kept = [(r, math.sqrt(s)) for r, s in zip(mortal, squares, strict=True) if math.isfinite(s)]
     if not kept:
@@ -159,9 +159,10 @@ def tradeoff(results: Results, ax: Axes | None = None, *, worst: bool = False) -
     unit, size = time_unit(max(life.mean for life in lives))
     times = [life.mean / size for life in lives]
     schedules = list(dict.fromkeys(record.schedule for record in mortal))
-    designs: dict[str, style.Series] = {}
+    examples = {record.design: record for record, _ in kept}
+    designs = {name: style.styled(results, [record])[0] for name, record in examples.items()}
     for (record, error), life, time in zip(kept, lives, times, strict=True):
-        item = designs.setdefault(record.design, style.styled(results, [record])[0])
+        item = designs[record.design]
         # Designs differ in fill and size as well as in colour, so that they survive in grey.
         order = list(designs).index(record.design)
         look: style.Look = {
@@ -185,15 +186,10 @@ def tradeoff(results: Results, ax: Axes | None = None, *, worst: bool = False) -
     style.scale(ax, "y", errors, ratio=8)
     _label_front(ax, [(times[i], errors[i], _awake_text(kept[i][0])) for i in front])
     measure = "RMSE of the worst subset used" if worst else "average RMSE"
-    ax.set(xlabel=f"lifetime ({unit})", ylabel=f"{measure}\n({style.UNITS})")
-    entries = [
-        item.handle(
-            marker="o",
-            linestyle="none",
-            markersize=5 + 2.5 * min(i, 3),
-            fillstyle="none" if i else "full",
-        )
-        for i, item in enumerate(designs.values())
+    ax.set(xlabel=f"lifetime ({unit})", ylabel=f"{measure}\n({style.units(results)})")
+    entries: list[tuple[Artist, str]] = [
+        (Patch(edgecolor=item.colour, facecolor="none" if order else item.colour), item.label)
+        for order, item in enumerate(designs.values())
     ]
     entries += [
         style.key(style.literal(name, 20), style.MARKERS[i % len(style.MARKERS)], fillstyle="none")

@@ -14,13 +14,14 @@ from kofn.report import style, tables
 from kofn.report.figures import write_figures
 from kofn.report.tables import Table, number
 from kofn.study.cells import describe
+from kofn.study.contests import average_contest
 from kofn.study.records import Record
 from kofn.study.results import Results, design_file, records_of
 from kofn.study.summary import by_cell
-from kofn.study.verdict import average_contest, bound_sentence, can_die
+from kofn.study.verdict import bound_sentence
 
 _MOST_ROWS = 2000
-_MOST_SENSORS_LISTED = 60
+_MOST_SENSORS_LISTED = 1000
 
 
 def _setting(records: Sequence[Record]) -> str:
@@ -33,12 +34,14 @@ def _setting(records: Sequence[Record]) -> str:
     )
     periods = {record.model.period for record in records}
     pace = f", one every {duration(min(periods))}" * (
-        len(periods) == 1 and any(map(can_die, records))
+        len(periods) == 1 and any(r.can_die for r in records)
     )
     cells = by_cell(records)
     return (
-        f"K = {active} of N = {sensors} sensors at a time, in dimension {dimension}. "
-        + f"{plural(len(cells), 'cell')}, each with " * (len(cells) > 1)
+        f"K = {active} of N = {sensors} sensors at a time, "
+        f"for a signal with {dimension} components; "
+        + f"{plural(len(cells), 'cell')}, each with "
+        * (len(cells) > 1)
         + f"{spread([record.replications for record in records])} replications of up to "
         f"{spread([record.model.rounds for record in records])} rounds{pace}."
     )
@@ -99,6 +102,7 @@ def write_report(results: Results, folder: Path) -> Path:
         setting=_setting(records),
         plan=plan and plan["verdict"].split("\n"),
         pointing=plan and _pointing(records[0]),
+        is_compass=bool(getattr(records[0].model.signal, "direction_deg", None)),
         pointing_file=design_file(records[0]),
         verdict=results.verdict.split("\n"),
         images={name: base64.b64encode(image).decode() for name, image in images.items()},
@@ -110,7 +114,7 @@ def write_report(results: Results, folder: Path) -> Path:
         quantiles=table(tables.QUANTILES),
         bound=table(tables.BOUND),
         bound_sentence=bound_sentence(records),
-        life=table(tables.LIFE, list(filter(can_die, listed))),
+        life=table(tables.LIFE, [r for r in listed if r.can_die or r.model.max_rmse]),
         outages=any(record.outages for record in records) and table(tables.OUTAGES),
     )
     write_atomically(folder / "report.html", page.encode())

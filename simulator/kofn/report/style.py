@@ -18,6 +18,7 @@ from matplotlib.transforms import offset_copy
 from kofn.errors import InputError
 from kofn.files.text import shorten, visible
 from kofn.study.cells import describe
+from kofn.study.phrases import signal_unit
 from kofn.study.records import Record
 from kofn.study.results import Results, records_of
 from kofn.study.summary import by_cell
@@ -38,7 +39,6 @@ _RESERVED = ("optimal", "uniform", "random")
 Look = dict[str, Any]
 MOST_SERIES = 8
 WIDTH = 6.6  # inches
-UNITS, SQUARE_UNITS = "signal units", "signal units²"
 
 
 class Sheet(Figure):
@@ -66,6 +66,14 @@ def canvas(ax: Axes | None, height: float = 4.0) -> Axes:
 def literal(text: object, width: int = 48) -> str:
     """A user's text, which Matplotlib must not read as mathematics."""
     return shorten(visible(str(text)), width).replace("$", r"\$")
+
+
+def units(results: Results, *, squared: bool = False) -> str:
+    records = records_of(results)
+    unit = signal_unit(records[0].model)
+    if unit is None or any(record.model.signal != records[0].model.signal for record in records):
+        return "signal units" + "²" * squared
+    return literal(f"({unit})²" if squared else unit)
 
 
 def heading(ax: Axes, text: str, width: int = 60) -> None:

@@ -14,18 +14,21 @@ from kofn.study.records import Record
 from kofn.study.results import Results, records_of
 from kofn.study.sweep import Value, as_typed
 
-_COLUMNS = {
-    "mse": f"average MSE\n({style.SQUARE_UNITS})",
-    "worst_subset_mse": f"worst subset's MSE\n({style.SQUARE_UNITS})",
+_LABELS = {
+    "mse": "average MSE\n({square})",
+    "worst_subset_mse": "worst subset's MSE\n({square})",
     "gain_bound": "gain bound 1/σmin",
     "lifetime": "lifetime (s)",
-}
-_KEYS = {
     "sensors": "sensors N",
     "active": "active K",
-    "noise.sigma": f"noise.sigma ({style.UNITS})",
+    "noise.sigma": "noise.sigma ({unit})",
 }
 _MOST_TICKS = 24
+
+
+def _label(results: Results, name: str) -> str:
+    units = {"unit": style.units(results), "square": style.units(results, squared=True)}
+    return _LABELS[name].format(**units) if name in _LABELS else style.literal(name)
 
 
 def main_key(results: Results) -> str:
@@ -105,7 +108,7 @@ def sweep(
         ax.set_xlim(-0.5, len(labels) - 0.5)
     elif not style.scale(ax, "x", position.values(), ratio=50):
         ax.locator_params(axis="x", nbins=6, integer=all(x % 1 == 0 for x in position.values()))
-    ax.set(xlabel=_KEYS.get(key, key), ylabel=_COLUMNS.get(column, column))
+    ax.set(xlabel=_label(results, key), ylabel=_label(results, column))
     style.heading(ax, others(matches[0], key), 34)
     style.legend(ax, entries)
     return ax
@@ -128,7 +131,7 @@ def sweep_map(
     design = designs[0] if design is None else design
     for name in {design, against or design}.difference(designs):
         raise InputError(f"There is no design {quote(name)}. {suggestion(name, designs)}")
-    measure = _COLUMNS.get(column, column)
+    measure = _label(results, column)
     if against:
         base = {r.cell: v for r, v in zip(records, values, strict=True) if r.design == against}
         with np.errstate(divide="ignore", invalid="ignore"):
@@ -156,6 +159,6 @@ def sweep_map(
     _ticks(ax, list(xs), 7)
     step = -(-len(ys) // _MOST_TICKS)
     ax.set_yticks(range(0, len(ys), step), [style.literal(y, 22) for y in ys][::step], fontsize=8)
-    ax.set(xlabel=_KEYS.get(key, key), ylabel=style.literal(", ".join(rest)))
+    ax.set(xlabel=_label(results, key), ylabel=style.literal(", ".join(rest)))
     style.heading(ax, f"{design} ÷ {against}" if against else design, 24)
     return ax

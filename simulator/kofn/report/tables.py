@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from kofn.files.cells import listed
 from kofn.files.quantities import duration
 from kofn.study.cells import describe
+from kofn.study.phrases import FEW_REPLICATIONS, percent, span
 from kofn.study.records import Record
-from kofn.study.verdict import FEW_REPLICATIONS, can_die, percent, span
 
 Columns = Mapping[str, Callable[[Record], str]]
 _STATUS = {"proven": "proven optimal", "best_found": "best found, not proven"}
@@ -60,6 +60,8 @@ def _average(record: Record) -> str:
 
 def _largest_gain(record: Record) -> str:
     totals = record.outcome.totals
+    if record.passed_gain_bound:
+        return f"{number(totals.max_gain)} (with fewer than K readings)"
     return number(totals.max_gain) + " (worst subset never met)" * (not totals.worst_met)
 
 
@@ -69,12 +71,12 @@ def _outages(record: Record) -> str:
 
 def _brief_life(record: Record) -> str:
     life = record.milestone("lifetime")
-    return ">" * bool(life.censored) + duration(life.mean) if can_die(record) else ""
+    return ">" * bool(life.censored) + duration(life.mean) if record.can_die else ""
 
 
 def _milestone(name: str) -> Callable[[Record], str]:
     def cell(record: Record) -> str:
-        if not can_die(record) or (name == "useful_life" and record.model.max_rmse is None):
+        if not (record.model.max_rmse if name == "useful_life" else record.can_die):
             return ""
         milestone = record.milestone(name)
         text = span(milestone)
@@ -121,7 +123,7 @@ TERMINAL: Columns = {
     "exact": lambda r: number(r.mse_exact, 6),
     "worst MSE": lambda r: number(r.worst_subset_mse),
     "1/σmin": _gain_bound,
-    "max gain": lambda r: "" if can_die(r) else number(r.outcome.totals.max_gain),
+    "max gain": lambda r: "" if r.can_die else number(r.outcome.totals.max_gain),
     "outages": _outages,
     "lifetime": _brief_life,
 }
@@ -129,11 +131,14 @@ DESIGNS: Columns = {
     "Origin": _origin,
     "Worst σmin": _sigma_min,
     "Worst subset": lambda r: _members(r, r.placed.evaluation.worst_subset),
-    "One lost reading": lambda r: "can leave no estimate" if r.placed.fragile else "",
+    "One lost reading": lambda r: (
+        "can leave no estimate" if r.placed.fragile else "no outage found"
+    ),
 }
 ERRORS: Columns = {
     "Average MSE": _average,
     "95% interval": _interval,
+    "RMSE": lambda r: number(math.sqrt(r.mse.value), 4),
     "Exact average": lambda r: number(r.mse_exact),
     "Worst subset's MSE": lambda r: number(r.worst_subset_mse),
     "Worst subset used": lambda r: number(r.worst_mse_seen),

@@ -17,13 +17,22 @@ _NUMBERS = 200_000  # kept for one design; past that, the subsets are a sample
 _FEWEST_SUBSETS = 200
 
 
+def _has_changing_failures(model: Model) -> bool:
+    return not (model.failures.model == "none" or model.failures.leaves_no_choice)
+
+
+def is_mortal(model: Model) -> bool:
+    """Whether sensors can die as time passes."""
+    return model.energy is not None or _has_changing_failures(model)
+
+
 def is_ideal(model: Model) -> bool:
     """Whether noise is independent, and no reading or sensor is ever lost along the way."""
     if model.energy:
         table = model.energy.table(model.sensors, model.period)
         if (model.rounds * (table[:, COST] + table[:, LEAK]) > table[:, CAPACITY]).any():
             return False
-    is_steady = model.failures.model == "none" or model.failures.leaves_no_choice
+    is_steady = not _has_changing_failures(model)
     return is_steady and model.noise.independent and model.link.is_perfect(model.period)
 
 

@@ -123,8 +123,9 @@ def _budget(config: Config) -> Iterator[Finding]:
     elif config.precision and config.replications > config.max_replications:
         message = f"is more than max_replications ({config.max_replications:,}). Raise that."
         yield Finding(("replications",), message, ("max_replications",))
-    if min(config.trace, config.rounds) * config.sensors > limits.TRACE_STATES:
-        most = plural(limits.TRACE_STATES // config.sensors, "round")
+    states = config.sensors * len(config.designs)
+    if min(config.trace, config.rounds) * states > limits.TRACE_STATES:
+        most = plural(limits.TRACE_STATES // states, "round")
         yield Finding(("trace",), f"is too long for so many sensors. Trace at most {most}.")
     if config.schedule == "exhaustive" and config.active <= config.sensors:
         # C(N, j) grows with j up to N/2, and C(N, 50) is past any number of rounds.

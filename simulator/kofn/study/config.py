@@ -9,6 +9,7 @@ from typing import Any
 
 from kofn.errors import InputError
 from kofn.files.cells import listed
+from kofn.files.decode import as_path, shown
 from kofn.files.text import file_name, plural
 from kofn.files.yaml_tree import Node, Place, from_python
 from kofn.study import sweep
@@ -50,12 +51,17 @@ def read_study(
         including: tuple[str, ...] = ()
         own = layers.layer(from_python(source, root, layers.problems))
     elif isinstance(source, str | os.PathLike):
-        path = Path(source)
+        path = as_path(source)
+        if path.suffix.lower() in (".csv", ".tsv", ".xlsx", ".npy"):
+            raise InputError(
+                f"{shown(path)} is a table, but a YAML config is needed. Run 'kofn init' for "
+                "examples, and name the table under signal: or designs: in one."
+            )
         root, name = Place(str(path), path.parent), file_name(path.stem)
         own, including = layers.read(path), (os.path.realpath(path),)
     else:
         raise InputError("A config is the path of a YAML file, or a mapping of its keys.")
-    stack = [own, *layers.overrides(overrides)]
+    stack = [own, *layers.overrides(overrides or ())]
     if scheduler is not None:
         if not hasattr(scheduler, "choose"):
             raise InputError("A scheduler needs a method choose(self, state). Add it.")
@@ -69,7 +75,11 @@ def read_study(
         for point in sweep.points(sweep.read_axes(tree.get("sweep"), layers.problems)):
             merged = tree
             if "scenario" in point:
-                merged = layers.stack([*stack, {"scenario": point["scenario"]}], including)
+                merged = layers.scenario_of_point(point["scenario"], including)
+                for layer in stack:
+                    merged = layers.merge(merged, layer)
+                merged.pop("scenario", None)
+
             for key in sorted(point.keys() - {"scenario"}, key=sweep.application_order):
                 merged = layers.merge(merged, nested(key, point[key]))
             merged = {key: node for key, node in merged.items() if key != "sweep"}
@@ -81,6 +91,10 @@ def read_study(
         layers.problems.append(
             f"{tree['sweep'].place}: no cell of the sweep has dimension ≤ active ≤ sensors. "
             "Lower active, or add sensors."
+        )
+    if not layers.problems and len({repr(cell.point) for cell in cells}) < len(cells):
+        layers.problems.append(
+            f"{tree['sweep'].place}: the sweep has one value written in two ways. Keep one of them."
         )
     if layers.problems:
         raise InputError(_listing(list(dict.fromkeys(layers.problems))))
@@ -104,7 +118,7 @@ def _arguments(source: Source, overrides: Overrides) -> str | None:
     if isinstance(source, Mapping) or (overrides and isinstance(overrides, Mapping | str)):
         return None
     return shlex.join(
-        [os.fspath(source), *(word for item in overrides for word in ("--set", item))]
+        [os.fspath(source), *(word for item in overrides or () for word in ("--set", item))]
     )
 
 

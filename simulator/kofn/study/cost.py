@@ -5,12 +5,15 @@ They come from the config alone, so the split of the work is the same on every m
 
 import math
 
+from kofn.files.quantities import time_unit
+from kofn.files.text import plural
 from kofn.geometry.theorems import find_theorem
 from kofn.network.energy import CAPACITY, COST, LEAK
 from kofn.network.model import Model
 from kofn.study.cells import Recipe, Request
 
 TASK_SECONDS = 0.25
+_LONG_RUN = 1800
 _MOST_TASKS = 2000
 _MOST_ROWS = 50_000
 
@@ -48,6 +51,14 @@ def replication_seconds(model: Model, designs: int, engine: str) -> float:
 def replications_per_task(seconds_each: float, replications: int) -> int:
     size = max(round(TASK_SECONDS / seconds_each), math.ceil(replications / _MOST_TASKS))
     return min(size, _MOST_ROWS)
+
+
+def long_run_warning(seconds: float, cores: int) -> str | None:
+    if seconds <= _LONG_RUN:
+        return None
+    unit, size = time_unit(seconds)
+    roughly = f"{float(f'{seconds / size:.2g}'):g} {unit}"
+    return f"This is a long run: very roughly {roughly} on {plural(cores, 'core')}."
 
 
 def design_seconds(request: Request) -> float:

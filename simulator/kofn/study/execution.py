@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from kofn.errors import InputError, RunError
-from kofn.files.decode import shown
+from kofn.files.decode import as_path, shown
 from kofn.geometry.checks import check_whole
 from kofn.study.config import Study
 from kofn.study.folder import claim
@@ -22,7 +22,7 @@ from kofn.study.workers import Workers
 
 @dataclass(frozen=True)
 class Options:
-    out: Path | None = None
+    out: Any = None
     under: Path | None = None
     """Without `out`, the place for a folder named after the study. With neither, none is kept."""
     engine: str = "auto"
@@ -31,6 +31,8 @@ class Options:
     overwrite: bool = False
 
     def __post_init__(self) -> None:
+        if self.out is not None:
+            object.__setattr__(self, "out", as_path(self.out))
         if self.workers is not None:
             check_whole("workers", self.workers, 1)
             if self.cluster is not None:
@@ -38,8 +40,11 @@ class Options:
 
 
 @contextlib.contextmanager
-def executed(study: Study, options: Options, monitor: Monitor) -> Iterator[Results]:
-    identity = study_id(study, options.engine)
+def executed(
+    study: Study, options: Options, monitor: Monitor, identity: str = ""
+) -> Iterator[Results]:
+    """`identity` names whose folder it is, if that is not the study itself."""
+    identity = identity or study_id(study, options.engine)
     kept = options.out or (options.under and options.under / f"{study.name}-{identity[:8]}")
     for note in study.notes:
         monitor.note(note)
@@ -47,7 +52,7 @@ def executed(study: Study, options: Options, monitor: Monitor) -> Iterator[Resul
         folder = kept or Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="kofn-")))
         try:
             with contextlib.closing(Workers(options.workers, options.cluster, monitor)) as workers:
-                stack.enter_context(claim(folder, identity, options.overwrite))
+                stack.enter_context(claim(folder, identity, options.overwrite, study.inputs))
                 runner = Runner(study, options.engine, Parts(folder / "work"), workers, monitor)
                 runner.run()
             manifest = make_manifest(study, identity, runner, options.engine)

@@ -1,9 +1,10 @@
 """The results folder: what in it is kofn's, and who may write there."""
 
 import contextlib
+import hashlib
 import json
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from filelock import FileLock, Timeout
@@ -33,10 +34,20 @@ _MARKER = r"study-([0-9a-f]{16})"
 _OWN = {
     ".": r"manifest\.json|summary\.csv|comparisons\.csv|report\.html",
     "work": f"{_MARKER}|{parts.NAME.pattern}",
-    "designs": r"[\w-]+-[0-9a-f]{8}\.csv",
+    "designs": r"[\w-]+-n\d+-[0-9a-f]{8}\.csv",
     "figures": rf"({'|'.join(FIGURES)})\.(png|pdf)",
 }
 _HARMLESS = {_LOCK, ".DS_Store", "Thumbs.db", "desktop.ini"}
+
+
+def content_tag(data: bytes) -> str:
+    """Ends a design file's name, so that one which the user has edited is no longer kofn's."""
+    return hashlib.sha256(data).hexdigest()[:8]
+
+
+def _is_edited_design(path: Path) -> bool:
+    is_design = path.parent.name == "designs" and path.stem.count("-") > 1 and path.is_file()
+    return is_design and not path.stem.endswith(content_tag(path.read_bytes()))
 
 
 class _Contents:
@@ -53,7 +64,7 @@ class _Contents:
                 for path in sorted(place.iterdir()):
                     if path.name.endswith(PARTIAL_SUFFIX):
                         self.partial.append(path)
-                    elif re.fullmatch(pattern, path.name):
+                    elif re.fullmatch(pattern, path.name) and not _is_edited_design(path):
                         (self.in_the_way if path.is_dir() else self.own).append(path)
                     elif path.name not in _HARMLESS and not (name == "." and path.name in _OWN):
                         self.foreign.append(path)
@@ -113,7 +124,7 @@ def locked(folder: Path) -> Iterator[None]:
 
 
 @contextlib.contextmanager
-def claim(folder: Path, study: str, overwrite: bool) -> Iterator[None]:
+def claim(folder: Path, study: str, overwrite: bool, inputs: Iterable[str]) -> Iterator[None]:
     """Hold a folder for one study. A folder that is refused is left as it was."""
     with contextlib.ExitStack() as stack:
         try:
@@ -127,10 +138,12 @@ def claim(folder: Path, study: str, overwrite: bool) -> Iterator[None]:
             ) from None
         contents = _inspect(folder, study, overwrite)
         # An unfinished run of this study resumes even under --overwrite: it is the same command.
-        afresh = contents.study != study or (overwrite and (folder / MANIFEST).exists())
+        afresh = contents.study != study or (overwrite and (folder / "report.html").exists())
+        needed = {Path(name).resolve() for name in inputs}
         doomed = [*contents.partial, *(contents.own if afresh else ())]
         for path in sorted(doomed, key=lambda path: path.name.startswith("study-")):
-            path.unlink()
+            if path.resolve() not in needed:
+                path.unlink()
         (folder / "work").mkdir(exist_ok=True)
         (folder / "work" / f"study-{study}").touch()
         yield

@@ -105,8 +105,8 @@ class Layers:
         if isinstance(given, Mapping):
             return [self.layer(from_python(given, Place("overrides", Path()), self.problems))]
         layers = []
-        for item in [given] if isinstance(given, str) else given:
-            key, equals, text = item.partition("=")
+        for item in given if isinstance(given, list | tuple) else [given]:
+            key, equals, text = str(item).partition("=")
             place = Place(f"--set {quote(item)}", Path())
             if equals and key.strip():
                 node = parse_yaml(text, place, self.problems)
@@ -144,13 +144,22 @@ class Layers:
         """A key that is given outright also ends a sweep of it in the layers below."""
         axes = base["sweep"].value if "sweep" in base else None
         if isinstance(axes, dict):
-            fixed = {key: node for key in axes if (node := find(layer, key))}
+            fixed = {key: node for key in axes if (node := _fixing(layer, key))}
             self.notes += [
-                f"{node.place} fixes {key}, so it is not swept." for key, node in fixed.items()
+                f"{n.place} fixes {key}, so it is not swept." for key, n in fixed.items()
             ]
             kept = {key: axis for key, axis in axes.items() if key not in fixed}
             base = base | {"sweep": replace(base["sweep"], value=kept)}
         return self.merge(base, layer)
+
+    def scenario_of_point(self, named: Node, including: tuple[str, ...]) -> Tree:
+        tree = {} if is_none(named) else self._scenario(named, including)
+        if "sweep" in tree:
+            self.problems.append(
+                f"{tree['sweep'].place}: a swept scenario cannot have a sweep of its own. "
+                "Move its keys to the config's sweep."
+            )
+        return tree
 
     def merge(self, base: Tree, over: Tree, prefix: str = "") -> Tree:
         merged = dict(base)
@@ -184,6 +193,18 @@ class Layers:
             f"{below[key].place}: {path}.{key} is not used by the model {name}." for key in dropped
         ]
         return {key: node for key, node in below.items() if key not in (*dropped, "model")}
+
+
+def _fixing(layer: Tree, key: str, prefix: str = "") -> Node | None:
+    """What in a layer leaves a key nothing to vary: its value, or the removal of its section."""
+    first, _, rest = key.partition(".")
+    node = layer.get(first)
+    if node is None or is_none(node):
+        return node
+    if rest:
+        return _fixing(_section(node, prefix + first) or {}, rest, f"{prefix}{first}.")
+    only_adjusts = isinstance(node.value, dict) and not node.value.keys() & {"model", "file"}
+    return None if only_adjusts and first != "designs" else node
 
 
 def _section(node: Node, path: str) -> Tree | None:

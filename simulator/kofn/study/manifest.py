@@ -9,6 +9,7 @@ from typing import Any
 from pydantic import BaseModel, Field
 
 from kofn.errors import InputError
+from kofn.files.cells import listed
 from kofn.files.decode import read_bytes, shown
 from kofn.files.fields import plain
 from kofn.study.config import Study
@@ -34,6 +35,7 @@ class _Cell(BaseModel, strict=True):
 
 class _Plan(BaseModel, strict=True):
     verdict: str
+    max_rmse: float
 
 
 class _Manifest(BaseModel, strict=True):
@@ -103,6 +105,12 @@ def read_manifest(folder: Path) -> dict[str, Any]:
     if not path.is_file():
         if any((folder / "work").glob("study-*")):
             raise InputError(f"{shown(folder)} is unfinished. Repeat its 'kofn run' to finish it.")
+        if inside := sorted(shown(found.parent) for found in folder.glob(f"*/{MANIFEST}")):
+            raise InputError(
+                f"{shown(folder)} holds results folders. Give one: {listed(inside, 5)}."
+            )
+        if not folder.exists():
+            raise InputError(f"There is no folder {shown(folder)}. Give one that 'kofn run' wrote.")
         raise InputError(
             f"{shown(folder)} is not a results folder: it has no {MANIFEST}. "
             "Give the folder that 'kofn run' wrote."

@@ -7,5 +7,5 @@ class Monitor:
     def note(self, text: str) -> None:
         pass
 
-    def progress(self, stage: str, done: float) -> None:
-        """`done` is the share of the stage that is finished."""
+    def progress(self, stage: str, done: float | None = None) -> None:
+        """`done` is the share of the stage that is finished, where that can be told."""

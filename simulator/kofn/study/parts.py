@@ -94,7 +94,9 @@ class Parts:
         raise TornError(name)
 
     def _read(self, name: str) -> tuple[Floats, Any]:
-        file = pq.ParquetFile(pa.BufferReader(self._bytes(name)))
+        file = pq.ParquetFile(
+            pa.BufferReader(self._bytes(name)), thrift_string_size_limit=2**31 - 1
+        )
         table = file.read(use_threads=False)
         values = np.column_stack([column.to_numpy().astype(np.float64) for column in table.columns])
         return values, json.loads(table.schema.metadata[b"kofn"], object_hook=_unpack)

@@ -5,41 +5,38 @@ the fewest sensors that live long enough. That number grows with K, so the first
 is accurate enough is the answer.
 """
 
+import bisect
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cache
 from pathlib import Path
 
-import numpy as np
-
 from kofn import geometry, limits
+from kofn.arrays import Floats
 from kofn.errors import InputError
 from kofn.files.quantities import duration
 from kofn.files.text import plural
 from kofn.files.yaml_tree import Place, from_python
 from kofn.geometry.bounds import objective_floor
-from kofn.network.energy import CAPACITY, COST, LEAK, PER_SENSOR
-from kofn.network.failures import Scripted
-from kofn.network.model import Model, Setup
+from kofn.network.energy import PER_SENSOR
+from kofn.network.failures import NoFailures, Scripted
+from kofn.network.model import Setup
 from kofn.network.orders import Placement
-from kofn.network.simulate import lifetimes
-from kofn.study import statistics
+from kofn.network.simulate import simulate
+from kofn.study.cells import digest
 from kofn.study.config import Source, Study, read_study
+from kofn.study.demands import ROUNDING, Demands
+from kofn.study.inputs import Inputs
 from kofn.study.layers import Overrides, Tree, find
+from kofn.study.lives import Lives
 from kofn.study.monitor import Monitor
+from kofn.study.phrases import percent
+from kofn.study.runner import study_id
+from kofn.study.validation import Validator, locate
 
 _CHOSEN = ("sensors", "active", "designs", "sweep", "rounds")
-_HORIZON = 4  # lives are followed to this many times the demand
-_ROUNDING = 1 + 1e-9
 _BRIEF_EFFORT, _NEAR = 0.1, 1.1
-
-
-@dataclass(frozen=True)
-class Demands:
-    max_rmse: float
-    min_lifetime: float
-    max_sensors: int
+_LINK_ROUNDS = 400_000
 
 
 @dataclass(frozen=True)
@@ -48,124 +45,86 @@ class Candidate:
     worst_rmse: float
 
 
+def _dimension_of_designs(tree: Tree) -> dict[str, object]:
+    """The designs are set aside, but not the dimension that they supply."""
+    if "designs" in tree and "dimension" not in tree:
+        root = tree["designs"].place
+        choices = Validator(root, []).read({"designs": tree["designs"]}).get("designs", ())
+        for position, choice in enumerate(choices):
+            if choice.method is None:
+                folder = locate(tree, ("designs", position, "file"), root).folder
+                return {"dimension": Inputs({}, []).design(choice, folder, None).vectors.shape[1]}
+    return {}
+
+
 def _with(tree: Tree, notes: list[str], values: dict[str, object]) -> Tree:
     if replaced := [key for key in _CHOSEN if key in tree]:
-        notes.append(f"The plan sets these keys aside: {', '.join(replaced)}.")
-    listed = (find(tree, f"energy.{key}") for key in PER_SENSOR)
-    if node := next(
-        (n for n in listed if n and isinstance(n.value, list) and len(n.value) > 1), None
-    ):
-        raise InputError(
-            f"{node.place}: a plan chooses the number of sensors. Give one value for all."
-        )
+        notes.append(f"A plan chooses for itself, so these are not used: {', '.join(replaced)}.")
+    for node in (find(tree, f"energy.{key}") for key in PER_SENSOR):
+        if node and isinstance(node.value, list) and len(node.value) > 1:
+            raise InputError(
+                f"{node.place}: a plan chooses how many sensors. Give one value for all."
+            )
+    values = values | _dimension_of_designs(tree)
     chosen: Tree = from_python(values, Place("the plan", Path()), []).value
-    return chosen | {key: node for key, node in tree.items() if key not in _CHOSEN}
+    return chosen | {key: node for key, node in tree.items() if key not in (*_CHOSEN, *chosen)}
 
 
 class Planner:
     def __init__(
         self, source: Source, overrides: Overrides, demands: Demands, monitor: Monitor
     ) -> None:
-        self.source, self.overrides, self.demands, self.monitor = (
-            source,
-            overrides,
-            demands,
-            monitor,
-        )
+        self.source, self.overrides = source, overrides
+        self.demands, self.monitor = demands, monitor
         most = limits.SIMULATED_SENSORS
-        self.template = self._study({"sensors": most, "active": limits.DIMENSION, "rounds": 1})
-        self.cell = self.template.cells[0]
-        self.model = model = self.cell.model
+        template = self._study({"sensors": most, "active": most, "rounds": 1, "trace": 0})
+        self.identity = digest(study_id(template, "auto"), demands.flags)
+        self.cell = template.cells[0]
+        self.model = model = self.cell.config
         if model.failures.leaves_no_choice or isinstance(model.failures, Scripted):
             raise InputError(
                 f"failures: {model.failures.model} gives a plan no life to choose. "
                 "Use none, exponential, weibull or strikes."
             )
-        self.needed = math.ceil(demands.min_lifetime / model.period / _ROUNDING)
-        if self.needed * _HORIZON > limits.ROUNDS:
+        if demands.max_sensors < model.dimension:
             raise InputError(
-                "That lifetime is too many rounds. Shorten it, or lengthen the period."
+                f"--max-sensors is below the dimension. Give {model.dimension} or more."
             )
-        self.is_mortal = model.energy is not None or model.failures.model != "none"
-        self.rounds = self.needed * _HORIZON + 1 if self.is_mortal else min(self.needed, 100_000)
+        self.lives = Lives(model, demands, monitor)
         self.objective = "mse" if model.noise.independent else "sigma_min"
-        self.lasts = cache(self._lasts)
-        self.is_doubtful = False
+        self.is_lossy = not model.link.is_perfect(model.period)
+        self.searched = False
         """Whether a smaller plan was ruled out by a search alone."""
+        self.link_obstacle: tuple[str, str] | None = None
+        for note in template.notes:
+            monitor.note(note)
+        if demands.max_outages and not self.is_lossy:
+            monitor.note("--max-outages has no effect, since the link loses nothing.")
 
     def _study(self, values: dict[str, object]) -> Study:
         return read_study(self.source, self.overrides, adjust=lambda t, n: _with(t, n, values))
 
     def study(self, candidate: Candidate) -> Study:
-        """The run that confirms a candidate, beside even spacing."""
-        designs = [{"method": "optimal", "objective": self.objective}, "uniform"]
-        sizes = {"sensors": candidate.design.sensors, "active": candidate.design.active}
-        return self._study({**sizes, "designs": designs, "rounds": self.rounds})
+        """The run that confirms a candidate, beside even spacing where that is another design."""
+        design = candidate.design
+        designs: list[object] = [{"method": "optimal", "objective": self.objective}]
+        sizes = (design.sensors, design.active, design.dimension)
+        even = geometry.place(*sizes, method="uniform") if design.dimension <= 2 else None
+        designs += ["uniform"] * (even is None or not bool((even == design.vectors).all()))
+        values = {"sensors": design.sensors, "active": design.active, "designs": designs}
+        if (count := self.lives.replications.get(sizes[:2], 0)) > self.model.replications:
+            values["replications"] = count
+            if self.model.precision:
+                values["max_replications"] = max(count, self.model.max_replications)
+        return self._study(values | {"rounds": self.lives.rounds})
 
-    def _lasts(self, sensors: int, active: int) -> bool:
-        if not self.is_mortal:
-            return True
-        sizes = {"sensors": sensors, "active": active, "rounds": self.rounds}
-        model: Model = self.model.model_copy(update=sizes)
-        vectors = geometry.place(sensors, active, model.dimension, method="random")
-        worst = geometry.worst_subset(vectors, active)
-        setup = Setup(model, (Placement(vectors, worst.indices, worst.sigma_min),))
-        by_chance = model.failures.model != "none" or model.schedule in ("random", "exhaustive")
-        replications = range(self.cell.config.replications if by_chance else 1)
-        stage = f"Trying N = {sensors}, K = {active}"
-        total, done = len(replications) * self.rounds, 0
-
-        def tick(rounds: int) -> None:
-            nonlocal done
-            done += rounds
-            self.monitor.progress(stage, done / total)
-
-        lives = np.nan_to_num(lifetimes(setup, replications, tick), nan=self.rounds)
-        life, low, _ = statistics.mean(lives).with_limits()
-        return self.is_long_enough(life * model.period, low * model.period)
-
-    def is_long_enough(self, life: float, low: float) -> bool:
-        """The mean life must meet the demand at the low end of its interval."""
-        return (life if math.isnan(low) else low) * _ROUNDING >= self.demands.min_lifetime
-
-    def _guess(self, active: int) -> int:
-        """The sensors needed if batteries drain evenly and none fails."""
-        if self.model.energy is None:
-            return active
-        capacity, cost, leak = self.model.energy.table(1, self.model.period)[
-            0, [CAPACITY, COST, LEAK]
-        ]
-        spare = capacity - (self.needed - 1) * leak
-        return math.ceil(min(1e9, active * self.needed * cost / spare)) if spare > 0 else 10**9
-
-    def fewest(self, active: int, least: int) -> int | None:
-        """The fewest sensors, from `least` on, that live long enough. It gallops from a guess."""
-        most = self.demands.max_sensors
-        low, high = least - 1, most + 1  # too few, and enough
-        probe, step = min(max(self._guess(active), least), most), 1
-        while high - low > 1:
-            if self.lasts(probe, active):
-                high, probe = probe, probe - step
-            else:
-                low, probe = probe, probe + step
-            step *= 2
-            probe = probe if low < probe < high else (low + high) // 2
-        return high if high <= most else None
-
-    def rmse_floor(self, sensors: int, active: int) -> float:
+    def _rmse_floor(self, sensors: int, active: int) -> float:
         """No design of unit sensors has a smaller worst-subset RMSE."""
         dimension, noise = self.model.dimension, self.model.noise
         bound = geometry.upper_bound(sensors, active, dimension)
         if noise.independent and dimension > 1:
             return noise.size * math.sqrt(objective_floor("mse", bound, active, dimension))
         return noise.size / bound
-
-    def judge(self, sensors: int, active: int) -> Candidate:
-        """A full search is made only where a brief one comes near the limit."""
-        brief = self._search(sensors, active, _BRIEF_EFFORT)
-        if brief.worst_rmse > self.demands.max_rmse * _NEAR:
-            return brief
-        return self._search(sensors, active, 1.0)
 
     def _search(self, sensors: int, active: int, effort: float) -> Candidate:
         noise, stage = self.model.noise, f"Designing N = {sensors}, K = {active}"
@@ -176,7 +135,7 @@ class Planner:
             objective=self.objective,
             seed=self.model.seed,
             effort=effort,
-            progress=lambda done: self.monitor.progress(stage, done),
+            progress=lambda _: self.monitor.progress(stage),
         )
         accuracy = design.accuracy  # the certified end, where a figure is not exact
         gain = math.sqrt(accuracy["worst_mse"].high)
@@ -184,48 +143,95 @@ class Planner:
             gain = 1 / accuracy["sigma_min"].low if accuracy["sigma_min"].low else math.inf
         return Candidate(design, noise.size * gain)
 
+    def _link_fault(self, vectors: Floats, active: int) -> tuple[str, str] | None:
+        """Lost readings leave rounds with fewer than K. Simulate those, with every sensor alive."""
+        if not self.is_lossy:
+            return None
+        keys = {"sensors": len(vectors), "active": active, "rounds": _LINK_ROUNDS}
+        model = self.model.model_copy(update=keys | {"energy": None, "failures": NoFailures()})
+        worst = geometry.worst_subset(vectors, active)
+        placement = Placement(vectors, worst.indices, worst.sigma_min)
+        outcome = simulate(Setup(model, (placement,), self.cell.recording), range(1), "batch")[0]
+        outages, squares = outcome.column("outages")[0], outcome.column("squared_error")[0]
+        share, sizes = outages / _LINK_ROUNDS, f"N = {len(vectors)} and K = {active}"
+        if share == 1 or share > (self.demands.max_outages or 1):
+            return "outages", f"{sizes} leave {percent(share)} of the rounds with no estimate"
+        if (rmse := math.sqrt(squares / (_LINK_ROUNDS - outages))) > self.demands.max_rmse:
+            return "rmse", f"{sizes} give an RMSE of {rmse:.4g} over all rounds"
+        return None
+
+    def _accurate(self, sensors: int, active: int) -> Candidate | None:
+        """A full search is made only where a brief one comes near the limit."""
+        limit = self.demands.max_rmse * ROUNDING
+        for effort, allowed in ((_BRIEF_EFFORT, limit * _NEAR), (1.0, limit)):
+            candidate = self._search(sensors, active, effort)
+            if candidate.worst_rmse > allowed:
+                self.searched |= candidate.design.status != "proven"
+                return None
+            if fault := self._link_fault(candidate.design.vectors, active):
+                self.searched, self.link_obstacle = True, fault  # another design might have done
+                return None
+        return candidate
+
     def candidates(self) -> Iterator[Candidate]:
-        """Those that meet both demands, fewest sensors first. The next is asked for only if the
-        full simulation of the last one fell short."""
-        limit, sensors = self.demands.max_rmse * _ROUNDING, self.model.dimension
-        for active in range(self.model.dimension, self.demands.max_sensors + 1):
+        """Fewest sensors first. The next is needed only if the full simulation falls short."""
+        limit, most = self.demands.max_rmse * ROUNDING, self.demands.max_sensors
+        sensors = dimension = self.model.dimension
+        if self.is_lossy:  # what all the sensors together cannot do, no K of them can
+            every = geometry.place(most, most, dimension)
+            if fault := self._link_fault(every, most):
+                self.link_obstacle = fault
+                return
+        for active in range(dimension, most + 1):
             sensors = max(sensors, active)
-            if self.rmse_floor(sensors, active) > limit:
+            if self._rmse_floor(sensors, active) > limit:
                 continue
-            if (fewest := self.fewest(active, sensors)) is None:
+            if (fewest := self.lives.fewest(active, sensors)) is None:
                 return
             sensors = fewest
-            for trial in range(sensors, min(sensors + 2, self.demands.max_sensors) + 1):
-                if self.rmse_floor(trial, active) > limit:
+            for trial in range(sensors, min(sensors + 2, most) + 1):
+                if self._rmse_floor(trial, active) > limit:
                     break
-                if (candidate := self.judge(trial, active)).worst_rmse > limit:
-                    self.is_doubtful |= candidate.design.status != "proven"
+                if (candidate := self._accurate(trial, active)) is None:
                     break
                 yield candidate
 
     def obstacle(self) -> tuple[str, str]:
         """Which demand cannot be met, and why."""
-        demands, model = self.demands, self.model
+        demands, model, lives = self.demands, self.model, self.lives
         most, dimension = demands.max_sensors, model.dimension
         life, within = duration(demands.min_lifetime), f"with up to {plural(most, 'sensor')}"
-        if model.energy:
-            capacity, _, leak = model.energy.table(1, model.period)[0]
-            if (self.needed - 1) * leak > capacity:
-                return "lifetime", (
-                    f"The lifetime of {life} cannot be met by any number of sensors: the sleep "
-                    f"drain alone empties a battery in {duration(capacity / leak * model.period)}."
-                )
-        if self.fewest(dimension, dimension) is None:
+        capacity, _, leak = lives.battery()
+        if (lives.needed - 1) * leak > capacity:
             return "lifetime", (
-                f"The lifetime of {life} cannot be met {within}, even with only {dimension} awake. "
-                "Use larger batteries or a longer period, or raise --max-sensors."
+                f"The lifetime of {life} cannot be met by any number of sensors: the sleep "
+                f"drain alone empties a battery in {duration(capacity / leak * model.period)}."
             )
-        if (floor := self.rmse_floor(most, most)) > demands.max_rmse * _ROUNDING:
+        if not lives.lasts(most, dimension):
+            if lives.is_doubtful:
+                return "lifetime", (
+                    f"The lifetime of {life} is too close to call {within}. "
+                    "Raise replications, or --max-sensors."
+                )
+            cure = "let sensors sleep" if model.schedule == "all" else "raise --max-sensors"
+            return "lifetime", (
+                f"The lifetime of {life} cannot be met {within}, even at K = {dimension}. "
+                f"Use larger batteries, a longer period or sturdier sensors, or {cure}."
+            )
+        if (floor := self._rmse_floor(most, most)) > demands.max_rmse * ROUNDING:
             return "rmse", (
                 f"The RMSE limit of {demands.max_rmse:g} cannot be met {within}: all of them "
                 f"awake give {floor:.4g}. Use less noisy sensors, or raise --max-sensors."
             )
+        if self.link_obstacle:
+            unmet, fault = self.link_obstacle
+            return unmet, f"No plan was found {within}: on this link, {fault}. Improve the link."
+        counts = range(dimension, most + 1)
+        active = counts[bisect.bisect(counts, False, key=lambda k: not lives.lasts(most, k)) - 1]
+        fewest = lives.fewest(active, active) or most
+        nearest = self._search(fewest, active, _BRIEF_EFFORT).worst_rmse
         return "both", (
             f"The lifetime of {life} and the RMSE limit of {demands.max_rmse:g} can each be met "
-            f"{within}, but no plan was found that meets both. Relax one, or raise --max-sensors."
+            f"{within}, but no plan was found that meets both. For that life, N = {fewest} and "
+            f"K = {active} reach an RMSE of {nearest:.4g}. Relax a demand, or raise --max-sensors."
         )

@@ -1,23 +1,18 @@
 """A plan: what to build, confirmed by a full simulation, or the demand that cannot be met."""
 
 import math
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, fields
 from typing import Any
 
 import numpy as np
 
 from kofn.arrays import Floats
-from kofn.files.quantities import duration
-from kofn.files.text import plural
+from kofn.study.plan_text import assumptions, explained
 from kofn.study.planning import Candidate, Planner
-from kofn.study.records import Record
-from kofn.study.results import Results, design_file
-from kofn.study.verdict import percent, span
-
-_LISTED_DIRECTIONS = 24
+from kofn.study.results import Results, design_file, records_of
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Plan:
     """What `kofn.plan` returns. Times are in seconds. What does not apply is None."""
 
@@ -27,7 +22,7 @@ class Plan:
     max_rmse: float
     min_lifetime: float
     unmet: str | None = None
-    """The demand that cannot be met: `lifetime`, `rmse`, or `both` together."""
+    """The demand that cannot be met: `lifetime`, `rmse`, `outages`, or `both` together."""
     sensors: int | None = None
     active: int | None = None
     dimension: int | None = None
@@ -51,8 +46,11 @@ class Plan:
     """Whether one lost reading can leave no estimate."""
     design_file: str | None = None
     """Within the results folder."""
-    results: Results | None = field(default=None, repr=False)
+    results: Results | None = None
     """The simulation that confirmed the plan."""
+
+    def __repr__(self) -> str:
+        return self.verdict
 
     def figures(self) -> dict[str, Any]:
         """Plain data, as `--json` prints it."""
@@ -62,64 +60,27 @@ class Plan:
 
 def refused(planner: Planner) -> Plan:
     unmet, reason = planner.obstacle()
-    return Plan(False, reason, planner.demands.max_rmse, planner.demands.min_lifetime, unmet)
+    verdict = f"{reason}\n{assumptions(planner.model)}"
+    return Plan(False, verdict, planner.demands.max_rmse, planner.demands.min_lifetime, unmet)
 
 
 def _finite(value: float) -> float | None:
     return value if math.isfinite(value) else None
 
 
-def _pointing(record: Record) -> str:
-    vectors = record.placed.vectors
-    if vectors.shape[1] == 2:
-        degrees = np.degrees(np.arctan2(vectors[:, 1], vectors[:, 0])).round(1) % 180
-        angles, counts = np.unique(degrees.round(1), return_counts=True)
-        if len(angles) <= _LISTED_DIRECTIONS:
-            items = (
-                f"{a:g}°" + f" (×{n})" * int(n > 1) for a, n in zip(angles, counts, strict=True)
-            )
-            return f"Point them at {', '.join(items)}, measured from the first axis."
-    return f"Point them as {design_file(record)} in the results folder lists."
-
-
-def confirmed(
-    planner: Planner, candidate: Candidate, results: Results, record: Record
-) -> Plan | None:
+def confirmed(planner: Planner, candidate: Candidate, results: Results) -> Plan | None:
     """The plan, if the simulation bears it out."""
+    record = records_of(results)[0]
     demands, model, life = planner.demands, record.model, record.milestone("lifetime")
-    if planner.is_mortal and not planner.is_long_enough(life.mean, life.low):
+    if record.can_die and not planner.lives.is_long_enough(life.mean, life.low):
+        planner.lives.is_doubtful = True
         return None
     if math.sqrt(record.worst_mse_seen) > demands.max_rmse * (1 + 1e-6):
         return None
-    reaching = float(np.mean(~(record.outcome.column("lifetime") < planner.needed)))
-    awake = "all of them" if record.schedule == "all" else model.active
+    reaching = float(np.mean(~(record.outcome.column("lifetime") < planner.lives.needed)))
+    sentences = explained(planner, candidate, results, reaching)
     rmse = math.sqrt(record.mse.value)
-    sentences = [
-        f"Build {plural(model.sensors, 'sensor')} and wake {awake} at a time. {_pointing(record)}",
-        f"Error: any {model.active} of them give an RMSE of at most {candidate.worst_rmse:.4g}, "
-        f"within the limit of {demands.max_rmse:g}."
-        + f" The simulation measured {rmse:.4g} over all its estimates."
-        * math.isfinite(rmse),
-    ]
-    if planner.is_mortal:
-        sentences.append(
-            f"Life: {span(life)} on average in the simulation, against the "
-            f"{duration(demands.min_lifetime)} needed; {percent(reaching)} of "
-            f"{plural(record.replications, 'replication')} lasted that long."
-        )
-        if record.placed.status != "proven" or planner.is_doubtful:
-            sentences.append(
-                "No plan with fewer sensors was found, which does not prove there is none."
-            )
-        else:
-            sentences.append("With fewer sensors, the simulated life or the error falls short.")
-    else:
-        sentences.append("Life: unlimited, since the config has no batteries and no failures.")
-    if record.outages:
-        sentences.append(f"{percent(record.outage_rate)} of the rounds gave no estimate.")
-    if record.placed.fragile:
-        sentences.append("One lost reading can leave this design with no estimate in that round.")
-    is_known = planner.is_mortal and not life.censored
+    is_known = record.can_die and not life.censored
     return Plan(
         feasible=True,
         verdict="\n".join(sentences),
@@ -139,6 +100,6 @@ def confirmed(
         lifetime_at_least=None if is_known else life.mean,
         share_reaching=reaching,
         fragile=record.placed.fragile,
-        design_file=design_file(record),
+        design_file=design_file(record) if results.folder else None,
         results=results,
     )

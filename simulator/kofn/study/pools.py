@@ -6,16 +6,18 @@ import os
 import signal
 import threading
 import time
-from collections.abc import Iterator
 from concurrent.futures import Future
 from typing import Any
 
 from kofn.compiled import fingerprint
 from kofn.errors import InputError, RunError
 from kofn.files.text import quote
+from kofn.interrupts import on_interrupt
+from kofn.study.monitor import Monitor
 from kofn.study.tasks import Task, perform
 
 _CONNECT_SECONDS = 4
+_CLIENT_LOG = logging.getLogger("distributed.client")
 _THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 
 
@@ -50,19 +52,6 @@ def _follow(parent: int) -> None:
         threading.Thread(target=watch, daemon=True).start()
 
 
-@contextlib.contextmanager
-def _children_ignore_interrupts() -> Iterator[None]:
-    """Ctrl-C reaches every process in the group, and one that is starting would print a trace."""
-    if threading.current_thread() is not threading.main_thread():
-        yield
-        return
-    previous = signal.signal(signal.SIGINT, signal.SIG_IGN)
-    try:
-        yield
-    finally:
-        signal.signal(signal.SIGINT, previous)
-
-
 class LocalPool(Pool):
     """loky does not import the main module again, so a script needs no main guard."""
 
@@ -76,7 +65,8 @@ class LocalPool(Pool):
             initargs=(os.getpid(),),
             env=dict.fromkeys(_THREAD_LIMITS, "1"),
         )
-        with _children_ignore_interrupts():
+        # Ctrl-C reaches the whole group, and a worker that is starting would print a traceback.
+        with on_interrupt(signal.SIG_IGN):
             self.started = self.executor.submit(fingerprint)  # starts them all
 
     def room(self) -> int:
@@ -94,7 +84,8 @@ class LocalPool(Pool):
 
 
 class ClusterPool(Pool):
-    def __init__(self, cluster: Any) -> None:
+    def __init__(self, cluster: Any, monitor: Monitor) -> None:
+        self.monitor = monitor
         self.is_ours = isinstance(cluster, str)
         if not self.is_ours and not hasattr(cluster, "get_executor"):
             raise InputError("cluster needs a scheduler's address, or a dask.distributed.Client.")
@@ -110,6 +101,8 @@ class ClusterPool(Pool):
             with contextlib.suppress(OSError):
                 self._threads = sum(self.client.nthreads().values())
             self._asked = time.monotonic()
+            if not self._threads:
+                self.monitor.note("The cluster has no workers. The run goes on when one joins.")
         return self._threads
 
     def room(self) -> int:
@@ -134,6 +127,7 @@ class ClusterPool(Pool):
         self._shared.clear()
         if self.is_ours:
             self.client.close(timeout=_CONNECT_SECONDS)
+            _CLIENT_LOG.disabled = False
 
 
 def _connect(address: str) -> Any:
@@ -145,15 +139,17 @@ def _connect(address: str) -> Any:
         ) from None
     if not address.strip():
         raise InputError("--cluster needs the scheduler's address, such as tcp://head:8786.")
-    logger = logging.getLogger("distributed")
-    level = logger.level
-    logger.setLevel(logging.CRITICAL)  # its log would repeat the error, with a traceback
+    if address.rpartition("://")[0] not in ("", "tcp"):
+        raise InputError(
+            f"--cluster takes a tcp:// address, not {quote(address)}. For TLS, pass your own "
+            "client to kofn.run."
+        )
+    _CLIENT_LOG.disabled = True  # until `close`: it would repeat each error, with a traceback
     try:
         return Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)  # type: ignore[no-untyped-call]
     except (OSError, ValueError, TypeError) as error:
+        _CLIENT_LOG.disabled = False
         raise InputError(
             f"No Dask scheduler answers at {quote(address)} ({error}). Check the address that "
             "'dask scheduler' printed, or leave out --cluster."
         ) from None
-    finally:
-        logger.setLevel(level)

@@ -10,7 +10,7 @@ from kofn import geometry
 from kofn.network.model import Model
 from kofn.network.outcome import Outcome
 from kofn.study import statistics
-from kofn.study.average import is_ideal, measured_mse
+from kofn.study.average import is_ideal, is_mortal, measured_mse
 from kofn.study.placed import Placed
 from kofn.study.sweep import Value
 
@@ -48,6 +48,15 @@ class Record:
     def replications(self) -> int:
         return len(self.outcome.rows)
 
+    @property
+    def can_die(self) -> bool:
+        return is_mortal(self.model)
+
+    @property
+    def passed_gain_bound(self) -> bool:
+        """Only a round with fewer than K readings can."""
+        return self.outcome.totals.max_gain * self.placed.sigma_min_low > 1.001
+
     def at_noise(self, trace: float, sigma_min: float) -> float:
         """The MSE of a subset with this tr G⁻¹ and σmin, under this cell's noise."""
         noise = self.model.noise
@@ -71,7 +80,7 @@ class Record:
         )
 
     @property
-    def _subsets(self) -> str:
+    def subsets(self) -> str:
         """Which subsets the rounds use: `random`, `worst_case`, `all`, or another schedule's."""
         if self.model.failures.leaves_no_choice:
             return "random" if self.model.failures.model == "survivors" else "worst_case"
@@ -84,19 +93,19 @@ class Record:
         evaluation, unit = self.placed.evaluation, math.nan
         if not is_ideal(self.model):
             return math.nan
-        if self._subsets == "random" and self.placed.is_exact("mean_mse"):
+        if self.subsets == "random" and self.placed.is_exact("mean_mse"):
             unit = evaluation.mean_mse
-        elif self._subsets == "worst_case":
+        elif self.subsets == "worst_case":
             unit = sum(evaluation.worst_component_mse)
-        elif self._subsets == "all":
+        elif self.subsets == "all":
             unit = geometry.evaluate(self.placed.vectors, self.model.sensors).mean_mse
         return self.model.noise.size**2 * unit if np.isfinite(unit) else math.nan
 
     @property
     def worst_mse_exact(self) -> float:
-        if not is_ideal(self.model) or self._subsets == "custom":
+        if not is_ideal(self.model) or self.subsets == "custom":
             return math.nan
-        return self.mse_exact if self._subsets == "all" else self.worst_subset_mse
+        return self.mse_exact if self.subsets == "all" else self.worst_subset_mse
 
     def milestone(self, name: str) -> "Milestone":
         rounds = self.outcome.column(name)

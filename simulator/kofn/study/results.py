@@ -13,12 +13,12 @@ import pyarrow as pa
 from kofn.arrays import Floats
 from kofn.errors import InputError
 from kofn.files.atomic import write_atomically
+from kofn.files.decode import as_path
 from kofn.files.design_writer import design_text
 from kofn.files.text import file_name
 from kofn.network.model import Model
 from kofn.study import summary
-from kofn.study.cells import digest
-from kofn.study.folder import MANIFEST
+from kofn.study.folder import MANIFEST, content_tag
 from kofn.study.manifest import check_manifest, damaged, read_manifest
 from kofn.study.parts import Parts, TornError
 from kofn.study.records import Record
@@ -84,6 +84,8 @@ class Results:
 
 
 def records_of(results: Results) -> list[Record]:
+    if not isinstance(results, Results):
+        raise InputError("A plot needs the results of kofn.run or kofn.load, or a plan's results.")
     return results._records
 
 
@@ -115,7 +117,7 @@ def read_records(manifest: dict[str, Any], folder: Path) -> list[Record]:
 
 def load(folder: str | os.PathLike[str]) -> Results:
     """Open a results folder. Nothing in it is run, and nothing is simulated."""
-    path = Path(folder)
+    path = as_path(folder)
     manifest = read_manifest(path)
     try:
         check_manifest(manifest)
@@ -132,15 +134,16 @@ def load(folder: str | os.PathLike[str]) -> Results:
 
 def design_file(record: Record) -> str:
     """Where a record's design is kept, within the folder."""
-    sizes = f"n{record.model.sensors}"
-    return f"designs/{file_name(record.design)}-{sizes}-{digest(record.placed.vectors)[:8]}.csv"
+    tag = content_tag(design_text(record.placed.vectors))
+    return f"designs/{file_name(record.design)}-n{record.model.sensors}-{tag}.csv"
 
 
 def write_tables(results: Results, folder: Path) -> None:
     """The manifest comes last, since it marks the folder as finished."""
     (folder / "designs").mkdir(exist_ok=True)
-    for name, record in {design_file(record): record for record in records_of(results)}.items():
-        write_atomically(folder / name, design_text(record.placed.vectors), durable=False)
+    for record in {(id(r.placed), r.design): r for r in records_of(results)}.values():
+        text_of_design = design_text(record.placed.vectors)
+        write_atomically(folder / design_file(record), text_of_design, durable=False)
     write_atomically(folder / "summary.csv", summary.as_csv(results.summary))
     write_atomically(folder / "comparisons.csv", summary.as_csv(results.comparisons))
     text = json.dumps(results.manifest, indent=1, allow_nan=False)

@@ -6,7 +6,6 @@ from dataclasses import dataclass, field
 from functools import partial
 
 from kofn.errors import InputError, RunError
-from kofn.files.quantities import duration
 from kofn.files.text import plural, quote, suggestion
 from kofn.network.model import Setup
 from kofn.network.outcome import Outcome
@@ -23,7 +22,6 @@ from kofn.study.workers import Workers
 
 MODEL_VERSION = 1
 """Raised whenever a config's results change, so that old and new work are never mixed."""
-_LONG_RUN = 1800  # seconds
 
 
 def choose_engine(cell: Cell, asked: str) -> str:
@@ -75,6 +73,7 @@ class Runner:
         self.designs: dict[str, Placed] = {}
         self.design_parts: dict[str, str] = {}
         self.notes: list[str] = []
+        self.warned = False
 
     def run(self) -> None:
         self.parts.scan()
@@ -96,13 +95,16 @@ class Runner:
             raise RunError("\n".join(run.failure() for run in failed[:10])) from failed[0].error
 
     def _drain(self, stage: str) -> None:
-        longest = max((task.seconds for task in self.workers.waiting), default=0.0)
-        if (seconds := max(longest, self.workers.total / self.workers.count)) > _LONG_RUN:
-            self.monitor.note(
-                f"This is a long run: very roughly {duration(float(f'{seconds:.2g}'))} on "
-                f"{plural(self.workers.count, 'core')}. Ctrl-C keeps the finished replications."
-            )
+        self._warn_if_long()
         self.workers.drain(stage)
+
+    def _warn_if_long(self) -> None:
+        workers = self.workers
+        longest = workers.waiting[-1].seconds if workers.waiting else 0.0
+        seconds = max(longest, (workers.total - workers.done) / workers.count)
+        if not self.warned and (warning := cost.long_run_warning(seconds, workers.count)):
+            self.warned = True
+            self.monitor.note(f"{warning} Ctrl-C keeps the finished replications.")
 
     def _place_designs(self) -> None:
         requests = {r.key: r for run in self.runs for r in run.cell.designs.values()}
@@ -177,6 +179,7 @@ class Runner:
         if spread > config.precision and run.replications < config.max_replications:
             growth = min(4.0, max(1.25, 1.1 * (spread / config.precision) ** 2))
             self._extend(run, min(config.max_replications, math.ceil(run.replications * growth)))
+            self._warn_if_long()
         elif spread > config.precision:
             self.notes.append(
                 f"{run.name()} stopped at the cap of {plural(run.replications, 'replication')} "

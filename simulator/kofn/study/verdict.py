@@ -1,103 +1,50 @@
 """The answer in plain sentences, each computed from the results and no surer than they are."""
 
 import math
-from collections import Counter
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-
-import numpy as np
 
 from kofn.files.cells import listed
-from kofn.files.quantities import duration
-from kofn.files.text import plural, shorten, visible
-from kofn.study.cells import describe
-from kofn.study.records import Milestone, Record
+from kofn.files.text import plural
+from kofn.study.contests import TIE, as_woken_contest, average_contest, worst_case_contest
+from kofn.study.phrases import FEW_REPLICATIONS, gain, name, percent, span, where
+from kofn.study.records import Record
 from kofn.study.summary import by_cell
-
-FEW_REPLICATIONS = 10
-_TIE = 1e-9
+from kofn.study.sweep_verdict import swept
 
 
-def name(record: Record) -> str:
-    return shorten(visible(record.design), 40)
+def _worst_case(cell: Sequence[Record]) -> list[str]:
+    contest = as_woken_contest(cell)
+    if contest is None:
+        return [f"Worst case: {_of_any_subset(cell)}"]
+    best, second = contest.ranked[:2]
+    text = f"{name(best)} and {name(second)} tie, at a worst MSE of {best.worst_mse_seen:.4g}."
+    if contest.is_decided:
+        text = (
+            f"{name(best)} wins, with a worst MSE of {best.worst_mse_seen:.4g} against "
+            f"{second.worst_mse_seen:.4g} for {name(second)}."
+        )
+    return [
+        f"Worst case as the schedule woke them: {text}",
+        f"Worst case if only the worst K were left: {_of_any_subset(cell)}",
+    ]
 
 
-def percent(share: float, digits: int = 2) -> str:
-    """With enough digits that nearly all is never shown as all."""
-    if 0.99 < share < 1:
-        return f"{math.floor(1e4 * share) / 100:g}%"
-    return f"{100 * share:.{digits}g}%" if abs(share) < 0.99 else f"{100 * share:,.0f}%"
-
-
-def span(milestone: Milestone) -> str:
-    """A time with its interval, or its floor."""
-    if milestone.censored:
-        return f"more than {duration(milestone.mean)}"
-    if not milestone.low < milestone.high:
-        return duration(milestone.mean)
-    low, high = (
-        duration(end, like=milestone.mean).split()[0] for end in (milestone.low, milestone.high)
-    )
-    return f"{duration(milestone.mean)} ({low} to {high})"
-
-
-@dataclass(frozen=True)
-class Contest:
-    """The designs of one cell from best to worst, and whether the first is surely best."""
-
-    ranked: list[Record]
-    is_decided: bool
-    is_tied: bool = False
-    is_exact: bool = False
-
-
-def worst_case_contest(cell: Sequence[Record]) -> Contest:
-    best, second, *_ = ranked = sorted(cell, key=lambda r: -r.placed.evaluation.sigma_min)
-    decided = best.placed.sigma_min_low > second.placed.evaluation.sigma_min * (1 + _TIE)
-    exact = best.placed.is_exact("sigma_min") and second.placed.is_exact("sigma_min")
-    return Contest(ranked, decided, exact and not decided, exact)
-
-
-def _resolves(best: Record, others: Sequence[Record]) -> bool:
-    """Beating every other design at 95% happens by chance in at most 5% of runs."""
-    margin = -_TIE * best.mse.value
-    return all((best.mse - other.mse).interval()[1] < margin for other in others)
-
-
-def average_contest(cell: Sequence[Record]) -> Contest:
-    if not any(math.isnan(record.mse_exact) for record in cell):
-        ranked = sorted(cell, key=lambda record: record.mse_exact)
-        decided = ranked[0].mse_exact < ranked[1].mse_exact * (1 - _TIE)
-        return Contest(ranked, decided, not decided, is_exact=True)
-    ranked = sorted(cell, key=lambda r: math.inf if math.isnan(r.mse.value) else r.mse.value)
-    rivals = [record for record in ranked[1:] if not math.isnan(record.mse.value)]
-    decided = bool(ranked[0].model.noise.size) and _resolves(ranked[0], rivals)
-    same = np.array_equal(ranked[0].placed.vectors, ranked[1].placed.vectors)
-    return Contest(ranked, decided, is_tied=same and not decided)
-
-
-def _gain(record: Record) -> str:
-    floor = record.placed.sigma_min_low
-    text = f"{1 / floor:.5g}" if floor else "unbounded"
-    return text if record.placed.is_exact("sigma_min") or not floor else f"at most {text}"
-
-
-def _worst_case(cell: Sequence[Record]) -> str:
+def _of_any_subset(cell: Sequence[Record]) -> str:
     contest = worst_case_contest(cell)
     best, second = contest.ranked[:2]
     if contest.is_tied:
-        return f"Worst case: {name(best)} and {name(second)} tie, at a gain bound of {_gain(best)}."
+        return f"{name(best)} and {name(second)} tie, at a gain bound of {gain(best)}."
     if not contest.is_decided:
-        return f"Worst case: cannot tell {name(best)} from {name(second)}; σmin is only bracketed."
+        return f"cannot tell {name(best)} from {name(second)}; σmin is only bracketed."
     if not second.placed.evaluation.sigma_min:
         detail = f"while {name(second)} has a subset that gives no estimate"
     else:
         lower = 1 - second.placed.evaluation.sigma_min / best.placed.sigma_min_low
         by = percent(lower) if contest.is_exact else f"at least {percent(lower)}"
-        detail = f"{by} below {name(second)}" + f" at {_gain(second)}" * contest.is_exact
-    text = f"Worst case: {name(best)} wins. Its gain bound 1/σmin is {_gain(best)}, {detail}."
+        detail = f"{by} below {name(second)}" + f" at {gain(second)}" * contest.is_exact
+    text = f"{name(best)} wins. Its gain bound 1/σmin is {gain(best)}, {detail}."
     other = min(cell, key=lambda record: record.worst_subset_mse)
-    if other.worst_subset_mse < best.worst_subset_mse * (1 - _TIE):
+    if other.worst_subset_mse < best.worst_subset_mse * (1 - TIE):
         text += f" By worst-subset MSE, though, {name(other)} is better."
     return text
 
@@ -118,7 +65,11 @@ def _average(cell: Sequence[Record]) -> str:
         digits = 4 if percent(low) == percent(high) else 2
         measured = f"95% paired interval {percent(low, digits)} to {percent(high, digits)}"
     if contest.is_tied:
-        why = f"at an exact MSE of {best.mse_exact:.5g}" if contest.is_exact else "being the same"
+        why = (
+            f"at an exact MSE of {best.mse_exact:.5g}"
+            if contest.is_exact
+            else "with the same errors"
+        )
         return f"Average: {name(best)} and {name(second)} tie, {why}."
     if contest.is_exact:
         lower = percent(1 - best.mse_exact / second.mse_exact)
@@ -131,13 +82,13 @@ def _average(cell: Sequence[Record]) -> str:
         lower = percent(gap.value / second.mse.value)
         text = f"Average: {name(best)} wins. Its MSE is {lower} below that of {name(second)} "
         text += f"({measured})."
-    elif low > 0:
+    elif low > TIE:
         return (
             f"Average: this run cannot tell. {name(best)} leads, but is not clear of every design."
         )
     else:
         return f"Average: this run cannot tell {name(best)} from {name(second)} ({measured})."
-    if best.outages > min(record.outages for record in cell):
+    if contest.hides_outages:
         text += f" But {name(best)} has more outages, which its MSE leaves out."
     return text
 
@@ -145,84 +96,13 @@ def _average(cell: Sequence[Record]) -> str:
 def _alone(record: Record) -> Iterator[str]:
     worst = math.sqrt(record.worst_subset_mse)
     rmse = f", and the worst subset's RMSE is {worst:.4g}" if math.isfinite(worst) else ""
-    yield f"Worst case: the gain bound 1/σmin of {name(record)} is {_gain(record)}{rmse}."
+    yield f"Worst case: the gain bound 1/σmin of {name(record)} is {gain(record)}{rmse}."
     value, low, high = record.mse.with_limits()
     interval = "" if math.isnan(low) else f" (95% interval {low:.5g} to {high:.5g})"
     if math.isnan(value):
         yield "Average: no round gave an estimate."
     else:
         yield f"Average: the MSE is {value:.5g}{interval}, an RMSE of {math.sqrt(value):.4g}."
-
-
-def _tally(title: str, contests: list[Contest]) -> str:
-    wins = Counter(name(contest.ranked[0]) for contest in contests if contest.is_decided)
-    ties = sum(contest.is_tied for contest in contests)
-    unknown = len(contests) - ties - wins.total()
-    parts = [f"{label} wins {count}" for label, count in wins.most_common()]
-    parts += [f"{ties} tied"] * bool(ties) + [f"the run cannot tell in {unknown}"] * bool(unknown)
-    return f"{title}, over {plural(len(contests), 'cell')}: {', '.join(parts)}."
-
-
-def _where(record: Record) -> str:
-    return shorten(visible(describe(record.labels)), 100)
-
-
-def _largest_lead(contests: list[Contest], worst: bool) -> str:
-    def lead(contest: Contest) -> float:
-        best, second = contest.ranked[:2]
-        if worst:
-            return 1 - second.placed.evaluation.sigma_min / best.placed.sigma_min_low
-        if contest.is_exact:
-            return 1 - best.mse_exact / second.mse_exact
-        return 1 - best.mse.value / second.mse.value if second.mse.value > 0 else 0.0
-
-    decided = [contest for contest in contests if contest.is_decided and lead(contest) > 0]
-    if not decided:
-        return ""
-    top = max(decided, key=lead)
-    figure = "gain bound" if worst else "MSE" if top.is_exact else "measured MSE"
-    return (
-        f" The largest lead is a {percent(lead(top))} lower {figure} for {name(top.ranked[0])}, "
-        f"at {_where(top.ranked[0])}."
-    )
-
-
-def _swept(cells: list[list[Record]]) -> Iterator[str]:
-    rivals = [cell for cell in cells if len(cell) > 1]
-    if rivals:
-        contests = list(map(worst_case_contest, rivals))
-        yield _tally("Worst case", contests) + _largest_lead(contests, worst=True)
-        contests = list(map(average_contest, rivals))
-        yield _tally("Average", contests) + _largest_lead(contests, worst=False)
-        return
-    best, *_, worst = sorted((c[0] for c in cells), key=lambda r: -r.placed.evaluation.sigma_min)
-    if _gain(best) == _gain(worst):
-        text = f"Worst case: the gain bound 1/σmin is {_gain(best)} in every cell."
-        used = sorted(
-            (c[0] for c in cells if c[0].worst_mse_seen >= 0), key=lambda r: r.worst_mse_seen
-        )
-        if used and used[-1].worst_mse_seen > used[0].worst_mse_seen * (1 + _TIE):
-            ends = [f"{r.worst_mse_seen:.4g} ({_where(r)})" for r in (used[0], used[-1])]
-            text += f" The worst subset that was used has an MSE from {ends[0]} to {ends[1]}."
-        yield text
-    else:
-        yield (
-            f"Worst case: the gain bound 1/σmin runs from {_gain(best)} ({_where(best)}) "
-            f"to {_gain(worst)} ({_where(worst)})."
-        )
-    if measured := sorted((c[0] for c in cells if c[0].mse.value >= 0), key=lambda r: r.mse.value):
-        best, worst = measured[0], measured[-1]
-        yield (
-            f"Average: the measured MSE runs from {best.mse.value:.4g} ({_where(best)}) "
-            f"to {worst.mse.value:.4g} ({_where(worst)})."
-        )
-
-
-def can_die(record: Record) -> bool:
-    failures = record.model.failures
-    return record.model.energy is not None or not (
-        failures.model == "none" or failures.leaves_no_choice
-    )
 
 
 def _life(records: Sequence[Record]) -> Iterator[str]:
@@ -234,16 +114,45 @@ def _life(records: Sequence[Record]) -> Iterator[str]:
         return
     if least.mean == most.mean:
         text = f"Lifetime: {span(most)} until fewer than K sensors are alive"
-        if math.isfinite(factor := longest.lifetime_factor().value):
+        if (factor := longest.lifetime_factor().value) > 1:
             ideal = longest.model.sensors / longest.model.active
             text += f", {factor:.3g} times always-on (N/K = {ideal:.3g})"
     else:
         ends = [
-            f"{span(life)} for {_where(r) or name(r)}"
+            f"{span(life)} for {where(r) or name(r)}"
             for life, r in ((least, shortest), (most, longest))
         ]
         text = f"Lifetime: from {ends[0]}, to {ends[1]}"
     yield text + "." + " Some replications outlived the run: raise rounds." * bool(censored)
+
+
+def _useful_life(records: Sequence[Record]) -> str:
+    lives = sorted(
+        ((r.milestone("useful_life"), r) for r in records), key=lambda pair: pair[0].mean
+    )
+    ends = [f"{span(life)} for {where(r) or name(r)}" for life, r in (lives[0], lives[-1])]
+    text = span(lives[0][0]) if lives[0][0] == lives[-1][0] else f"from {ends[0]}, to {ends[1]}"
+    return f"Useful life, while some living subset is within max_rmse: {text}."
+
+
+def _worst_met(records: Sequence[Record], is_swept: bool) -> str:
+    unmet = [record for record in records if not record.outcome.totals.worst_met]
+    if not unmet:
+        return (
+            "The run met the worst subset"
+            + " of every design" * (len(records) > 1)
+            + " at least once."
+        )
+    whose = (
+        f"in {len(unmet):,} of {len(records):,} rows"
+        if is_swept
+        else f"of {listed(map(name, unmet))}"
+    )
+    cure = ""
+    if by_chance := [r for r in unmet if r.subsets == "random" and r.outages < r.rounds]:
+        key = "failures" if by_chance[0].model.failures.leaves_no_choice else "schedule"
+        cure = f" To meet it, use {key}: worst_case."
+    return f"The run never met the worst subset {whose}.{cure}"
 
 
 def _caveats(records: Sequence[Record]) -> Iterator[str]:
@@ -251,24 +160,15 @@ def _caveats(records: Sequence[Record]) -> Iterator[str]:
     for record in records:
         if record.outages:
             rates[name(record)] = max(record.outage_rate, rates.get(name(record), 0.0))
-    swept = len(by_cell(records)) > 1
+    is_swept = len(by_cell(records)) > 1
     if rates:
-        shares = listed(f"{'up to ' * swept}{percent(rate)} for {k}" for k, rate in rates.items())
-        yield f"Outages, the rounds with no estimate, are left out of every error: {shares}."
-    if any(r.outcome.totals.max_gain * r.placed.sigma_min_low > 1.001 for r in records):
-        yield "Some rounds had fewer than K readings, where the gain can pass the bound for K."
-    unmet = [record for record in records if not record.outcome.totals.worst_met]
-    if not unmet:
-        yield f"The run met {'every' if len(records) > 1 else 'the'} design's worst subset."
-    else:
-        where = (
-            f"in {len(unmet):,} of {len(records):,} rows"
-            if swept
-            else f"of {listed(map(name, unmet))}"
+        shares = listed(
+            f"{'up to ' * is_swept}{percent(rate)} for {k}" for k, rate in rates.items()
         )
-        by_chance = any(record.schedule == "random" for record in unmet)
-        cure = " To meet it, use schedule: worst_case." * by_chance
-        yield f"The run never met the worst subset {where}, so what it saw is milder.{cure}"
+        yield f"Outages, the rounds with no estimate, are left out of every error: {shares}."
+    if any(record.passed_gain_bound for record in records):
+        yield "Some rounds had fewer than K readings, where the gain can pass the bound for K."
+    yield _worst_met(records, is_swept)
     if (fewest := min(record.replications for record in records)) < FEW_REPLICATIONS:
         effect = "there are no intervals" if fewest == 1 else "the intervals are rough"
         yield f"With only {plural(fewest, 'replication')} {effect}. Use 20 or more."
@@ -286,11 +186,13 @@ def bound_sentence(records: Sequence[Record]) -> str:
 def verdict(records: Sequence[Record]) -> list[str]:
     cells = by_cell(records)
     if len(cells) > 1:
-        answer = list(_swept(cells))
+        answer = list(swept(cells))
     elif len(records) > 1:
-        answer = [_worst_case(records), _average(records)]
+        answer = [*_worst_case(records), _average(records)]
     else:
         answer = list(_alone(records[0]))
-    if mortal := list(filter(can_die, records)):
+    if mortal := [record for record in records if record.can_die]:
         answer += _life(mortal)
+    if limited := [record for record in records if record.model.max_rmse]:
+        answer.append(_useful_life(limited))
     return [*answer, bound_sentence(records), *_caveats(records)]

@@ -22,10 +22,8 @@ class Workers:
         self.works_here = cluster is None
         self.count = count or cores()
         if cluster is not None:
-            self.pool = pool = ClusterPool(cluster)
+            self.pool = pool = ClusterPool(cluster, monitor)
             self.count = max(1, pool.threads())
-            if not pool.threads():
-                monitor.note("The cluster has no workers yet. The run starts when one joins.")
         self.waiting: deque[Task] = deque()
         self.running: dict[Future[Any], Task] = {}
         self.total = self.done = 0.0

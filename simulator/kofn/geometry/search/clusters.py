@@ -26,7 +26,7 @@ class Clusters(NamedTuple):
 
     def sensor_gaps(self) -> Floats:
         """The gap after each sensor, which is zero inside a cluster."""
-        return np.diff(np.repeat(self.phases, self.sizes), append=TURN)
+        return np.maximum(np.diff(np.repeat(self.phases, self.sizes), append=TURN), 0.0)  # rounding
 
 
 def even_sizes(sensors: int, count: int) -> Integers:

@@ -1,0 +1,55 @@
+"""Figures and names as they stand in a sentence."""
+
+import math
+import re
+
+from kofn.files.quantities import duration
+from kofn.files.text import shorten, visible
+from kofn.network.model import Model
+from kofn.network.signals import FileSignal
+from kofn.study.cells import describe
+from kofn.study.records import Milestone, Record
+
+FEW_REPLICATIONS = 10
+
+
+def name(record: Record) -> str:
+    return shorten(visible(record.design), 40)
+
+
+def percent(share: float, digits: int = 2) -> str:
+    """With enough digits that nearly all is never shown as all."""
+    if 0.99 < share < 1:
+        return f"{math.floor(1e4 * share) / 100:g}%"
+    return f"{100 * share:.{digits}g}%" if abs(share) < 0.99 else f"{100 * share:,.0f}%"
+
+
+def span(milestone: Milestone) -> str:
+    """A time with its interval, or its floor."""
+    if milestone.censored:
+        return f"more than {duration(milestone.mean)}"
+    if not milestone.low < milestone.high:
+        return duration(milestone.mean)
+    low, high = (
+        duration(end, like=milestone.mean).split()[0] for end in (milestone.low, milestone.high)
+    )
+    return f"{duration(milestone.mean)} ({low} to {high})"
+
+
+def gain(record: Record) -> str:
+    floor = record.placed.sigma_min_low
+    text = f"{1 / floor:.5g}" if floor else "unbounded"
+    return text if record.placed.is_exact("sigma_min") or not floor else f"at most {text}"
+
+
+def where(record: Record) -> str:
+    return shorten(visible(describe(record.labels)), 100)
+
+
+def signal_unit(model: Model) -> str | None:
+    """The unit in the headings that a config names, such as m/s in "Speed (m/s)"."""
+    signal = model.signal
+    headings = (signal.columns or [signal.magnitude]) if isinstance(signal, FileSignal) else []
+    found = (re.search(r"[(\[]([^()\[\]]{1,12})[)\]]\s*$", str(text)) for text in headings)
+    units = {match and visible(match[1].strip()) for match in found}
+    return units.pop() if len(units) == 1 else None
