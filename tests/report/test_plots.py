@@ -4,6 +4,7 @@ import sys
 import matplotlib
 import numpy as np
 import pytest
+from matplotlib.colors import to_hex
 from matplotlib.figure import Figure
 
 import kofn
@@ -46,7 +47,10 @@ def test_a_design_keeps_its_colour(results, study):
     def colour(ax):
         legend = ax.get_legend()
         pairs = zip(legend.texts, legend.legend_handles, strict=True)
-        return next(h.get_color() for text, h in pairs if text.get_text().startswith("uniform"))
+        handle = next(h for text, h in pairs if text.get_text().startswith("uniform"))
+        return to_hex(
+            handle.get_color() if hasattr(handle, "get_color") else handle.get_edgecolor()
+        )
 
     plots = (kofn.plots.distribution, kofn.plots.bound, kofn.plots.sweep, kofn.plots.tradeoff)
     alone = kofn.plots.distribution(study(designs="uniform"))
