@@ -8,8 +8,8 @@ noise: {model: gaussian, sigma: 0.1}    # each reading's standard deviation, in 
 period: 1 min                           # time between estimates
 energy:
   preset: telosb                        # also micaz, mica2 and lora
-  awake_time: 1 s                       # for each reading. A guess, and it decides the answer:
-                                        # measure your own
+  # awake_time: 1 s                     # for each reading. The presets' 1 s is a guess, and it
+                                        # decides the answer: measure your own
   # battery: 2000 mAh
 # failures: {model: exponential, mean_life: 10 years}
 # link: {loss: 5%}                      # then add --max-outages 1% to the command

@@ -70,7 +70,7 @@ def test_without_batteries_all_sensors_are_awake():
         ((10, 400), {"energy": {"battery": 100, "sleep_power": 1}}, "lifetime", "sleep drain"),
         ((10, 4000, 20), {}, "lifetime", "even at K = 2"),
         ((0.1, 10, 20), {}, "rmse", "give 0.4472"),
-        ((2.44, 400, 15), {}, "both", "N = 12 and K = 3 reach an RMSE of 2.449"),
+        ((2.44, 400, 15), {}, "both", "N = 15 and K = 3 reach an RMSE of 3.2"),
         ((10, 10, 20), {"link": {"loss": 1}}, "outages", "100% of the rounds"),
     ],
 )

@@ -187,7 +187,8 @@ def test_a_life_that_outlasts_the_run_is_censored(study):
     row, lives = results.summary.iloc[0], results.replications.query("design == 'optimal'").lifetime
     assert 0 < row.lifetime_censored == lives.isna().sum() < 40
     assert math.isnan(row.lifetime)
-    assert row.lifetime_at_least == pytest.approx(lives.fillna(160).mean())
+    capped = lives.fillna(160)
+    assert 2 < (capped.mean() - row.lifetime_at_least) / stats.sem(capped) < 3
     assert "more than" in results.verdict
 
 

@@ -11,7 +11,7 @@ from kofn.study.phrases import FEW_REPLICATIONS, percent, span
 from kofn.study.records import Record
 
 Columns = Mapping[str, Callable[[Record], str]]
-_STATUS = {"proven": "proven optimal", "best_found": "best found, not proven"}
+_STATUS = {"proven": "proven optimal", "best_found": "not proven optimal"}
 
 
 @dataclass(frozen=True)
@@ -71,7 +71,8 @@ def _outages(record: Record) -> str:
 
 def _brief_life(record: Record) -> str:
     life = record.milestone("lifetime")
-    return ">" * bool(life.censored) + duration(life.mean) if record.can_die else ""
+    text = f">{duration(life.floor)}" if life.censored else duration(life.mean)
+    return text if record.can_die else ""
 
 
 def _milestone(name: str) -> Callable[[Record], str]:

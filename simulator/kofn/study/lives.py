@@ -61,9 +61,11 @@ class Lives:
         vectors = geometry.place(sensors, active, model.dimension, method="random")
         worst = geometry.worst_subset(vectors, active)
         setup = Setup(model, (Placement(vectors, worst.indices, worst.sigma_min),))
-        count = max(model.replications, _FIRST_LOOK if model.failures.model != "none" else 2)
+        count = 3 if model.failures.model == "none" else max(model.replications, _FIRST_LOOK)
         each = cost.replication_seconds(model, 0, "batch")
-        most = max(count, min(_MOST_REPLICATIONS, int(_CLOSE_CALL_SECONDS / each)))
+        most = max(
+            count, model.replications, min(_MOST_REPLICATIONS, int(_CLOSE_CALL_SECONDS / each))
+        )
         if not self._answers and (
             warning := cost.long_run_warning(each * count * _USUAL_TRIALS, 1)
         ):

@@ -27,7 +27,7 @@ def percent(share: float, digits: int = 2) -> str:
 def span(milestone: Milestone) -> str:
     """A time with its interval, or its floor."""
     if milestone.censored:
-        return f"more than {duration(milestone.mean)}"
+        return f"more than {duration(milestone.floor)}"
     if not milestone.low < milestone.high:
         return duration(milestone.mean)
     low, high = (

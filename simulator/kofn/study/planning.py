@@ -228,10 +228,9 @@ class Planner:
             return unmet, f"No plan was found {within}: on this link, {fault}. Improve the link."
         counts = range(dimension, most + 1)
         active = counts[bisect.bisect(counts, False, key=lambda k: not lives.lasts(most, k)) - 1]
-        fewest = lives.fewest(active, active) or most
-        nearest = self._search(fewest, active, _BRIEF_EFFORT).worst_rmse
+        nearest = self._search(most, active, _BRIEF_EFFORT).worst_rmse
         return "both", (
             f"The lifetime of {life} and the RMSE limit of {demands.max_rmse:g} can each be met "
-            f"{within}, but no plan was found that meets both. For that life, N = {fewest} and "
+            f"{within}, but no plan was found that meets both. For that life, N = {most} and "
             f"K = {active} reach an RMSE of {nearest:.4g}. Relax a demand, or raise --max-sensors."
         )

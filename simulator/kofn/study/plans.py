@@ -97,7 +97,7 @@ def confirmed(planner: Planner, candidate: Candidate, results: Results) -> Plan 
         lifetime=life.mean if is_known else None,
         lifetime_low=_finite(life.low) if is_known else None,
         lifetime_high=_finite(life.high) if is_known else None,
-        lifetime_at_least=None if is_known else life.mean,
+        lifetime_at_least=life.floor if record.can_die and not is_known else None,
         share_reaching=reaching,
         fragile=record.placed.fragile,
         design_file=design_file(record) if results.folder else None,

@@ -124,9 +124,14 @@ class Record:
 
 @dataclass(frozen=True)
 class Milestone:
-    """The mean time in seconds. With censored replications it is only a floor."""
+    """The mean time in seconds. A censored replication counts as ending with its run."""
 
     mean: float
     low: float
     high: float
     censored: int
+
+    @property
+    def floor(self) -> float:
+        """What the true mean exceeds, as surely as the interval holds."""
+        return self.mean if math.isnan(self.low) else self.low

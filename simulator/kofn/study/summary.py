@@ -49,7 +49,7 @@ def _milestones(record: Record) -> Iterator[tuple[str, Any]]:
         values = (milestone.mean, milestone.low, milestone.high) if is_known else (math.nan,) * 3
         yield from _limits(name, values).items()
         yield f"{name}_censored", milestone.censored if applies else math.nan
-        yield f"{name}_at_least", milestone.mean if applies and not is_known else math.nan
+        yield f"{name}_at_least", milestone.floor if applies and not is_known else math.nan
 
 
 def _row(record: Record) -> Row:
