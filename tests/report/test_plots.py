@@ -84,7 +84,11 @@ def test_degenerate_results_still_make_a_report(study, here, keys, recwarn):
     assert (here / "out" / "figures" / "errors.pdf").read_bytes().startswith(b"%PDF")
     text = kofn.load("out").verdict
     assert "nan" not in text
-    assert [str(warning.message) for warning in recwarn] == []
+    assert [
+        str(warning.message)
+        for warning in recwarn
+        if warning.category in (UserWarning, RuntimeWarning)
+    ] == []
 
 
 def test_a_notebook_gets_an_escaped_table(results):

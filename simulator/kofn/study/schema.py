@@ -3,7 +3,9 @@
 from typing import Any
 
 from kofn import geometry
-from kofn.study.settings import COMPOSITION, Config
+from kofn.network.link import Link
+from kofn.study.layers import MODELS
+from kofn.study.settings import COMPOSITION, Config, DesignChoice
 
 _DRAFT = "https://json-schema.org/draft/2020-12/schema"
 _NONE = {"enum": ["none", None]}
@@ -31,6 +33,13 @@ def _also(entry: dict[str, Any], *forms: dict[str, Any]) -> None:
 
 
 def config_schema() -> dict[str, Any]:
+    # Older pydantic cannot write out a default whose class has not been built yet.
+    for cls in (
+        Link,
+        DesignChoice,
+        *(cls for models in MODELS.values() for cls in models.values()),
+    ):
+        cls.model_rebuild()
     schema = Config.model_json_schema()
     _loosen(schema)
     keys, sections = schema["properties"], schema["$defs"]
