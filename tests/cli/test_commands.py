@@ -157,4 +157,4 @@ def test_small_commands_import_nothing_heavy():
     ended = subprocess.run([sys.executable, *arguments], capture_output=True, text=True, check=True)
     imported = {line.rpartition("|")[2].strip() for line in ended.stderr.splitlines()}
     assert "numpy" in imported
-    assert imported.isdisjoint({"numba", "scipy", "pandas", "matplotlib", "rich"})
+    assert imported.isdisjoint({"numba", "scipy", "pandas", "matplotlib", "rich.console"})

@@ -1,5 +1,7 @@
 """The command line: arguments in, library calls out. Each command imports what it needs."""
 
+import atexit
+import gc
 import io
 import os
 import sys
@@ -51,6 +53,9 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")  # a terminal without σ must not end the run
+    # Most objects here are imported modules, which the collector would scan again and again.
+    gc.set_threshold(50_000)
+    atexit.register(gc.freeze)
     try:
         app(prog_name="kofn")
     except KeyboardInterrupt:

@@ -3,6 +3,7 @@
 from typing import Any
 
 from kofn import geometry
+from kofn.files.fields import Settings
 from kofn.network.link import Link
 from kofn.study.layers import MODELS
 from kofn.study.settings import COMPOSITION, Config, DesignChoice
@@ -34,11 +35,8 @@ def _also(entry: dict[str, Any], *forms: dict[str, Any]) -> None:
 
 def config_schema() -> dict[str, Any]:
     # Older pydantic cannot write out a default whose class has not been built yet.
-    for cls in (
-        Link,
-        DesignChoice,
-        *(cls for models in MODELS.values() for cls in models.values()),
-    ):
+    defaults: list[type[Settings]] = [Link, DesignChoice]
+    for cls in defaults + [cls for models in MODELS.values() for cls in models.values()]:
         cls.model_rebuild()
     schema = Config.model_json_schema()
     _loosen(schema)
