@@ -21,7 +21,6 @@ from kofn.files.text import canonical, quote, suggestion
 _NUMERIC = {"type": ["number", "string"]}
 
 
-Location = tuple[str | int, ...]
 Faults = Iterator[tuple[str, str]]
 
 

@@ -25,7 +25,7 @@ def _directions(results: Results) -> Sheet:
     series = list(distinct.values())[: style.MOST_SERIES]
     is_flat = all(item.record.model.dimension == 2 for item in series)
     rows = math.ceil(len(series) / 2)
-    sheet = Sheet(0.3 + rows * (2.2 if is_flat else 3.4))
+    sheet = Sheet(0.5 + rows * (2.35 if is_flat else 3.7))
     for position, item in enumerate(series, 1):
         directions.draw(sheet.add_subplot(rows, min(2, len(series)), position), item)
     style.sheet_legend(

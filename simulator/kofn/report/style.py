@@ -37,6 +37,7 @@ _DASHES: tuple[Any, ...] = (
 )
 _RESERVED = ("optimal", "uniform", "random")
 Look = dict[str, Any]
+_BOUND_EQUALS = "\xa0=\xa0"  # no line breaks here
 MOST_SERIES = 8
 WIDTH = 6.6  # inches
 
@@ -151,7 +152,7 @@ def title(ax: Axes, text: str, series: Sequence[Series]) -> None:
     """Names the cell, where the figure shows one cell of a sweep."""
     cells = {describe(item.record.labels) for item in series}
     where = cells.pop() if len(cells) == 1 else ""
-    heading(ax, f"{text} ({where})" if where else text)
+    heading(ax, f"{text} ({where.replace(' = ', _BOUND_EQUALS)})" if where else text)
 
 
 def legend(ax: Axes, entries: Sequence[tuple[Artist, str]]) -> None:

@@ -105,9 +105,6 @@ class Config(Model):
     """The most replications that `precision` may reach."""
 
 
-BUDGET = ("replications", "precision", "max_replications")
-"""Keys that may change while finished work is kept."""
-
 COMPOSITION = {
     "scenario": "A file whose keys apply unless they are given here.",
     "sweep": "Lists of values by key, such as noise.sigma. Every combination is run.",
