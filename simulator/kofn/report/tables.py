@@ -31,9 +31,8 @@ def number(value: float, digits: int = 5) -> str:
 
 
 def _gain_bound(record: Record) -> str:
-    floor = record.placed.sigma_min_low
     sign = "" if record.placed.is_exact("sigma_min") else "≤"
-    return sign + number(1 / floor if floor else math.inf)
+    return sign + number(record.placed.gain_bound)
 
 
 def _reach(record: Record) -> str:

@@ -9,12 +9,12 @@ from kofn.errors import InputError
 from kofn.files.quantities import duration
 from kofn.network.energy import CAPACITY, COST, LEAK
 from kofn.network.model import Setup
-from kofn.network.orders import Placement
 from kofn.network.simulate import lifetimes
 from kofn.study import cost, statistics
 from kofn.study.average import is_mortal
 from kofn.study.demands import ROUNDING, Demands
 from kofn.study.monitor import Monitor
+from kofn.study.placed import placement_of
 from kofn.study.settings import Config
 
 _HORIZON = 4  # lives are followed to this many times the demand
@@ -59,8 +59,7 @@ class Lives:
         sizes = {"sensors": sensors, "active": active, "rounds": self.rounds}
         model, demand = self.config.model_copy(update=sizes), self.demands.min_lifetime
         vectors = geometry.place(sensors, active, model.dimension, method="random")
-        worst = geometry.worst_subset(vectors, active)
-        setup = Setup(model, (Placement(vectors, worst.indices, worst.sigma_min),))
+        setup = Setup(model, (placement_of(vectors, active),))
         count = 3 if model.failures.model == "none" else max(model.replications, _FIRST_LOOK)
         each = cost.replication_seconds(model, 0, "batch")
         most = max(

@@ -37,9 +37,9 @@ def span(milestone: Milestone) -> str:
 
 
 def gain(record: Record) -> str:
-    floor = record.placed.sigma_min_low
-    text = f"{1 / floor:.5g}" if floor else "unbounded"
-    return text if record.placed.is_exact("sigma_min") or not floor else f"at most {text}"
+    if math.isinf(bound := record.placed.gain_bound):
+        return "unbounded"
+    return f"{bound:.5g}" if record.placed.is_exact("sigma_min") else f"at most {bound:.5g}"
 
 
 def where(record: Record) -> str:

@@ -1,5 +1,6 @@
 """A design with all that is known of it before any simulation."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, fields
 
@@ -25,12 +26,23 @@ class Placed:
     def sigma_min_low(self) -> float:
         return self.evaluation.accuracy["sigma_min"].low
 
+    @property
+    def gain_bound(self) -> float:
+        """1/σmin, from the certified floor, so that it is a bound even where σmin is not exact."""
+        return 1 / self.sigma_min_low if self.sigma_min_low else math.inf
+
     def is_exact(self, figure: str) -> bool:
         return self.evaluation.accuracy[figure].kind == "exact"
 
     def placement(self) -> Placement:
         worst = np.array(self.evaluation.worst_subset, np.int64)
         return Placement(self.vectors, worst, self.evaluation.sigma_min)
+
+
+def placement_of(vectors: Floats, active: int) -> Placement:
+    """For a simulation that needs none of a design's other figures."""
+    worst = geometry.worst_subset(vectors, active)
+    return Placement(vectors, worst.indices, worst.sigma_min)
 
 
 def place(request: Request, progress: Callable[[float], None]) -> Placed:

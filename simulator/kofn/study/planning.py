@@ -11,6 +11,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
+import numpy as np
+
 from kofn import geometry, limits
 from kofn.arrays import Floats
 from kofn.errors import InputError
@@ -21,7 +23,6 @@ from kofn.geometry.bounds import objective_floor
 from kofn.network.energy import PER_SENSOR
 from kofn.network.failures import NoFailures, Scripted
 from kofn.network.model import Setup
-from kofn.network.orders import Placement
 from kofn.network.simulate import simulate
 from kofn.study.cells import digest
 from kofn.study.config import Source, Study, read_study
@@ -31,6 +32,7 @@ from kofn.study.layers import Overrides, Tree, find
 from kofn.study.lives import Lives
 from kofn.study.monitor import Monitor
 from kofn.study.phrases import percent
+from kofn.study.placed import placement_of
 from kofn.study.runner import study_id
 from kofn.study.validation import Validator, locate
 
@@ -149,8 +151,7 @@ class Planner:
             return None
         keys = {"sensors": len(vectors), "active": active, "rounds": _LINK_ROUNDS}
         model = self.model.model_copy(update=keys | {"energy": None, "failures": NoFailures()})
-        worst = geometry.worst_subset(vectors, active)
-        placement = Placement(vectors, worst.indices, worst.sigma_min)
+        placement = placement_of(vectors, active)
         outcome = simulate(Setup(model, (placement,), self.cell.recording), range(1), "batch")[0]
         outages, squares = outcome.column("outages")[0], outcome.column("squared_error")[0]
         share, sizes = outages / _LINK_ROUNDS, f"N = {len(vectors)} and K = {active}"
@@ -163,14 +164,17 @@ class Planner:
     def _accurate(self, sensors: int, active: int) -> Candidate | None:
         """A full search is made only where a brief one comes near the limit."""
         limit = self.demands.max_rmse * ROUNDING
+        passed = np.zeros(0)  # both searches often end at one design, whose link is tried once
         for effort, allowed in ((_BRIEF_EFFORT, limit * _NEAR), (1.0, limit)):
             candidate = self._search(sensors, active, effort)
             if candidate.worst_rmse > allowed:
                 self.searched |= candidate.design.status != "proven"
                 return None
-            if fault := self._link_fault(candidate.design.vectors, active):
+            vectors = candidate.design.vectors
+            if not np.array_equal(vectors, passed) and (fault := self._link_fault(vectors, active)):
                 self.searched, self.link_obstacle = True, fault  # another design might have done
                 return None
+            passed = vectors
         return candidate
 
     def candidates(self) -> Iterator[Candidate]:

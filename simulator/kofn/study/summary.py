@@ -54,7 +54,6 @@ def _milestones(record: Record) -> Iterator[tuple[str, Any]]:
 
 def _row(record: Record) -> Row:
     totals, evaluation, model = record.outcome.totals, record.placed.evaluation, record.model
-    floor = record.placed.sigma_min_low
     return {
         **_identity(record),
         "replications": record.replications,
@@ -66,7 +65,7 @@ def _row(record: Record) -> Row:
         "max_error": totals.max_error,
         "max_gain": totals.max_gain,
         "sigma_min": evaluation.sigma_min,
-        "gain_bound": 1 / floor if floor else math.inf,
+        "gain_bound": record.placed.gain_bound,
         "bound_violations": totals.bound_violations,
         "max_bound_ratio": totals.max_bound_ratio,
         **{name: totals.quantile(share) for name, share in QUANTILES.items()},
@@ -74,7 +73,7 @@ def _row(record: Record) -> Row:
         "readings": totals.readings,
         "readings_received": totals.received,
         "design_status": record.placed.status,
-        "sigma_min_low": floor,
+        "sigma_min_low": record.placed.sigma_min_low,
         "worst_subset": _indices(evaluation.worst_subset),
         "worst_subset_mse": record.worst_subset_mse,
         "worst_subset_rounds": totals.worst_met,
