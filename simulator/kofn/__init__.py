@@ -7,16 +7,16 @@ use, so that small commands start at once.
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from kofn.errors import InputError, RunError
+from kofn.base.errors import InputError, RunError
 
 if TYPE_CHECKING:
     from kofn import plots
     from kofn.api.designs import design, evaluate, tolerance
     from kofn.api.studies import plan, run
     from kofn.geometry import Design, Evaluation
-    from kofn.network.custom import SchedulerState
-    from kofn.study.plans import Plan
-    from kofn.study.results import Results, load
+    from kofn.model.schedules.custom import SchedulerState
+    from kofn.planner.plan import Plan
+    from kofn.results.results import Results, load
 
 __version__ = "0.1.0"
 __all__ = [
@@ -40,9 +40,9 @@ _HOMES = {
     "api.designs": ("design", "evaluate", "tolerance"),
     "api.studies": ("plan", "run"),
     "geometry": ("Design", "Evaluation"),
-    "network.custom": ("SchedulerState",),
-    "study.plans": ("Plan",),
-    "study.results": ("Results", "load"),
+    "model.schedules.custom": ("SchedulerState",),
+    "planner.plan": ("Plan",),
+    "results.results": ("Results", "load"),
 }
 
 

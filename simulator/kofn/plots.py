@@ -4,10 +4,10 @@
 there are at most eight, and otherwise the middle cell of the sweep.
 """
 
-from kofn.report.accuracy import bound, distribution, errors
-from kofn.report.directions import directions
-from kofn.report.life import alive, awake, error_over_time, tradeoff
-from kofn.report.sweeps import sweep, sweep_map
+from kofn.report.figures.accuracy import bound, distribution, errors
+from kofn.report.figures.directions import directions
+from kofn.report.figures.life import alive, awake, error_over_time, tradeoff
+from kofn.report.figures.sweeps import sweep, sweep_map
 
 __all__ = [
     "alive",

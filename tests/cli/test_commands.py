@@ -118,7 +118,7 @@ def test_a_long_run_says_so_at_its_start(command, here, monkeypatch):
     def stop(*arguments):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr("kofn.study.tasks.simulate", stop)
+    monkeypatch.setattr("kofn.execution.tasks.simulate", stop)
     (here / "c.yaml").write_text("sensors: 12\nactive: 3\nrounds: 1e10\n")
     ended = command("run", "c.yaml", "--workers", 1)
     assert ended.status == 130

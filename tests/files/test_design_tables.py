@@ -6,7 +6,7 @@ import sys
 import numpy as np
 import pytest
 
-from kofn.errors import InputError
+from kofn.base.errors import InputError
 from kofn.files.designs import read_design
 
 PLANE = [[1, 0], [0.6, 0.8], [-0.6, 0.8]]

@@ -2,7 +2,7 @@ import re
 
 import pytest
 
-from kofn.errors import InputError
+from kofn.base.errors import InputError
 from kofn.files.signals import read_signal
 
 POLAR = {"magnitude": "speed", "direction_deg": "dir"}

@@ -3,14 +3,15 @@
 import json
 from pathlib import Path
 
-from kofn import limits
-from kofn.files.fields import Settings
-from kofn.network.energy import Energy
-from kofn.network.failures import ScriptedEvent
-from kofn.network.link import Delay, Link
-from kofn.study.layers import MODELS
-from kofn.study.schema import config_schema
-from kofn.study.settings import COMPOSITION, Config, DesignChoice
+from kofn.base import limits
+from kofn.config.designs import DesignChoice
+from kofn.config.keys import COMPOSITION, Config
+from kofn.config.layers import MODELS
+from kofn.config.schema import config_schema
+from kofn.model.energy import Energy
+from kofn.model.failures import ScriptedEvent
+from kofn.model.link import Delay, Link
+from kofn.settings.fields import Settings
 
 PAGE = Path(__file__).parents[2] / "docs" / "config.md"
 HEAD = ["| Key | Default | Meaning |", "|---|---|---|"]

@@ -65,7 +65,7 @@ def test_the_report_is_rebuilt_from_the_folder_alone(study, command, here, monke
     (here / "out" / "report.html").unlink()
     shutil.rmtree(here / "out" / "figures")
     (here / "out").rename(here / "moved")
-    monkeypatch.delattr("kofn.study.tasks.simulate")
+    monkeypatch.delattr("kofn.execution.tasks.simulate")
     assert command("report", "moved").status == 0
     assert all(next(here.rglob(name)).read_bytes() == data for name, data in made.items())
     assert len(made) == 9

@@ -1,1 +1,4 @@
-"""The functions that users call from Python, and that the commands call in turn."""
+"""The functions that users call from Python, and that the commands call in turn.
+
+Start with `studies.run` or `designs.design`.
+"""

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 from numpy.typing import ArrayLike
 
 from kofn import geometry
-from kofn.files.decode import shown
+from kofn.base.decode import shown
 from kofn.report.progress import Console
 
 if TYPE_CHECKING:

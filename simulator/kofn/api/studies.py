@@ -4,19 +4,19 @@ import os
 from pathlib import Path
 from typing import Any
 
-from kofn import limits
-from kofn.errors import InputError, RunError
-from kofn.files.decode import shown
+from kofn.base import limits
+from kofn.base.decode import shown
+from kofn.base.errors import InputError, RunError
+from kofn.base.monitor import Monitor
+from kofn.config.layers import Overrides
+from kofn.config.study import Source, read_study
+from kofn.execution.session import Options, executed
+from kofn.planner.demands import Demands, read_demands
+from kofn.planner.plan import Plan, confirmed, refused
+from kofn.planner.search import Planner
 from kofn.report.progress import Console
-from kofn.study.config import Source, read_study
-from kofn.study.demands import Demands, read_demands
-from kofn.study.execution import Options, executed
-from kofn.study.folder import locked
-from kofn.study.layers import Overrides
-from kofn.study.monitor import Monitor
-from kofn.study.planning import Planner
-from kofn.study.plans import Plan, confirmed, refused
-from kofn.study.results import Results, load, write_tables
+from kofn.results.folder import locked
+from kofn.results.results import Results, load, write_tables
 
 Folder = str | os.PathLike[str]
 

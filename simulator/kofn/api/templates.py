@@ -4,9 +4,9 @@ import json
 from collections.abc import Iterator
 from pathlib import Path
 
-from kofn.errors import InputError
-from kofn.files.decode import shown
-from kofn.study.schema import config_schema
+from kofn.base.decode import shown
+from kofn.base.errors import InputError
+from kofn.config.schema import config_schema
 
 SCHEMA_FILE = "kofn.schema.json"
 _FOLDERS = ("configs", "scenarios")

@@ -10,9 +10,9 @@ from typing import Annotated
 import typer
 
 import kofn
+from kofn.base.errors import InputError, RunError
+from kofn.base.text import visible
 from kofn.cli import designs, studies
-from kofn.errors import InputError, RunError
-from kofn.files.text import visible
 
 app = typer.Typer(
     add_completion=False,

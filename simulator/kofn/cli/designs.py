@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
-from kofn.errors import InputError
-from kofn.files.text import canonical, visible
+from kofn.base.errors import InputError
+from kofn.base.text import canonical, visible
 
 if TYPE_CHECKING:
     from kofn.report.design_text import Assessment

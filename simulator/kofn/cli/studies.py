@@ -9,14 +9,14 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Exit, Option
 
-from kofn import limits
+from kofn.base import limits
+from kofn.base.text import canonical, plural, visible
 from kofn.cli.designs import Json
-from kofn.files.text import canonical, plural, visible
 from kofn.report.layout import wrapped
 from kofn.report.progress import Console
 
 if TYPE_CHECKING:
-    from kofn.study.results import Results
+    from kofn.results.results import Results
 
 _RESULTS = Path("results")
 Config = Annotated[Path, Argument(metavar="CONFIG", help="A YAML file; 'kofn init' writes some.")]
@@ -60,7 +60,7 @@ def run(
     """Run a Monte Carlo study, or resume it."""
     with _watching() as console:
         from kofn.api.studies import run_study
-        from kofn.study.execution import Options
+        from kofn.execution.session import Options
 
         options = Options(out, _RESULTS, canonical(engine), workers, cluster, overwrite)
         results = run_study(config, settings or (), options, console)
@@ -93,9 +93,9 @@ def plan(
     """Find the fewest sensors for a given error and life."""
     with _watching() as console:
         from kofn.api.studies import make_plan
+        from kofn.execution.session import Options
+        from kofn.planner.demands import read_demands
         from kofn.report.design_text import strict_json
-        from kofn.study.demands import read_demands
-        from kofn.study.execution import Options
 
         wanted = read_demands(max_rmse, min_lifetime, max_outages, max_sensors)
         options = Options(out, _RESULTS, overwrite=overwrite)

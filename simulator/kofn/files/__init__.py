@@ -1,1 +1,4 @@
-"""Tables and YAML as people write them in, clean values out."""
+"""Users' design and signal files, read into arrays and written back.
+
+Start with `designs.read_design` or `signals.read_signal`. Both stand on `tables`.
+"""

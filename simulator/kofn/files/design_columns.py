@@ -5,13 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from kofn import limits
-from kofn.files import angles, headings
-from kofn.files.cells import Kind, listed
-from kofn.files.headings import ANGULAR, Heading, Role
-from kofn.files.numbers import Numbers, first_numbers, is_row_count, read_numbers
-from kofn.files.table import Table
-from kofn.files.text import quote
+from kofn.base import limits
+from kofn.base.text import listed, quote
+from kofn.files import angles
+from kofn.files.tables import headings
+from kofn.files.tables.cells import Kind
+from kofn.files.tables.headings import ANGULAR, Heading, Role
+from kofn.files.tables.numbers import Numbers, first_numbers, is_row_count, read_numbers
+from kofn.files.tables.table import Table
 
 _ANGLE_HEADINGS = "angle_deg, angle_rad, or azimuth_deg with elevation_deg"
 

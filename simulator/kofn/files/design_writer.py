@@ -9,10 +9,10 @@ from typing import BinaryIO
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from kofn.errors import InputError
-from kofn.files.atomic import write_atomically
-from kofn.files.decode import shown
-from kofn.files.headings import default_components
+from kofn.base.atomic import write_atomically
+from kofn.base.decode import shown
+from kofn.base.errors import InputError
+from kofn.files.tables.headings import default_components
 
 _DELIMITERS = {".csv": ",", ".tsv": "\t", ".txt": " "}
 _SUFFIXES = (*_DELIMITERS, ".npy", ".xlsx")

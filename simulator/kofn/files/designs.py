@@ -8,18 +8,17 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from kofn import limits
-from kofn.errors import InputError
-from kofn.files import headings
-from kofn.files.cells import listed
+from kofn.base import limits
+from kofn.base.errors import InputError
+from kofn.base.text import listed, plural, quote
 from kofn.files.design_columns import Reading, name_column, read_vectors
 from kofn.files.design_writer import check_writable, write_design
-from kofn.files.headings import ANGULAR, Heading, Role
-from kofn.files.numbers import LARGEST
 from kofn.files.orientation import one_row_a_sensor
-from kofn.files.reader import read_table
-from kofn.files.table import Table
-from kofn.files.text import plural, quote
+from kofn.files.tables import headings
+from kofn.files.tables.headings import ANGULAR, Heading, Role
+from kofn.files.tables.numbers import LARGEST
+from kofn.files.tables.reader import read_table
+from kofn.files.tables.table import Table
 
 __all__ = ["DesignFile", "check_writable", "read_design", "write_design"]
 

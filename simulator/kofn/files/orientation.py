@@ -5,12 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from kofn import limits
-from kofn.files import headings
-from kofn.files.cells import Kind, listed
-from kofn.files.headings import ANGULAR, Role
-from kofn.files.table import Table
-from kofn.files.text import quote
+from kofn.base import limits
+from kofn.base.text import listed, quote
+from kofn.files.tables import headings
+from kofn.files.tables.cells import Kind
+from kofn.files.tables.headings import ANGULAR, Role
+from kofn.files.tables.table import Table
 
 
 def one_row_a_sensor(table: Table, dimension: int | None) -> tuple[Table, tuple[str, ...] | None]:

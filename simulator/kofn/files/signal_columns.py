@@ -5,14 +5,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from kofn import limits
-from kofn.errors import InputError
-from kofn.files import headings
-from kofn.files.cells import Kind, listed
-from kofn.files.headings import ANGULAR, Role
-from kofn.files.numbers import first_numbers
-from kofn.files.table import Table
-from kofn.files.text import plural, quote
+from kofn.base import limits
+from kofn.base.errors import InputError
+from kofn.base.text import listed, plural, quote
+from kofn.files.tables import headings
+from kofn.files.tables.cells import Kind
+from kofn.files.tables.headings import ANGULAR, Role
+from kofn.files.tables.numbers import first_numbers
+from kofn.files.tables.table import Table
 
 _MOST_LISTED = 80
 

@@ -8,17 +8,17 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from kofn import limits
-from kofn.errors import InputError
-from kofn.files import angles, headings
-from kofn.files.cells import listed
-from kofn.files.decode import shown
-from kofn.files.numbers import read_numbers
+from kofn.base import limits
+from kofn.base.decode import shown
+from kofn.base.errors import InputError
+from kofn.base.text import listed, plural, quote
+from kofn.files import angles
 from kofn.files.orientation import check_first_row
-from kofn.files.reader import read_table
 from kofn.files.signal_columns import find_columns, obvious_columns
-from kofn.files.table import Table
-from kofn.files.text import plural, quote
+from kofn.files.tables import headings
+from kofn.files.tables.numbers import read_numbers
+from kofn.files.tables.reader import read_table
+from kofn.files.tables.table import Table
 
 __all__ = ["SignalFile", "read_signal"]
 

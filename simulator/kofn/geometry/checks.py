@@ -6,9 +6,9 @@ from numbers import Integral, Real
 import numpy as np
 from numpy.typing import ArrayLike
 
-from kofn import limits
-from kofn.arrays import Floats
-from kofn.errors import InputError
+from kofn.base import limits
+from kofn.base.arrays import Floats
+from kofn.base.errors import InputError
 
 
 def check_whole(name: str, value: object, least: int) -> None:

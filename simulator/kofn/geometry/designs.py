@@ -6,13 +6,13 @@ from typing import Literal
 
 import numpy as np
 
-from kofn.arrays import Floats
-from kofn.errors import InputError
-from kofn.geometry.arrays import normalised
-from kofn.geometry.bounds import best_bound, objective_floor
+from kofn.base.arrays import Floats
+from kofn.base.errors import InputError
 from kofn.geometry.checks import check_number, check_sizes, check_whole
 from kofn.geometry.evaluation import Evaluation, evaluate
-from kofn.geometry.theorems import evenly_spaced, find_theorem, theorem_design
+from kofn.geometry.linalg.vectors import normalised
+from kofn.geometry.theory.bounds import best_bound, objective_floor
+from kofn.geometry.theory.theorems import evenly_spaced, find_theorem, theorem_design
 
 METHODS = ("optimal", "uniform", "random")
 OBJECTIVES = ("sigma_min", "condition", "mse")
@@ -84,7 +84,7 @@ def _optimal(
     )
 
 
-def place(
+def design_vectors(
     sensors: int,
     active: int,
     dimension: int = 2,
@@ -136,7 +136,7 @@ def design(
     `effort` scales the work of a search, and `progress` is told the fraction of it that is done.
     The same arguments give the same design.
     """
-    vectors = place(
+    vectors = design_vectors(
         sensors,
         active,
         dimension,

@@ -6,15 +6,15 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import ArrayLike
 
-from kofn.arrays import Floats
+from kofn.base.arrays import Floats
 from kofn.geometry.accuracy import Accuracy, between, exact
-from kofn.geometry.arrays import rescaled
-from kofn.geometry.census import FULL_WORK, Census, take_census
 from kofn.geometry.checks import checked_vectors
-from kofn.geometry.estimates import Means, estimate_extremes, estimate_means
-from kofn.geometry.spectra import spectrum
-from kofn.geometry.threads import one_thread
-from kofn.geometry.worst import attained, find_worst, has_windows
+from kofn.geometry.linalg.spectra import spectrum
+from kofn.geometry.linalg.threads import one_thread
+from kofn.geometry.linalg.vectors import rescaled
+from kofn.geometry.subsets.enumeration import FULL_WORK, Enumeration, enumerate_subsets
+from kofn.geometry.subsets.estimates import Means, estimate_extremes, estimate_means
+from kofn.geometry.subsets.worst import attained, find_worst, has_windows
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,18 +41,20 @@ class Evaluation:
     accuracy: dict[str, Accuracy] = field(repr=False)
 
 
-def exact_means(census: Census) -> Means:
-    """The means that a complete census gives."""
-    fraction = census.singular_weight / (census.singular_weight + census.regular_weight)
-    components = np.full(len(census.component_sums), math.inf)
-    if census.regular_weight:
-        components = census.component_sums / census.regular_weight
+def exact_means(enumeration: Enumeration) -> Means:
+    """The means that a complete enumeration gives."""
+    fraction = enumeration.singular_weight / (
+        enumeration.singular_weight + enumeration.regular_weight
+    )
+    components = np.full(len(enumeration.component_sums), math.inf)
+    if enumeration.regular_weight:
+        components = enumeration.component_sums / enumeration.regular_weight
     return Means(exact(float(components.sum())), components, exact(fraction))
 
 
 def _evaluate(vectors: Floats, active: int, scale: float) -> Evaluation:
-    census = take_census(vectors, active, FULL_WORK)
-    if census is None:
+    enumeration = enumerate_subsets(vectors, active, FULL_WORK)
+    if enumeration is None:
         worst = find_worst(vectors, active)
         extremes = estimate_extremes(vectors, active, worst)
         condition, mse = extremes.condition_number, extremes.worst_mse
@@ -60,9 +62,9 @@ def _evaluate(vectors: Floats, active: int, scale: float) -> Evaluation:
     else:
         # Among tied subsets, windows name the same one as `worst_subset` does.
         windows = has_windows(vectors)
-        worst = find_worst(vectors, active) if windows else attained(vectors, census.worst)
-        condition, mse = exact(census.condition_number), exact(census.worst_mse)
-        means = exact_means(census)
+        worst = find_worst(vectors, active) if windows else attained(vectors, enumeration.worst)
+        condition, mse = exact(enumeration.condition_number), exact(enumeration.worst_mse)
+        means = exact_means(enumeration)
     variance = min(max(1 / scale / scale, 5e-324), 1.7e308)
     figures = {
         "sigma_min": between(worst.sigma_min, worst.sigma_min_low, worst.sigma_min).times(scale),

@@ -5,16 +5,16 @@ from dataclasses import dataclass
 
 from numpy.typing import ArrayLike
 
-from kofn.arrays import Floats
-from kofn.geometry.arrays import rescaled, trace_range
-from kofn.geometry.branching import branch_and_bound
-from kofn.geometry.census import FULL_WORK, take_census
+from kofn.base.arrays import Floats
 from kofn.geometry.checks import check_number, checked_vectors
 from kofn.geometry.evaluation import exact_means
-from kofn.geometry.probes import descend
-from kofn.geometry.spectra import spectrum
-from kofn.geometry.threads import one_thread
-from kofn.geometry.worst import BRANCH_WORK, find_worst, has_windows
+from kofn.geometry.linalg.spectra import spectrum
+from kofn.geometry.linalg.threads import one_thread
+from kofn.geometry.linalg.vectors import rescaled, trace_range
+from kofn.geometry.subsets.branching import branch_and_bound
+from kofn.geometry.subsets.enumeration import FULL_WORK, enumerate_subsets
+from kofn.geometry.subsets.probes import descend
+from kofn.geometry.subsets.worst import BRANCH_WORK, find_worst, has_windows
 
 _SHARE = 0.25  # of the work of an evaluation, for each neighbouring K
 _TURNED_PRECISION = 1e-8
@@ -43,10 +43,10 @@ class Tolerance:
 
 def _neighbour(vectors: Floats, active: int, scale: float, share: float) -> Neighbour:
     worst = find_worst(vectors, active, share)
-    census = take_census(vectors, active, FULL_WORK * _SHARE)
+    enumeration = enumerate_subsets(vectors, active, FULL_WORK * _SHARE)
     worst_mse = mean_mse = math.nan
-    if census is not None:
-        worst_mse, mean_mse = census.worst_mse, exact_means(census).mean_mse.value
+    if enumeration is not None:
+        worst_mse, mean_mse = enumeration.worst_mse, exact_means(enumeration).mean_mse.value
     elif has_windows(vectors) or not worst.sigma_min:
         worst_mse = spectrum(vectors.take(worst.indices, axis=0)).mse
     return Neighbour(

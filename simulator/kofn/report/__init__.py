@@ -1,1 +1,4 @@
-"""Figures, the page and the terminal's text, made from results alone."""
+"""The page, the figures and the terminal's text, made from results alone.
+
+Start with `page.write_report` or `terminal.summary_text`.
+"""

@@ -8,10 +8,9 @@ from typing import Any
 import numpy as np
 
 from kofn import geometry
-from kofn.arrays import Floats
-from kofn.files.cells import listed
-from kofn.files.headings import default_components
-from kofn.files.text import shorten, visible
+from kofn.base.arrays import Floats
+from kofn.base.text import listed, shorten, visible
+from kofn.files.tables.headings import default_components
 from kofn.report.layout import aligned, wrapped
 
 _MOST_LISTED = 60

@@ -4,7 +4,7 @@ import textwrap
 from collections.abc import Sequence
 from unicodedata import east_asian_width
 
-from kofn.files.text import visible
+from kofn.base.text import visible
 
 WIDTH = 80
 

@@ -7,18 +7,19 @@ from pathlib import Path
 
 import jinja2
 
-from kofn.files.atomic import write_atomically
-from kofn.files.quantities import duration
-from kofn.files.text import plural, visible
-from kofn.report import style, tables
-from kofn.report.figures import write_figures
+from kofn.base.atomic import write_atomically
+from kofn.base.text import plural, visible
+from kofn.config.cells import describe
+from kofn.report import tables
+from kofn.report.figures import style
+from kofn.report.figures.sheets import write_figures
 from kofn.report.tables import Table, number
-from kofn.study.cells import describe
-from kofn.study.contests import average_contest
-from kofn.study.records import Record
-from kofn.study.results import Results, design_file, records_of
-from kofn.study.summary import by_cell
-from kofn.study.verdict import bound_sentence
+from kofn.results.records import Record
+from kofn.results.results import Results, design_file, records_of
+from kofn.results.summary import by_cell
+from kofn.results.verdict.rankings import average_ranking
+from kofn.results.verdict.sentences import bound_sentence
+from kofn.settings.quantities import duration
 
 _MOST_ROWS = 2000
 _MOST_SENSORS_LISTED = 1000
@@ -49,7 +50,7 @@ def _setting(records: Sequence[Record]) -> str:
 
 def _differences(records: Sequence[Record]) -> Table:
     """Each design against the best of its cell."""
-    best = {cell[0].cell: average_contest(cell).ranked[0] for cell in by_cell(records) if cell[1:]}
+    best = {cell[0].cell: average_ranking(cell).ranked[0] for cell in by_cell(records) if cell[1:]}
     rivals = [record for record in records if best.get(record.cell, record) is not record]
 
     def interval(record: Record) -> str:
@@ -69,7 +70,7 @@ def _differences(records: Sequence[Record]) -> Table:
 
 def _pointing(record: Record) -> Table:
     """The sensors of a plan, for whoever mounts them."""
-    vectors = record.placed.vectors[:_MOST_SENSORS_LISTED].round(6) + 0.0
+    vectors = record.evaluated.vectors[:_MOST_SENSORS_LISTED].round(6) + 0.0
     headings = ["Sensor", *(f"Component {m + 1}" for m in range(vectors.shape[1]))]
     rows = [[str(i), *(f"{value:.6f}" for value in row)] for i, row in enumerate(vectors)]
     if vectors.shape[1] == 2:

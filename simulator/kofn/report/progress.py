@@ -4,8 +4,8 @@ import sys
 import time
 from typing import TYPE_CHECKING, Self
 
-from kofn.files.text import visible
-from kofn.study.monitor import Monitor
+from kofn.base.monitor import Monitor
+from kofn.base.text import visible
 
 if TYPE_CHECKING:
     from rich.progress import Progress

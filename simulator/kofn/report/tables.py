@@ -4,11 +4,11 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
-from kofn.files.cells import listed
-from kofn.files.quantities import duration
-from kofn.study.cells import describe
-from kofn.study.phrases import FEW_REPLICATIONS, percent, span
-from kofn.study.records import Record
+from kofn.base.text import listed
+from kofn.config.cells import describe
+from kofn.results.records import Record
+from kofn.results.verdict.phrases import FEW_REPLICATIONS, percent, span
+from kofn.settings.quantities import duration
 
 Columns = Mapping[str, Callable[[Record], str]]
 _STATUS = {"proven": "proven optimal", "best_found": "not proven optimal"}
@@ -31,8 +31,8 @@ def number(value: float, digits: int = 5) -> str:
 
 
 def _gain_bound(record: Record) -> str:
-    sign = "" if record.placed.is_exact("sigma_min") else "≤"
-    return sign + number(record.placed.gain_bound)
+    sign = "" if record.evaluated.is_exact("sigma_min") else "≤"
+    return sign + number(record.evaluated.gain_bound)
 
 
 def _reach(record: Record) -> str:
@@ -95,20 +95,22 @@ def _factor(record: Record) -> str:
 
 
 def _members(record: Record, subset: Sequence[int]) -> str:
-    names = record.placed.names
+    names = record.evaluated.names
     return listed((names[i] if names else str(i) for i in subset), 8)
 
 
 def _sigma_min(record: Record) -> str:
-    placed = record.placed
-    low = "" if placed.is_exact("sigma_min") else f"{number(placed.sigma_min_low)} to "
-    return low + number(placed.evaluation.sigma_min)
+    evaluated = record.evaluated
+    low = "" if evaluated.is_exact("sigma_min") else f"{number(evaluated.sigma_min_low)} to "
+    return low + number(evaluated.evaluation.sigma_min)
 
 
 def _origin(record: Record) -> str:
-    placed = record.placed
+    evaluated = record.evaluated
     return (
-        f"{_STATUS[placed.status]} ({placed.basis})" if placed.status in _STATUS else placed.basis
+        f"{_STATUS[evaluated.status]} ({evaluated.basis})"
+        if evaluated.status in _STATUS
+        else evaluated.basis
     )
 
 
@@ -130,9 +132,9 @@ TERMINAL: Columns = {
 DESIGNS: Columns = {
     "Origin": _origin,
     "Worst σmin": _sigma_min,
-    "Worst subset": lambda r: _members(r, r.placed.evaluation.worst_subset),
+    "Worst subset": lambda r: _members(r, r.evaluated.evaluation.worst_subset),
     "One lost reading": lambda r: (
-        "can leave no estimate" if r.placed.fragile else "no outage found"
+        "can leave no estimate" if r.evaluated.fragile else "no outage found"
     ),
 }
 ERRORS: Columns = {

@@ -2,12 +2,12 @@
 
 from rich.cells import cell_len, set_cell_size
 
-from kofn.files.text import shorten, visible
+from kofn.base.text import shorten, visible
+from kofn.config.cells import describe
 from kofn.report import tables
 from kofn.report.layout import WIDTH, wrapped
-from kofn.study.cells import describe
-from kofn.study.results import Results, records_of
-from kofn.study.summary import by_cell
+from kofn.results.results import Results, records_of
+from kofn.results.summary import by_cell
 
 _MOST_LINES = 24
 

@@ -1,1 +1,4 @@
-"""Searches for designs that no theorem gives. Only these modules use SciPy."""
+"""Searches for the designs that no theorem gives.
+
+Start with `plane.search_plane` or `space.search_space`.
+"""

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kofn.arrays import Floats
-from kofn.geometry.arrays import Integers, from_angles
+from kofn.base.arrays import Floats
+from kofn.geometry.linalg.vectors import Integers, from_angles
 from kofn.geometry.search.descent import minimise_largest
 
 TURN = 2 * math.pi

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy.optimize import minimize
 
-from kofn.arrays import Floats
+from kofn.base.arrays import Floats
 
 Loss = Callable[[Floats], tuple[Floats, Floats]]
 """From points (one per first index) to their values and derivatives."""

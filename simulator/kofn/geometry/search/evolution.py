@@ -5,8 +5,8 @@ from typing import Protocol
 
 import numpy as np
 
-from kofn.arrays import Floats
-from kofn.geometry.arrays import Integers
+from kofn.base.arrays import Floats
+from kofn.geometry.linalg.vectors import Integers
 
 Progress = Callable[[float], None]
 

@@ -5,8 +5,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from kofn.arrays import Floats
-from kofn.geometry.arrays import normalised, squared_lengths
+from kofn.base.arrays import Floats
+from kofn.geometry.linalg.vectors import normalised, squared_lengths
 from kofn.geometry.search.descent import Loss, minimise_largest
 
 

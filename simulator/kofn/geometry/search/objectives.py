@@ -3,9 +3,9 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from kofn.arrays import Floats
+from kofn.base.arrays import Floats
+from kofn.geometry.linalg.spectra import cholesky, invert_triangles
 from kofn.geometry.search.descent import soft_maximum
-from kofn.geometry.spectra import cholesky, invert_triangles
 
 Reals = NDArray[np.floating]
 

@@ -6,12 +6,12 @@ from functools import partial
 import numpy as np
 from scipy.special import ndtri
 
-from kofn.arrays import Floats
-from kofn.geometry.arrays import normalised, smallest
+from kofn.base.arrays import Floats
+from kofn.geometry.linalg.threads import one_thread
+from kofn.geometry.linalg.vectors import normalised, smallest
 from kofn.geometry.search.descent import relax, soft_maximum
 from kofn.geometry.search.evolution import Progress, better_part, evolve, part_of
 from kofn.geometry.search.lines import changed_lines, fresh_lines, on_spheres, polish_lines
-from kofn.geometry.threads import one_thread
 
 _MOST_RELAXED = 1500  # lines; every step looks at every pair
 _MOST_POLISHED = 100  # free coordinates

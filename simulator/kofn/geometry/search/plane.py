@@ -5,7 +5,8 @@ from functools import partial
 
 import numpy as np
 
-from kofn.arrays import Floats
+from kofn.base.arrays import Floats
+from kofn.geometry.linalg.threads import one_thread
 from kofn.geometry.search.clusters import (
     TURN,
     Clusters,
@@ -18,8 +19,7 @@ from kofn.geometry.search.clusters import (
 )
 from kofn.geometry.search.descent import relax, soft_maximum
 from kofn.geometry.search.evolution import Progress, better_part, evolve, part_of
-from kofn.geometry.threads import one_thread
-from kofn.geometry.worst import find_worst
+from kofn.geometry.subsets.worst import find_worst
 
 _MOST_EVOLVED = 2000  # sensors that are moved one by one, and cluster counts that are all tried
 _MOST_POLISHED = 160  # clusters; SLSQP's cost grows with the cube

@@ -6,20 +6,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kofn.arrays import Floats
-from kofn.geometry.arrays import Integers, normalised
-from kofn.geometry.census import FULL_WORK, take_census
-from kofn.geometry.estimates import estimate_extremes
+from kofn.base.arrays import Floats
+from kofn.geometry.linalg.threads import one_thread
+from kofn.geometry.linalg.vectors import Integers, normalised
 from kofn.geometry.search.clusters import even_sizes
 from kofn.geometry.search.descent import relax
 from kofn.geometry.search.evolution import Progress, better_part, evolve, part_of
 from kofn.geometry.search.lines import changed_lines, fresh_lines, on_spheres
 from kofn.geometry.search.objectives import Reals, soft_loss
 from kofn.geometry.search.packing import rough_packing
-from kofn.geometry.search.pools import Pool
-from kofn.geometry.theorems import tight_frame
-from kofn.geometry.threads import one_thread
-from kofn.geometry.worst import find_worst
+from kofn.geometry.search.working_set import WorkingSet
+from kofn.geometry.subsets.enumeration import FULL_WORK, enumerate_subsets
+from kofn.geometry.subsets.estimates import estimate_extremes
+from kofn.geometry.subsets.worst import find_worst
+from kofn.geometry.theory.theorems import tight_frame
 
 _WORK = 8e9  # for each of the two stages, in the units of `_Space.cost`
 _MOST_POLISHED = 90  # free coordinates; SLSQP's cost grows with the cube
@@ -38,60 +38,60 @@ class _Candidate(NamedTuple):
 class _Space:
     """Designs whose lines carry fixed numbers of sensors."""
 
-    def __init__(self, pool: Pool, dimension: int) -> None:
-        self.pool, self.dimension, self.random = pool, dimension, pool.random
-        self.count = len(pool.sizes)
+    def __init__(self, working_set: WorkingSet, dimension: int) -> None:
+        self.working_set, self.dimension, self.random = working_set, dimension, working_set.random
+        self.count = len(working_set.sizes)
         self.size = int(np.clip(3 * self.count * dimension, 100, 1500))
-        if pool.listed is not None:
-            self.size = pool.listed.shape[1]
+        if working_set.listed is not None:
+            self.size = working_set.listed.shape[1]
         self.can_polish = self.count * (dimension - 1) <= _MOST_POLISHED
 
     def cost(self) -> float:
         """The work of settling one design, on average."""
         each = 2 * self.dimension**3 + 30 + self.count * self.dimension**2 / 30
         step = self.size * each + 80 * self.count * self.dimension
-        if self.pool.listed is not None:
+        if self.working_set.listed is not None:
             return 60 * step
         return 90 * step + 8 * self.size * (700 * self.dimension**2 + 120 * self.count)
 
     def fresh(self, count: int) -> Floats:
         """Some of the starts repeat a few lines, as many optima do."""
         points = fresh_lines(self.random, count, self.count, self.dimension)
-        fewest = math.ceil(self.count * (self.dimension - 1) / (self.pool.active - 1))
-        if fewest < self.count == self.pool.sizes.sum():
+        fewest = math.ceil(self.count * (self.dimension - 1) / (self.working_set.active - 1))
+        if fewest < self.count == self.working_set.sizes.sum():
             for point in points[::3]:
                 lines = int(self.random.integers(max(fewest, self.dimension), self.count))
                 point[:] = point[np.arange(self.count) % lines]
         return points
 
     def changed(self, parents: Floats) -> Floats:
-        return changed_lines(self.random, parents, 0.3 * (self.pool.active > self.dimension))
+        return changed_lines(self.random, parents, 0.3 * (self.working_set.active > self.dimension))
 
     def _relaxed(
         self, points: Floats, squarings: int, ridge: float, steps: int
     ) -> tuple[Floats, Floats]:
-        pool, reach = self.pool, min(0.3, 4 / 2**squarings + 0.02)
+        working_set, reach = self.working_set, min(0.3, 4 / 2**squarings + 0.02)
         # Single precision is twice as fast, and enough until the maximum is sharp.
-        kind = np.float32 if squarings <= 9 and ridge >= 1e-5 * pool.active else np.float64
+        kind = np.float32 if squarings <= 9 and ridge >= 1e-5 * working_set.active else np.float64
 
         def descend(start: Floats, members: Reals, steps: int) -> tuple[Floats, Floats]:
-            options = {"objective": pool.objective, "squarings": squarings, "ridge": ridge}
+            options = {"objective": working_set.objective, "squarings": squarings, "ridge": ridge}
             loss = partial(soft_loss, members=members.astype(kind), **options)  # type: ignore[arg-type]
             moved, losses = relax(on_spheres(loss), start, steps, reach, 8)
             return normalised(moved), losses
 
-        if pool.listed is not None:
-            return descend(points, pool.listed, steps)
+        if working_set.listed is not None:
+            return descend(points, working_set.listed, steps)
         reach /= 3
-        members, losses = pool.refreshed(points, None, self.size)
+        members, losses = working_set.refreshed(points, None, self.size)
         for _ in range(steps // 8):
             points = descend(points, members, 8)[0]
-            members, losses = pool.refreshed(points, members, self.size)
+            members, losses = working_set.refreshed(points, members, self.size)
         return points, losses.max(axis=1)
 
     def settled(self, points: Floats, generation: int) -> tuple[Floats, Floats]:
         # λmin of a good design is near K³/N² times a constant that falls with the dimension.
-        active, sensors = self.pool.active, int(self.pool.sizes.sum())
+        active, sensors = self.working_set.active, int(self.working_set.sizes.sum())
         scale = active * ((active - self.dimension + 1) / sensors) ** 2 / self.dimension
         squarings, ridge = ((3, 0.3), (4, 0.1), (2, 0.1), (4, 1.0))[generation % 4]
         points = better_part(*self._relaxed(points, squarings, ridge * scale, 25), 0.5)
@@ -102,14 +102,16 @@ class _Space:
     def finished(self, lines: Floats) -> _Candidate:
         rounds = 0
         if self.can_polish:
-            rounds = 4 if self.pool.listed is not None else 8
+            rounds = 4 if self.working_set.listed is not None else 8
         if not rounds:
-            loss = float(self.pool.refreshed(lines[None], None, self.size)[1].max())
-            return _Candidate(loss, lines, self.pool.sizes)
-        return _Candidate(*self.pool.polished(lines, rounds, 40), self.pool.sizes)
+            loss = float(self.working_set.refreshed(lines[None], None, self.size)[1].max())
+            return _Candidate(loss, lines, self.working_set.sizes)
+        return _Candidate(*self.working_set.polished(lines, rounds, 40), self.working_set.sizes)
 
 
-def _clustered(template: Pool, dimension: int, work: float, progress: Progress) -> list[_Candidate]:
+def _clustered(
+    template: WorkingSet, dimension: int, work: float, progress: Progress
+) -> list[_Candidate]:
     """Designs that share the sensors evenly among fewer lines, best first."""
     sensors, active = int(template.sizes.sum()), template.active
     # M − 1 lines must not hold K sensors, which would be singular.
@@ -121,20 +123,20 @@ def _clustered(template: Pool, dimension: int, work: float, progress: Progress) 
         if count * dimension > 5000:
             break
         sizes = even_sizes(sensors, count)
-        space = _Space(Pool(sizes, active, template.objective, template.random), dimension)
+        space = _Space(WorkingSet(sizes, active, template.objective, template.random), dimension)
         points = rough_packing(count, dimension, int(np.clip(2e6 / count**2, 2, 30)))[None]
         population = int(min(24, work / len(counts) / space.cost()))
         if population >= 2:
             points = np.concatenate([points, space.fresh(population - 1)])
             points, losses = space.settled(points, 0)
         else:
-            losses = space.pool.refreshed(points, None, min(space.size, 400))[1].max(axis=1)
+            losses = space.working_set.refreshed(points, None, min(space.size, 400))[1].max(axis=1)
         found.append(_Candidate(float(losses.min()), points[losses.argmin()], sizes))
         progress((position + 1) / len(counts))
     return sorted(found, key=lambda candidate: candidate.loss)
 
 
-def _merged(candidate: _Candidate, template: Pool) -> _Candidate:
+def _merged(candidate: _Candidate, template: WorkingSet) -> _Candidate:
     """Lines that all but coincide made one."""
     lines = candidate.lines
     leaders = (np.abs(lines @ lines.T) > 1 - 1e-5).argmax(axis=1)
@@ -142,15 +144,19 @@ def _merged(candidate: _Candidate, template: Pool) -> _Candidate:
     if len(kept) == len(lines) or len(kept) < lines.shape[1]:
         return candidate
     sizes = np.bincount(labels, candidate.sizes).astype(np.intp)
-    pool = Pool(sizes, template.active, template.objective, template.random)
-    return _Space(pool, lines.shape[1]).finished(lines[kept])
+    working_set = WorkingSet(sizes, template.active, template.objective, template.random)
+    return _Space(working_set, lines.shape[1]).finished(lines[kept])
 
 
 def _true_loss(vectors: Floats, active: int, objective: str) -> float:
     """The loss that `evaluate` reports: exact, or that of the worst subset it finds."""
-    census = None if objective == "sigma_min" else take_census(vectors, active, FULL_WORK)
-    if census is not None:
-        return math.log(census.worst_mse if objective == "mse" else census.condition_number)
+    enumeration = (
+        None if objective == "sigma_min" else enumerate_subsets(vectors, active, FULL_WORK)
+    )
+    if enumeration is not None:
+        return math.log(
+            enumeration.worst_mse if objective == "mse" else enumeration.condition_number
+        )
     worst = find_worst(vectors, active)
     if objective == "sigma_min":
         return -math.log(worst.sigma_min) if worst.sigma_min else math.inf
@@ -164,15 +170,17 @@ def search_space(
     """The best design found for M ≤ K ≤ N − 2, never worse than the `uniform` one given."""
     sensors, dimension = uniform.shape
     random = np.random.default_rng([seed, sensors, active, dimension])
-    pool = Pool(np.ones(sensors, dtype=np.intp), active, objective, random)
-    space = _Space(pool, dimension)
+    working_set = WorkingSet(np.ones(sensors, dtype=np.intp), active, objective, random)
+    space = _Space(working_set, dimension)
     work = effort * _WORK
     with one_thread():
         clustered = []
-        if pool.listed is None:
-            clustered = _clustered(pool, dimension, work / 2, part_of(progress, 0, 0.25))[:3]
+        if working_set.listed is None:
+            clustered = _clustered(working_set, dimension, work / 2, part_of(progress, 0, 0.25))[:3]
         found = [
-            _Space(Pool(start.sizes, active, objective, random), dimension).finished(start.lines)
+            _Space(WorkingSet(start.sizes, active, objective, random), dimension).finished(
+                start.lines
+            )
             for start in clustered[:2]
         ]
         designs = min(work / space.cost(), effort * 40 * sensors**2)
@@ -182,7 +190,9 @@ def search_space(
             report = part_of(progress, 0.25 if clustered else 0, 0.85)
             generations = math.ceil(designs / population)
             elite = evolve(space, seeds, population, generations, random, report, 1e-4)
-            found += [space.finished(lines) for lines in elite[: 1 if pool.listed is None else 6]]
+            found += [
+                space.finished(lines) for lines in elite[: 1 if working_set.listed is None else 6]
+            ]
         progress(0.9)
         # Simpler designs come first, and keep their place on a tie.
         finalists = [uniform]
@@ -190,7 +200,7 @@ def search_space(
             # Lines along one smooth curve have no singular subset, which packings often have.
             finalists.append(tight_frame(sensors, dimension))
         for candidate in sorted(found, key=lambda candidate: candidate.loss)[:2]:
-            merged = _merged(candidate, pool)
+            merged = _merged(candidate, working_set)
             finalists.append(merged.vectors())
             if merged.loss > candidate.loss + _TIE:
                 finalists.append(candidate.vectors())

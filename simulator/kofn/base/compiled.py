@@ -1,0 +1,72 @@
+"""Compilation with Numba, cached on disk wherever that is possible."""
+
+import contextlib
+import hashlib
+from collections.abc import Callable
+from functools import cache, partial
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+@cache
+def fingerprint() -> str:
+    """A digest of the source of everything that simulates."""
+    root = Path(__file__).parents[1]
+    folders = ("model", "engines", "geometry/linalg")
+    sources = [path for folder in folders for path in sorted((root / folder).rglob("*.py"))]
+    digest = hashlib.sha256()
+    for path in [Path(__file__), *sources]:
+        digest.update(path.read_bytes().replace(b"\r\n", b"\n"))
+    return digest.hexdigest()[:10]
+
+
+def _shortcuts() -> dict[str, bool]:
+    """Those of two undocumented options that this Numba knows. Both only save time."""
+    # No kernel allocates, and counting references to their arguments would slow every round.
+    wanted = {"_nrt": False, "no_cfunc_wrapper": True}
+    try:
+        known = numba.core.registry.cpu_target.options
+    except AttributeError:
+        return {}
+    return {name: value for name, value in wanted.items() if hasattr(known, name)}
+
+
+def jit(function: Function, *, arrays_only: bool = True) -> Function:
+    """Compile on first use, without fast-math, so that results do not depend on vectorisation."""
+    # Numba's cache misses edits to a callee in another file. It names its files after the
+    # function, so a name that carries the whole source's digest cannot go stale.
+    function.__qualname__ += f"_{fingerprint()}"
+    shortcuts = _shortcuts() if arrays_only else {}
+    compiler = partial(numba.njit, function, error_model="numpy", nogil=True, **shortcuts)
+    # Where nothing is writable, or the cache cannot be guarded, each process compiles anew.
+    with contextlib.suppress(RuntimeError, OSError, AttributeError):
+        dispatcher = compiler(cache=True)
+        _guard(dispatcher._cache)
+        return cast(Function, dispatcher)
+    return cast(Function, compiler())
+
+
+def _guard(store: Any) -> None:
+    """Make a damaged cache or a full disk cost a compilation instead of the run."""
+    load, save, flush = store.load_overload, store.save_overload, store.flush
+
+    def load_checked(types: Any, *rest: Any) -> Any:
+        try:
+            found = load(types, *rest)
+            # Two processes that compile for different types can pick the same file name.
+            if found is None or tuple(found.signature.args) == tuple(types):
+                return found
+        except Exception:  # unpickling a torn file can raise anything
+            with contextlib.suppress(OSError):
+                flush()
+        return None
+
+    def save_if_possible(*arguments: Any) -> None:
+        with contextlib.suppress(Exception):
+            save(*arguments)
+
+    store.load_overload, store.save_overload = load_checked, save_if_possible

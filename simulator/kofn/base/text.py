@@ -1,0 +1,66 @@
+"""Users' text made safe to show, and suggestions for misspelt names."""
+
+import difflib
+import re
+import unicodedata
+from collections.abc import Iterable
+
+# Controls, surrogates, line separators and the overrides that reorder a line.
+_UNPRINTABLE = {"Cc", "Cs", "Zl", "Zp"}
+_REORDERING = set("\u202a\u202b\u202c\u202d\u202e\u2066\u2067\u2068\u2069\ufffe\uffff")
+
+
+def visible(text: str, *, keep: str = "") -> str:
+    """Spell out control characters, so that text cannot drive a terminal or break a page."""
+    if text.isprintable():
+        return text
+    return "".join(
+        character.encode("unicode_escape").decode()
+        if character not in keep
+        and (unicodedata.category(character) in _UNPRINTABLE or character in _REORDERING)
+        else character
+        for character in text
+    )
+
+
+def shorten(text: str, width: int) -> str:
+    """Cut from the middle, because labels that share a beginning differ at the end."""
+    if len(text) <= width:
+        return text
+    tail = (width - 1) // 2
+    return text[: width - 1 - tail] + "…" + text[len(text) - tail :]
+
+
+def quote(value: object) -> str:
+    return f"'{shorten(visible(str(value)), 60)}'"
+
+
+def spreadsheet_text(text: str) -> str:
+    """A leading apostrophe stops a spreadsheet from reading the cell as a formula."""
+    text = visible(text)
+    return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text
+
+
+def file_name(text: str) -> str:
+    return re.sub(r"[^\w-]+", "-", text).strip("-")[:60] or "study"
+
+
+def canonical(name: str) -> str:
+    """Names match in any letter case, and with `-`, `_` or a space between words."""
+    return re.sub(r"[-\s]+", "_", name.strip().lower())
+
+
+def suggestion(name: str, choices: Iterable[str]) -> str:
+    options = list(choices)
+    close = difflib.get_close_matches(name[:80], options, n=1, cutoff=0.6)
+    return f"Did you mean '{close[0]}'?" if close else f"Choose from: {', '.join(options)}."
+
+
+def plural(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def listed(items: Iterable[str], most: int = 8) -> str:
+    every = list(items)
+    rest = f" and {len(every) - most:,} more" if len(every) > most else ""
+    return ", ".join(every[:most]) + rest

@@ -1,0 +1,130 @@
+"""From one sweep point's tree to its cell, or to everything that is wrong with it."""
+
+from dataclasses import replace
+from typing import Any
+
+from kofn.base.errors import InputError
+from kofn.base.text import plural
+from kofn.config import checks, sweep
+from kofn.config.cells import Cell, Request, describe, digest
+from kofn.config.checks import Finding
+from kofn.config.designs import design_source, supplied_sizes
+from kofn.config.inputs import Inputs
+from kofn.config.keys import Config
+from kofn.config.layers import Layers, Tree
+from kofn.config.validation import Path, Validator, locate, sentence
+from kofn.files.signals import SignalFile
+from kofn.model.signals import FileSignal
+from kofn.settings.yaml_tree import Location
+
+_SIZES = {"sensors", "active", "dimension", "designs", "signal", "scenario"}
+
+
+class Builder:
+    def __init__(self, layers: Layers, root: Location) -> None:
+        self.root, self.problems, self.notes = root, layers.problems, layers.notes
+        self.validator = Validator(root, layers.problems)
+        self.inputs = Inputs(layers.hashes, layers.notes)
+        self.skipped: list[str] = []
+
+    def build(self, tree: Tree, point: Tree) -> Cell | None:
+        self.tree = tree = dict(tree)
+        labels = {key: sweep.label(node) for key, node in point.items()}
+        custom = None
+        if "schedule" in tree and hasattr(tree["schedule"].value, "choose"):
+            custom = tree.pop("schedule")
+        self.values = self.validator.read(tree)
+        self.unread = tree.keys() - self.values.keys()
+        self.supplied: dict[str, str] = {}
+        self.stated_dimension = self.values.get("dimension")
+        signal = self._read_files()
+        for key in ("sensors", "active"):
+            awaits_file = key == "sensors" and "designs" in self.unread
+            if key not in self.values and key not in self.unread and not awaits_file:
+                about = Config.model_fields[key].description
+                self._refuse((key,), f"is missing. Add a line such as '{key}: 3'. It is {about}")
+            if key not in self.values:
+                self.unread.add(key)
+        config = Config.model_construct(**{"sensors": 1, "active": 1, **self.values})
+
+        wrong_sizes = [f for f in checks.size_problems(config) if self._stands(f)]
+        if wrong_sizes and _SIZES & {key.partition(".")[0] for key in point}:
+            self.skipped.append(describe(labels))
+            return None
+        found = [*wrong_sizes, *filter(self._stands, checks.findings(config))]
+        for finding in found:
+            text = self._sentence(finding.path, finding.message)
+            (self.problems if finding.is_error else self.notes).append(text)
+        if self.unread or any(finding.is_error for finding in found):
+            return None
+        designs = {}
+        for position, entry in enumerate(config.designs):
+            at = ("designs", position, entry.sources()[0])
+            folder = locate(self.tree, at, self.root).folder
+            try:
+                source = design_source(entry, self.inputs, folder, self.stated_dimension, config)
+            except InputError as error:
+                self._unreadable(at, error)
+                return None
+            designs[entry.name()] = Request(source, config.active)
+        cell = Cell(
+            config=config,
+            designs=designs,
+            point={key: sweep.column_value(config, key, node) for key, node in point.items()},
+            labels=labels,
+            scheduler=custom.value if custom else None,
+            scheduler_name=sweep.label(custom) if custom else None,
+        )
+        if signal:
+            cell = replace(cell, recording=signal.values, recording_key=digest(signal.sha256))
+        return cell
+
+    def _stands(self, finding: Finding) -> bool:
+        return self.unread.isdisjoint({finding.path[0], *finding.against})
+
+    def _sentence(self, path: Path, message: str) -> str:
+        return sentence(locate(self.tree, path, self.root), path, message)
+
+    def _refuse(self, path: Path, message: str) -> None:
+        self.problems.append(self._sentence(path, message))
+        self.unread.add(str(path[0]))
+
+    def _read_files(self) -> SignalFile | None:
+        """Read the signal and the given designs, which supply or must agree with the sizes."""
+        recording, signal = None, self.values.get("signal")
+        if isinstance(signal, FileSignal):
+            path: Path = ("signal", "file")
+            try:
+                recording = self.inputs.signal(signal, locate(self.tree, path, self.root).folder)
+                self._supply("dimension", recording.values.shape[1], path, "the signal")
+            except InputError as error:
+                self._unreadable(path, error)
+        for position, entry in enumerate(self.values.get("designs", ())):
+            path = ("designs", position, entry.sources()[0])
+            folder = locate(self.tree, path, self.root).folder
+            try:
+                sizes = supplied_sizes(entry, self.inputs, folder, self.stated_dimension)
+            except InputError as error:
+                self._unreadable(path, error)
+                continue
+            for key, size in sizes.items():
+                self._supply(key, size, path, f"designs[{position}]")
+        if self.unread & {"signal", "designs"} and "dimension" not in self.values:
+            self.unread.add("dimension")
+        return recording
+
+    def _unreadable(self, path: Path, error: InputError) -> None:
+        self.problems.append(f"{locate(self.tree, path, self.root)}: {error}")
+        self.unread.add(str(path[0]))
+
+    def _supply(self, key: str, size: int, path: Path, source: str) -> None:
+        if key not in self.values:
+            self.values[key], self.supplied[key] = size, source
+        elif self.values[key] != size:
+            has = plural(size, "sensor" if key == "sensors" else "component")
+            other: Any = self.values[key]
+            if key in self.supplied:
+                cure = f"{self.supplied[key]} has {other}. Correct one of them"
+            else:
+                cure = f"{self.tree[key].location} says {key}: {other}. Change or remove that"
+            self._refuse(path, f"has {has}, but {cure}.")

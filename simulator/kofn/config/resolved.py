@@ -1,0 +1,62 @@
+"""A config written out whole, for the manifest and the report."""
+
+import io
+import os
+from pathlib import Path
+from typing import Any
+
+from ruamel.yaml import YAML
+
+from kofn.config import sweep
+from kofn.config.cells import Cell
+from kofn.config.layers import Tree
+from kofn.settings.fields import plain
+from kofn.settings.yaml_tree import Node
+
+_TEXT_KEYS = ("label", "file", "columns", "magnitude", "direction_deg", "scenario")
+
+
+def _typed(node: Node, key: str, folder: Path) -> Any:
+    """Plain data in which numbers are numbers, and paths start from the config's folder."""
+    value, key = node.value, key.rpartition(".")[2]
+    if isinstance(value, dict):
+        return {name: _typed(item, name, folder) for name, item in value.items()}
+    if isinstance(value, list):
+        return [_typed(item, key, folder) for item in value]
+    if value is None:
+        return None
+    text = sweep.label(node)
+    is_path = key in ("file", "scenario") or (key == "designs" and "." in text)
+    if is_path and node.location.folder != folder and not text.startswith("~"):
+        return text if os.path.isabs(text) else os.path.relpath(node.location.folder / text, folder)
+    return text if key in _TEXT_KEYS else sweep.as_typed(text)
+
+
+def resolved_config(tree: Tree, cell: Cell, folder: Path) -> dict[str, Any]:
+    """What the sweep varies stays as typed. Each cell's own values are in the manifest too."""
+    typed = _typed(Node(tree, next(iter(tree.values())).location), "", folder)
+    swept = {key.partition(".")[0] for key in cell.point}
+    if "scenario" in swept:
+        return dict(typed)
+    config = {key: v for key, v in plain(cell.config).items() if key not in swept}
+    if "designs" in config:
+        config["designs"] = [plain(choice, given_only=True) for choice in cell.config.designs]
+    if cell.config.precision is None:
+        config.pop("max_replications", None)
+    if cell.scheduler_name and "schedule" in config:
+        config["schedule"] = cell.scheduler_name
+    if "file" in config.get("signal", ()):
+        config["signal"]["file"] = typed["signal"]["file"]
+    return config | {key: typed[key] for key in (*sorted(swept), "sweep") if key in typed}
+
+
+def typed_config(tree: Tree, folder: Path) -> str:
+    writer, text = YAML(typ="safe", pure=True), io.StringIO()
+    writer.default_flow_style = None
+    writer.representer.sort_base_mapping_type_on_output = False
+    for key, node in tree.items():
+        value = _typed(node, key, folder)
+        writer.default_flow_style = None if isinstance(value, dict | list) else False
+        writer.representer.default_flow_style = writer.default_flow_style
+        writer.dump({key: value}, text)
+    return text.getvalue()

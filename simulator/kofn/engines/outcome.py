@@ -1,0 +1,114 @@
+"""What a range of replications yields for one design. Outcomes of adjacent ranges merge."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from kofn.base.arrays import Floats, Ints
+from kofn.engines.scoring import BIN_SHIFT, FIRST_BIN
+
+MILESTONES = ("first_death", "half_dead", "lifetime", "useful_life", "always_on_lifetime")
+COLUMNS = ("rounds", "outages", "squared_error", *MILESTONES, "expected_error")
+"""One row for each replication. A milestone is a round's number, or nan if it never came.
+
+`expected_error` is the mean of `squared_error` over the noise, given the subsets that were heard.
+It is nan where theory does not give it, and in folders of format 1.
+"""
+TIMELINE_BINS = 256
+
+
+@dataclass(frozen=True, eq=False)
+class Totals:
+    """Statistics over all the replications together. A maximum of nothing is nan."""
+
+    readings: int
+    received: int
+    bound_violations: int
+    worst_met: int
+    max_error: float
+    max_gain: float
+    max_bound_ratio: float
+    sigma_min_seen: float
+    worst_trace_seen: float
+    worst_subset_seen: Ints
+    useful_life_searched: bool
+    error_scale: float
+    histogram_bins: Ints
+    histogram_counts: Ints
+    timeline_shift: int
+    """Each row of the timeline covers 2 to this power of rounds."""
+    timeline: Floats
+    samples: Floats
+    trace: NDArray[np.uint8]
+
+    def then(self, later: "Totals") -> "Totals":
+        worst = later if later.sigma_min_seen < self.sigma_min_seen else self
+        if math.isnan(self.sigma_min_seen):
+            worst = later
+        bins, where = np.unique(
+            np.append(self.histogram_bins, later.histogram_bins), return_inverse=True
+        )
+        counts = np.zeros(len(bins), np.int64)
+        np.add.at(counts, where, np.concatenate([self.histogram_counts, later.histogram_counts]))
+        shift = max(self.timeline_shift, later.timeline_shift)
+        return Totals(
+            readings=self.readings + later.readings,
+            received=self.received + later.received,
+            bound_violations=self.bound_violations + later.bound_violations,
+            worst_met=self.worst_met + later.worst_met,
+            max_error=float(np.fmax(self.max_error, later.max_error)),
+            max_gain=float(np.fmax(self.max_gain, later.max_gain)),
+            max_bound_ratio=float(np.fmax(self.max_bound_ratio, later.max_bound_ratio)),
+            sigma_min_seen=worst.sigma_min_seen,
+            worst_trace_seen=float(np.fmax(self.worst_trace_seen, later.worst_trace_seen)),
+            worst_subset_seen=worst.worst_subset_seen,
+            useful_life_searched=self.useful_life_searched or later.useful_life_searched,
+            error_scale=self.error_scale,
+            histogram_bins=bins.astype(np.int64),
+            histogram_counts=counts,
+            timeline_shift=shift,
+            timeline=coarsened(self.timeline, shift - self.timeline_shift)
+            + coarsened(later.timeline, shift - later.timeline_shift),
+            samples=np.concatenate([self.samples, later.samples]),
+            trace=self.trace,
+        )
+
+    def error_edges(self) -> tuple[Floats, Floats]:
+        """The least and greatest error of each bin. They are at most 0.8% apart."""
+        bits = (self.histogram_bins + FIRST_BIN + np.array([[0], [1]])) << BIN_SHIFT
+        low, high = np.sqrt(bits.view(np.float64)) * self.error_scale
+        low[self.histogram_bins == 0] = 0
+        high[-1:] = self.max_error
+        return low, high
+
+    def quantile(self, share: float) -> float:
+        if not len(self.histogram_counts):
+            return math.nan
+        below = np.cumsum(self.histogram_counts)
+        at = int(np.searchsorted(below, share * below[-1]))
+        low, high = (edges[at] for edges in self.error_edges())
+        return float(
+            high - (high - low) * (below[at] - share * below[-1]) / self.histogram_counts[at]
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    rows: Floats
+    totals: Totals
+
+    def column(self, name: str) -> Floats:
+        return self.rows[:, COLUMNS.index(name)]
+
+
+def coarsened(timeline: Floats, steps: int) -> Floats:
+    """A timeline whose bins are 2 to the power `steps` times as wide."""
+    if not steps:
+        return timeline
+    width = min(1 << steps, TIMELINE_BINS)
+    result = np.zeros_like(timeline)
+    folded = timeline.reshape(*timeline.shape[:-2], -1, width, timeline.shape[-1]).sum(axis=-2)
+    result[..., : TIMELINE_BINS // width, :] = folded
+    return result

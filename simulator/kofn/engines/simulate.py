@@ -1,0 +1,55 @@
+"""Replications of a setup, on either engine."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from kofn.base.arrays import Floats
+from kofn.engines.batch import BatchEngine, LifeEngine
+from kofn.engines.engine import Engine, Tick
+from kofn.engines.event import EventEngine
+from kofn.engines.outcome import Outcome
+from kofn.model.model import Setup
+
+ENGINES: dict[str, type[Engine]] = {"event": EventEngine, "batch": BatchEngine}
+
+
+def _quiet(rounds: int) -> None:
+    pass
+
+
+def simulate(setup: Setup, replications: range, engine: str, tick: Tick = _quiet) -> list[Outcome]:
+    """One outcome for each design. `tick` is told of rounds, counted once for each design."""
+    groups = [setup]
+    if engine == "event" or setup.schedule().sees_design or setup.model.failures.sees_design:
+        groups = [replace(setup, arrays=(array,)) for array in setup.arrays]
+    shared = len(groups[0].arrays)
+    outcomes = [
+        outcome
+        for group in groups
+        for outcome in ENGINES[engine](group, replications, lambda n: tick(n * shared)).run()
+    ]
+    if setup.model.energy:
+        _add_always_on(setup, replications, outcomes, lambda _: tick(0))
+    return outcomes
+
+
+def lifetimes(setup: Setup, replications: range, tick: Tick = _quiet) -> Floats:
+    """The first design's lifetime in each replication, in rounds, at the cost of waking alone."""
+    model = setup.model.model_copy(update={"max_rmse": None, "trace": 0})
+    bare = replace(setup, model=model, arrays=setup.arrays[:1])
+    return LifeEngine(bare, replications, tick).run()[0].column("lifetime")
+
+
+def _add_always_on(setup: Setup, replications: range, outcomes: list[Outcome], tick: Tick) -> None:
+    """Measure how long the same sensors, meeting the same failures, last if none sleeps."""
+    always_on = replace(
+        setup, model=setup.model.model_copy(update={"schedule": "all"}), scheduler=None
+    )
+    baseline = None
+    for array, outcome in zip(setup.arrays, outcomes, strict=True):
+        ended = ~np.isnan(outcome.column("lifetime"))
+        if ended.any():
+            if baseline is None or setup.model.failures.sees_design:
+                baseline = lifetimes(replace(always_on, arrays=(array,)), replications, tick)
+            outcome.column("always_on_lifetime")[ended] = baseline[ended]

@@ -1,0 +1,4 @@
+"""Running a study: splitting it into tasks, sharing them among workers, and resuming.
+
+Start with `session.executed`, then `runner.Runner`.
+"""

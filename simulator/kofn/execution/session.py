@@ -1,0 +1,68 @@
+"""From a checked study to its results, in a folder that is held for as long as they are written."""
+
+import contextlib
+import tempfile
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from kofn.base.decode import as_path, shown
+from kofn.base.errors import InputError, RunError
+from kofn.base.monitor import Monitor
+from kofn.config.study import Study
+from kofn.execution.manifest import make_manifest
+from kofn.execution.runner import Runner, study_id
+from kofn.execution.workers import Workers
+from kofn.geometry.checks import check_whole
+from kofn.results.checkpoints import Checkpoints
+from kofn.results.folder import claim
+from kofn.results.results import Results, read_records
+
+
+@dataclass(frozen=True)
+class Options:
+    out: Any = None
+    under: Path | None = None
+    """Without `out`, the place for a folder named after the study. With neither, none is kept."""
+    engine: str = "auto"
+    workers: int | None = None
+    cluster: Any = None
+    overwrite: bool = False
+
+    def __post_init__(self) -> None:
+        if self.out is not None:
+            object.__setattr__(self, "out", as_path(self.out))
+        if self.workers is not None:
+            check_whole("workers", self.workers, 1)
+            if self.cluster is not None:
+                raise InputError("--workers has no effect with --cluster. Leave one of them out.")
+
+
+@contextlib.contextmanager
+def executed(
+    study: Study, options: Options, monitor: Monitor, identity: str = ""
+) -> Iterator[Results]:
+    """`identity` names whose folder it is, if that is not the study itself."""
+    identity = identity or study_id(study, options.engine)
+    kept = options.out or (options.under and options.under / f"{study.name}-{identity[:8]}")
+    for note in study.notes:
+        monitor.note(note)
+    with contextlib.ExitStack() as stack:
+        folder = kept or Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="kofn-")))
+        try:
+            with contextlib.closing(Workers(options.workers, options.cluster, monitor)) as workers:
+                stack.enter_context(claim(folder, identity, options.overwrite, study.inputs))
+                runner = Runner(
+                    study, options.engine, Checkpoints(folder / "work"), workers, monitor
+                )
+                runner.run()
+            manifest = make_manifest(study, identity, runner, options.engine)
+            for warning in manifest["warnings"]:
+                monitor.note(warning)
+            yield Results(manifest, read_records(manifest, folder), kept)
+        except OSError as error:
+            raise RunError(
+                f"{shown(Path(error.filename or folder))} cannot be written ({error.strerror}). "
+                "Finished work is kept: make room, then repeat the command to resume."
+            ) from error

@@ -1,0 +1,47 @@
+"""The pieces of work that any process can do. Each carries all its input with it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from kofn.base.compiled import fingerprint
+from kofn.base.errors import RunError
+from kofn.engines.outcome import Outcome
+from kofn.engines.simulate import simulate
+from kofn.model.model import Setup
+
+Progress = Callable[[float], None]
+
+
+@dataclass(frozen=True, eq=False)
+class Task:
+    """`work(shared, *arguments, progress)`, whose result goes to `finish`."""
+
+    work: Callable[..., Any]
+    shared: object
+    """The bulky argument, which a cluster is sent once."""
+    arguments: tuple[Any, ...]
+    seconds: float
+    finish: Callable[[Any], None]
+    fail: Callable[[Exception], None]
+    is_wanted: Callable[[], bool] = lambda: True
+
+
+def replicate(setup: Setup, replications: range, engine: str, progress: Progress) -> list[Outcome]:
+    total, done = len(replications) * len(setup.arrays) * setup.model.rounds, 0
+
+    def tick(rounds: int) -> None:
+        nonlocal done
+        done += rounds
+        progress(done / total)
+
+    return simulate(setup, replications, engine, tick)
+
+
+def perform(
+    source: str, work: Callable[..., Any], shared: object, arguments: tuple[Any, ...]
+) -> Any:
+    """What a worker runs."""
+    if source != fingerprint():
+        raise RunError("A worker has another version of kofn. Install the same one everywhere.")
+    return work(shared, *arguments, lambda done: None)

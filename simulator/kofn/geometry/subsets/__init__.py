@@ -1,0 +1,4 @@
+"""The worst and the mean over the K-subsets of one design.
+
+Start with `worst.worst_subset`, which picks among the methods here.
+"""

@@ -1,0 +1,132 @@
+"""Batteries: what they hold, what a reading costs, and when a sensor can no longer pay."""
+
+import math
+from typing import Annotated, Any, ClassVar
+
+import numpy as np
+
+from kofn.base.arrays import Floats, Ints
+from kofn.base.compiled import jit
+from kofn.base.text import quote
+from kofn.model.presets import PRESETS
+from kofn.settings import quantities
+from kofn.settings.fields import Problems, Settings, choice, ranged, several
+from kofn.settings.quantities import Amount
+
+CAPACITY, COST, LEAK = range(3)  # columns of a battery table: J, J a reading, J a round
+_KINDS = {
+    "battery": ("energy", "charge"),
+    "per_reading": ("energy", "charge"),
+    "sleep_power": ("power", "current"),
+    "awake_power": ("power", "current"),
+    "awake_time": ("time",),
+    "voltage": ("voltage",),
+}
+PER_SENSOR = tuple(key for key in _KINDS if key != "voltage")
+# Without it, the binary 0.1 would make the tenth reading from 1 J cost a trace too much.
+_ROUNDING = 1e-14
+
+
+def _amounts(key: str) -> tuple[Any, Any]:
+    def read(value: object) -> Amount:
+        amount = quantities.amount(value, *_KINDS[key])
+        if amount.value < 0:
+            raise ValueError(f"{quote(value)} is negative. Give 0 or more.")
+        return amount
+
+    return several(read)
+
+
+def _volts(value: object) -> float:
+    return quantities.amount(value, "voltage").value
+
+
+class Energy(Settings):
+    """Batteries. Each amount is one value for all sensors, or a list with one for each."""
+
+    shorthand: ClassVar[str] = "preset"
+    preset: Annotated[str, *choice(PRESETS)] | None = None
+    """A real mote whose figures fill the keys that are left out."""
+    battery: Annotated[tuple[Amount, ...], *_amounts("battery")] | None = None
+    """Usable energy (J) or charge (such as 2000 mAh)."""
+    per_reading: Annotated[tuple[Amount, ...], *_amounts("per_reading")] | None = None
+    """Energy (J) or charge for one reading, on top of the sleep drain."""
+    sleep_power: Annotated[tuple[Amount, ...], *_amounts("sleep_power")] | None = None
+    """Power (W) or current that drains all the time, in a failed sensor too."""
+    awake_power: Annotated[tuple[Amount, ...], *_amounts("awake_power")] | None = None
+    """Whole power (W) or current during a reading: with `awake_time`, in place of `per_reading`."""
+    awake_time: Annotated[tuple[Amount, ...], *_amounts("awake_time")] | None = None
+    """How long a reading keeps the sensor awake."""
+    voltage: Annotated[float, *ranged(_volts, 0, above=True)] | None = None
+    """Turns charges and currents into energies and powers."""
+
+    def amounts(self) -> dict[str, tuple[Amount, ...]]:
+        """What was given, over what the preset gives."""
+        preset = PRESETS[self.preset] if self.preset else {}
+        found: dict[str, tuple[Amount, ...]] = {
+            key: (quantities.amount(value, *_KINDS[key]),)
+            for key, value in preset.items()
+            if not (self.per_reading and key.startswith("awake"))
+        }
+        if self.voltage:
+            found["voltage"] = (Amount(self.voltage, "voltage"),)
+        return found | {key: getattr(self, key) for key in PER_SENSOR if getattr(self, key)}
+
+    def values(self, key: str) -> Floats:
+        """One key in J, W or s: one value, or one for each sensor."""
+        found = self.amounts()
+        volts = found["voltage"][0].value if "voltage" in found else math.nan
+        amounts = found.get(key, (Amount(0.0, "energy"),))
+        return np.array([a.value * (volts if _is_electric(a) else 1) for a in amounts])
+
+    def problems(self) -> Problems:
+        found = self.amounts()
+        electric = [key for key in found if any(map(_is_electric, found[key]))]
+        awake = [key for key in ("awake_power", "awake_time") if key in found]
+        if "battery" not in found:
+            yield "battery", "is missing, so nothing else here has an effect. Add it or a preset."
+        elif not found.keys() & {"per_reading", "sleep_power", *awake}:
+            yield "battery", "is never drained. Add per_reading or sleep_power."
+        if electric and "voltage" not in found:
+            yield electric[0], "is a charge or a current, so it needs a voltage. Add voltage: 3 V."
+        if self.voltage and not electric:
+            yield "voltage", "has no effect, since nothing is given in mAh or mA. Remove it."
+        if awake and self.per_reading:
+            yield awake[0], "contradicts per_reading. Keep one way of stating a reading's cost."
+        elif len(awake) == 1:
+            yield awake[0], "needs its partner. Give both awake_power and awake_time."
+        elif awake:
+            awake_power, sleep_power = self.values("awake_power"), self.values("sleep_power")
+            alike = 1 in (len(awake_power), len(sleep_power)) or len(awake_power) == len(
+                sleep_power
+            )
+            if alike and (awake_power < sleep_power).any():
+                yield "awake_power", "is less than sleep_power. Give the whole power while awake."
+
+    def table(self, sensors: int, period: float) -> Floats:
+        table = np.empty((sensors, 3))
+        sleep = self.values("sleep_power")
+        table[:, CAPACITY] = self.values("battery") * (1 + _ROUNDING)
+        table[:, COST] = self.values("per_reading")
+        table[:, COST] += (self.values("awake_power") - sleep) * self.values("awake_time")
+        table[:, LEAK] = sleep * period
+        return table
+
+
+def _is_electric(amount: Amount) -> bool:
+    return amount.kind in ("charge", "current")
+
+
+def charges(batteries: Floats, used: Ints, now: int) -> Floats:
+    """Joules left at round `now`. They come from counts, so no rounding builds up."""
+    capacity = batteries[:, CAPACITY] / (1 + _ROUNDING)
+    return np.maximum(0.0, capacity - used * batteries[:, COST] - now * batteries[:, LEAK])
+
+
+@jit
+def last_round(capacity: float, cost: float, leak: float, used: int) -> float:
+    """The latest time, in rounds, at which a sensor can pay for one more reading."""
+    spare = capacity - (used + 1) * cost
+    if spare < 0.0:
+        return -1.0
+    return spare / leak if leak > 0.0 else math.inf

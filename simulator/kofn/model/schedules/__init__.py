@@ -1,0 +1,4 @@
+"""Who wakes in each round.
+
+Start with `base.Schedule`.
+"""

@@ -1,0 +1,174 @@
+"""The `geometry` schedule: short tables of good subsets that share out the work.
+
+How often each sensor appears is settled first, for the sake of life. `grouping` then settles
+who appears with whom, for the sake of error. docs/lifetime.md explains both.
+"""
+
+import math
+from functools import lru_cache
+
+import numpy as np
+
+from kofn.base.arrays import Flags, Floats, Ints
+from kofn.base.compiled import jit
+from kofn.model.energy import CAPACITY, COST, LEAK
+from kofn.model.schedules.base import Orders, Schedule, SensorArray, table_orders
+from kofn.model.schedules.grouping import arrange
+from kofn.model.schedules.waking import Roster
+from kofn.model.streams import Streams
+
+_FOREVER = 2**44  # rounds; past any run, and small enough to multiply by a table's length
+_FINE_ROWS = 32  # enough to express unequal shares
+_TABLE_CELLS = 2**18
+# What is left to each sensor at the close, in standard deviations of its count of readings
+# under random choice. Chance wears some sensors out early too, and the close must outdo it.
+_CLOSING = 3.0
+
+
+@jit
+def _reach(batteries: Floats, used: Ints, now: int, active: int, stock: Ints) -> int:
+    """The most full rounds that the sensors can serve and all live through.
+
+    `stock` gets the readings that each can give in them. A schedule exists if and only if
+    these, each capped at the number of rounds, add up to K for each round.
+    """
+    low, most = 1, 0.0
+    for i in range(len(used)):
+        cost = batteries[i, COST]
+        most += batteries[i, CAPACITY] / cost - used[i] if cost > 0 else math.inf
+    high = int(min(most / active + 1, _FOREVER))
+    while True:
+        rounds, total = (low + high + 1) // 2, 0.0
+        for i in range(len(used)):
+            cost = batteries[i, COST]
+            spare = batteries[i, CAPACITY] - (now + rounds - 1) * batteries[i, LEAK]
+            readings = spare / cost - used[i] if cost > 0 else math.copysign(math.inf, spare)
+            stock[i] = int(min(max(readings, 1.0 if rounds == 1 else 0.0), rounds))
+            total += stock[i]
+        if low == high:
+            return low
+        low, high = (rounds, high) if total >= float(active) * rounds else (low, rounds - 1)
+
+
+def _apportion(weights: Ints, total: int, priority: Ints) -> Ints:
+    """Whole numbers in these proportions with this total, rounded by largest remainder."""
+    shares = weights * (total / weights.sum(dtype=float))
+    whole: Ints = np.floor(shares + 1e-9).astype(np.int64)
+    order = np.lexsort((priority, np.round(whole - shares, 9)))
+    whole[order[: total - int(whole.sum())]] += 1
+    return whole
+
+
+class GeometrySchedule(Schedule):
+    """Well-conditioned subsets that drain the batteries evenly, planned anew as sensors die."""
+
+    sees_design = True
+
+    def __init__(self, array: SensorArray, active: int, period: float) -> None:
+        super().__init__(array, active, period)
+        self._table = lru_cache(maxsize=128)(self._arrange)
+
+    def start(self, streams: Streams) -> None:
+        # Ties follow the last table's rows, so that a good subset's members stay in step.
+        self.rank = np.arange(len(self.array.vectors))
+        self.current = table_orders(np.zeros((1, 0), np.int64), until=0)
+        self.closing = np.zeros((0, self.active), np.int64)
+
+    def _arrange(self, living: bytes, shares: bytes, rows: int, hasty: bool) -> Ints:
+        alive, quotas = np.frombuffer(living, np.int64), np.frombuffer(shares, np.int64)
+        return alive[arrange(self.array.vectors.take(alive, axis=0), quotas, rows, hasty=hasty)]
+
+    def _plan(self, alive: Ints, quotas: Ints, rows: int, now: int) -> tuple[Ints, Ints]:
+        """The shortest table with these proportions, and its quotas."""
+        factor = math.gcd(rows, int(np.gcd.reduce(quotas)))
+        quotas = quotas // factor
+        # The first table serves every replication. Later ones may last only a few rounds.
+        table = self._table(alive.tobytes(), quotas.tobytes(), rows // factor, now > 0)
+        self.rank[table.ravel()] = np.arange(table.size)
+        return table, quotas
+
+    def _rows(self, sensors: int, active: int) -> int:
+        even = sensors // math.gcd(sensors, active)
+        return min(even * math.ceil(_FINE_ROWS / even), max(2, _TABLE_CELLS // self.active))
+
+    def orders(self, roster: Roster, alive: Ints, now: int) -> Orders:
+        # In a last pass through a table, sensors die as planned, and the rest of it still holds.
+        current = self.current
+        rest = current.table[current.cursor[0] :]
+        if not (0 < current.until - now <= len(rest) and roster.living[rest].all()):
+            self.current = self._replan(roster, alive, now)
+        return self.current
+
+    def _replan(self, roster: Roster, alive: Ints, now: int) -> Orders:
+        used = roster.used[alive]
+        nobody = np.zeros(len(alive), bool)
+        if not len(roster.batteries):
+            return self._evenly(roster, alive, nobody, now, math.inf)
+        batteries, stock = roster.batteries.take(alive, axis=0), np.empty(len(alive), np.int64)
+        reach = _reach(batteries, used, now, self.active, stock)
+        if reach == _FOREVER or not batteries[:, COST].any():
+            return self._evenly(roster, alive, nobody, now, math.inf)
+        if now == 0 and reach < len(alive):  # some may never be needed: rank them by good subsets
+            self._evenly(roster, alive, nobody, now, math.inf)
+        if not batteries[:, LEAK].any():
+            return self._in_proportion(alive, stock, reach, now)
+        # Under a sleep drain, charge that is held back leaks away. So all work alike, and at the
+        # close the subsets are used up one after another, which ends their leaks sooner.
+        readings = (int(used.sum()) + self.active * reach) / len(alive)
+        close = _CLOSING * math.sqrt(readings) * len(alive) / self.active
+        if reach <= close + 1:
+            if reach > 1 and (stock == reach).sum() > self.active:  # the drain alone sets the end
+                return self._evenly(roster, alive, nobody, now, reach // 2)
+            return self._close(roster, alive, stock, reach, now)
+        span = max(1.0, min(reach - close, reach / 4 + 1))
+        return self._evenly(roster, alive, stock >= reach - span, now, span)
+
+    def _evenly(self, roster: Roster, alive: Ints, rich: Flags, now: int, span: float) -> Orders:
+        """Equal shares, but a few sensors whose charge would outlast the rest never sleep."""
+        forced = rich & (rich.sum() < self.active)
+        others, slots = len(alive) - int(forced.sum()), self.active - int(forced.sum())
+        rows = self._rows(others, slots)
+        shares = np.where(forced, others, slots)
+        quotas = _apportion(shares, rows * self.active, roster.used[alive])
+        table, _ = self._plan(alive, quotas, rows, now)
+        if rows * slots % others:  # too many sensors for one fair table: take turns
+            span = min(span, 16 * rows)
+        # The least used start, or frequent changes would wear out the first rows.
+        orders = table_orders(table, until=now + span)
+        orders.cursor[0] = np.argmin(roster.used[table].sum(axis=1))
+        return orders
+
+    def _shares(self, alive: Ints, stock: Ints, reach: int, now: int) -> tuple[Ints, Ints, Ints]:
+        """A table with shares in proportion to stock, its quotas, and the stock that is needed."""
+        rank, excess = self.rank[alive], int(stock.sum()) - self.active * reach
+        if excess:
+            stock = stock - _apportion(stock, excess, rank)
+        rows = min(reach, self._rows(len(alive), self.active))
+        quotas = _apportion(stock, rows * self.active, rank)
+        return *self._plan(alive, quotas, rows, now), stock
+
+    def _in_proportion(self, alive: Ints, stock: Ints, reach: int, now: int) -> Orders:
+        """Shares in proportion to charge, for as long as `reach` rounds stay within reach."""
+        table, quotas, stock = self._shares(alive, stock, reach, now)
+        rests = len(table) - quotas
+        repeats = min(
+            (stock[quotas > 0] // quotas[quotas > 0]).min(),
+            ((reach - stock)[rests > 0] // rests[rests > 0]).min(initial=reach),
+        )
+        if (stock * len(table) != quotas * reach).any():
+            repeats //= 2  # rounded shares drift, so look again half way
+        return table_orders(table, now + max(1, int(repeats)) * len(table))
+
+    def _close(self, roster: Roster, alive: Ints, stock: Ints, reach: int, now: int) -> Orders:
+        """Hold the poorest subset until one of it dies, or another sensor can rest no longer."""
+        rests = np.full(len(roster.used), reach)
+        rests[alive] -= stock
+        restless = rests == 0
+        table = self.closing[roster.living[self.closing].all(axis=1)]
+        # Among many sensors, what is left of the last table is as good as a new one.
+        if len(alive) <= 4 * self.active or restless.sum() not in restless[table].sum(axis=1):
+            table = self._shares(alive, stock, reach, now)[0]
+        self.closing = table
+        subset = table[np.lexsort((rests[table].sum(axis=1), restless[table].sum(axis=1)))[-1]]
+        rests[subset] = reach
+        return table_orders(subset[None].copy(), now + max(1, int(rests.min())))

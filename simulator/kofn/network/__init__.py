@@ -1,1 +1,0 @@
-"""One replication: sensors, failures, batteries, schedulers, fusion, and the two engines."""

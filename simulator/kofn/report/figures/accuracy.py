@@ -1,0 +1,103 @@
+"""Plots of error: its mean and worst case, its distribution, and its bound."""
+
+import math
+from collections.abc import Iterable
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from kofn.report.figures import style
+from kofn.results.results import Results
+from kofn.results.verdict.phrases import percent
+
+_MOST_POINTS = 600
+
+
+def errors(results: Results, ax: Axes | None = None, *, rows: Iterable[int] | None = None) -> Axes:
+    """Average MSE with its 95% interval, beside theory and the worst K-subset's MSE."""
+    series = style.chosen(results, rows)
+    ax = style.canvas(ax, 1.8 + 0.55 * len(series))
+    values, labels = [], []
+    for y, item in enumerate(series):
+        record = item.record
+        mean, low, high = record.mse.with_limits()
+        worst = record.worst_subset_mse
+        values += [mean, worst]
+        look: style.Look = {"color": item.colour, "marker": item.marker, "linestyle": "none"}
+        ax.plot([mean, worst], [y, y], color=item.colour, linewidth=0.8, linestyle=":")
+        ax.plot([low, high], [y, y], color=item.colour, linewidth=2.5, solid_capstyle="butt")
+        ax.plot(mean, y, markersize=7, **look)
+        ax.plot(worst, y, markersize=11, markerfacecolor="none", markeredgewidth=1.5, **look)
+        ax.plot(record.mse_exact, y, color="black", marker="|", markersize=18)
+        caveats = ["a subset is singular"] * math.isinf(worst)
+        caveats += [f"{percent(record.outage_rate)} outages"] * bool(record.outages)
+        labels.append("\n".join([item.label, *(f"({caveat})" for caveat in caveats)]))
+    if not style.scale(ax, "x", values):
+        ax.set_xlim(0, 1.04 * ax.get_xlim()[1])
+        ax.locator_params(axis="x", nbins=5)
+    ax.set_yticks(range(len(series)), labels, fontsize=9)
+    ax.set(ylim=(len(series) - 0.4, -0.6), xlabel=f"MSE ({style.units(results, squared=True)})")
+    style.title(ax, "Average and worst error", series)
+    entries = [style.key("average", "o"), style.key("worst subset", "o", markerfacecolor="white")]
+    if any(math.isfinite(item.record.mse_exact) for item in series):
+        entries.insert(1, style.key("theory", "|", color="black", markersize=12))
+    if plan := results.manifest["plan"]:
+        ax.axvline(plan["max_rmse"] ** 2, color="#444444", linestyle="--", linewidth=1)
+        ax.set_xlim(right=max(ax.get_xlim()[1], 1.05 * plan["max_rmse"] ** 2))
+        entries.append(style.key(f"RMSE {plan['max_rmse']:g}", linestyle="--", linewidth=1))
+    style.legend(ax, entries)
+    return ax
+
+
+def distribution(
+    results: Results, ax: Axes | None = None, *, rows: Iterable[int] | None = None
+) -> Axes:
+    """The share of estimates whose error is larger than each value."""
+    series, ax = style.chosen(results, rows), style.canvas(ax)
+    style.title(ax, "How often the error is large", series)
+    shown = [item for item in series if item.record.outcome.totals.histogram_counts.any()]
+    if not shown:
+        return style.nothing(ax, "No round gave an estimate.")
+    for position, item in enumerate(shown):
+        totals = item.record.outcome.totals
+        beyond = np.cumsum(totals.histogram_counts[::-1])[::-1] / totals.histogram_counts.sum()
+        spacing = (0.02 + 0.12 * position / len(shown), 0.14) if len(beyond) > 20 else None
+        ax.plot(totals.error_edges()[0], beyond, markevery=spacing, **item.line())
+    ax.set_yscale("log")
+    largest = [item.record.outcome.totals.max_error for item in shown]
+    if style.scale(ax, "x", largest, ratio=10):
+        ax.set_xlim(left=min(largest) / 300)
+    else:
+        ax.set_xlim(left=0)
+    ax.set(xlabel=f"error ‖x̂ − x‖ ({style.units(results)})", ylabel="share of estimates beyond it")
+    style.legend(ax, [item.handle() for item in shown])
+    return ax
+
+
+def bound(results: Results, ax: Axes | None = None, *, rows: Iterable[int] | None = None) -> Axes:
+    """A sample of rounds: each one's error against the bound for the subset that it used."""
+    series, ax = style.chosen(results, rows), style.canvas(ax, 4.4)
+    style.title(ax, "Error against its bound, in a sample of rounds", series)
+    samples = [
+        item.record.outcome.totals.samples[: 2 * _MOST_POINTS // len(series)] for item in series
+    ]
+    limits = np.concatenate(samples)[:, 0]
+    if not limits.any():
+        return style.nothing(ax, "There was no noise, or no estimate.")
+    for item, sample in zip(series, samples, strict=True):
+        look: style.Look = {"marker": item.marker, "facecolors": "none", "edgecolors": item.colour}
+        ax.scatter(sample[:, 0], sample[:, 1], s=11, linewidths=0.6, alpha=0.75, **look)
+    ends = [0, limits.max() * 1.04]
+    if limits.max() > 12 * np.median(limits) and style.scale(ax, "x", limits, ratio=1):
+        ax.set_yscale("log")
+        ends[0] = limits.min()
+    else:
+        ax.set(xlim=ends, ylim=ends)
+    ax.plot(ends, ends, color="black", linewidth=0.9, zorder=0.9)
+    ax.set(
+        xlabel=f"bound ‖w‖/σmin ({style.units(results)})",
+        ylabel=f"error ‖x̂ − x‖ ({style.units(results)})",
+    )
+    entries = [item.handle(linestyle="none", markerfacecolor="none") for item in series]
+    style.legend(ax, [*entries, style.key("error = bound", color="black", linewidth=0.9)])
+    return ax

@@ -1,0 +1,209 @@
+"""How figures look. Nothing here changes Matplotlib's settings or uses pyplot."""
+
+import io
+import textwrap
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
+from matplotlib.lines import Line2D
+from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+from matplotlib.transforms import offset_copy
+
+from kofn.base.errors import InputError
+from kofn.base.text import shorten, visible
+from kofn.config.cells import describe
+from kofn.results.records import Record
+from kofn.results.results import Results, records_of
+from kofn.results.summary import by_cell
+from kofn.results.verdict.phrases import signal_unit
+
+# Okabe and Ito's palette for colour-blind readers. Markers and dashes carry it into grey.
+_COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#222222", "#E69F00", "#56B4E9", "#888888")
+MARKERS = ("o", "s", "^", "D", "v", "P", "X", "*", "h")
+_DASHES: tuple[Any, ...] = (
+    "-",
+    "--",
+    ":",
+    "-.",
+    (0, (6, 1)),
+    (0, (3, 1, 1, 1, 1, 1)),
+    (0, (1, 2.5)),
+)
+_RESERVED = ("optimal", "uniform", "random")
+Look = dict[str, Any]
+_BOUND_EQUALS = "\xa0=\xa0"  # no line breaks here
+MOST_SERIES = 8
+WIDTH = 6.6  # inches
+
+
+class Sheet(Figure):
+    """A figure that a notebook shows without pyplot."""
+
+    def __init__(self, height: float = 4.0, width: float = WIDTH) -> None:
+        super().__init__(
+            figsize=(width, height), layout=ConstrainedLayoutEngine(w_pad=0.1, h_pad=0.09)
+        )
+
+    def _repr_png_(self) -> bytes:
+        image = io.BytesIO()
+        self.savefig(image, format="png")
+        return image.getvalue()
+
+
+def canvas(ax: Axes | None, height: float = 4.0) -> Axes:
+    ax = Sheet(height).add_subplot() if ax is None else ax
+    ax.spines[["top", "right"]].set_visible(False)
+    ax.grid(color="#e6e6e6", linewidth=0.6)
+    ax.set_axisbelow(True)
+    return ax
+
+
+def literal(text: object, width: int = 48) -> str:
+    """A user's text, which Matplotlib must not read as mathematics."""
+    return shorten(visible(str(text)), width).replace("$", r"\$")
+
+
+def units(results: Results, *, squared: bool = False) -> str:
+    records = records_of(results)
+    unit = signal_unit(records[0].model)
+    if unit is None or any(record.model.signal != records[0].model.signal for record in records):
+        return "signal units" + "²" * squared
+    return literal(f"({unit})²" if squared else unit)
+
+
+def heading(ax: Axes, text: str, width: int = 60) -> None:
+    lines = textwrap.wrap(shorten(visible(text), 3 * width), width)
+    ax.set_title("\n".join(literal(line, width) for line in lines), fontsize=10, loc="left")
+
+
+@dataclass(frozen=True)
+class Series:
+    record: Record
+    label: str
+    colour: str
+    marker: str
+    dashes: Any
+
+    def line(self) -> Look:
+        return {
+            "color": self.colour,
+            "marker": self.marker,
+            "linestyle": self.dashes,
+            "markersize": 5,
+        }
+
+    def handle(self, **changes: Any) -> tuple[Artist, str]:
+        return Line2D([], [], **self.line() | changes), self.label
+
+
+def _slots(records: Sequence[Record]) -> dict[str, int]:
+    """The three methods have the same look in every study."""
+    labels = list(dict.fromkeys(record.design for record in records))
+    slots = {label: _RESERVED.index(label) for label in labels if label in _RESERVED}
+    order = [3, 4, 5, 6, 7, 2, 1, 0, *range(8, 8 + len(labels))] if slots else range(len(labels))
+    free = (slot for slot in order if slot not in slots.values())
+    return slots | {label: next(free) for label in labels if label not in slots}
+
+
+def featured(results: Results) -> list[Record]:
+    """Every row if there are few, or else the middle cell of the sweep."""
+    records = records_of(results)
+    cells = by_cell(records)
+    return records if len(records) <= MOST_SERIES else cells[len(cells) // 2]
+
+
+def styled(results: Results, records: Sequence[Record]) -> list[Series]:
+    slots = _slots(records_of(results))
+    one_cell = len({record.cell for record in records}) == 1
+    one_design = len({record.design for record in records}) == 1
+    found = []
+    for position, record in enumerate(records):
+        slot = slots[record.design]
+        words = [record.design] * (one_cell or not one_design)
+        words += [] if one_cell else [describe(record.labels)]
+        dashes = _DASHES[(slot if one_cell else position) % len(_DASHES)]
+        marker = MARKERS[(slot if one_cell else position) % len(MARKERS)]
+        colour = _COLOURS[slot % len(_COLOURS)]
+        found.append(Series(record, literal(", ".join(words)), colour, marker, dashes))
+    return found
+
+
+def row_record(results: Results, row: int) -> Record:
+    records = records_of(results)
+    if not isinstance(row, int | np.integer) or not -len(records) <= row < len(records):
+        raise InputError(f"There is no row {row!r}. The summary has rows 0 to {len(records) - 1}.")
+    return records[row]
+
+
+def chosen(results: Results, rows: Iterable[int] | None) -> list[Series]:
+    records = featured(results) if rows is None else [row_record(results, row) for row in rows]
+    if not records:
+        raise InputError("rows is empty. Give at least one row of the summary.")
+    return styled(results, records)
+
+
+def title(ax: Axes, text: str, series: Sequence[Series]) -> None:
+    """Names the cell, where the figure shows one cell of a sweep."""
+    cells = {describe(item.record.labels) for item in series}
+    where = cells.pop() if len(cells) == 1 else ""
+    heading(ax, f"{text} ({where.replace(' = ', _BOUND_EQUALS)})" if where else text)
+
+
+def legend(ax: Axes, entries: Sequence[tuple[Artist, str]]) -> None:
+    """Below the axes, where it can cover nothing."""
+    handles, labels = zip(*entries, strict=True)
+    below = offset_copy(ax.transAxes, ax.get_figure(), y=-36, units="points")  # type: ignore[arg-type]
+    ax.legend(
+        handles,
+        labels,
+        loc="upper center",
+        bbox_to_anchor=(0.5, 0),
+        bbox_transform=below,
+        ncols=_across(labels),
+        frameon=False,
+        fontsize=9,
+        handlelength=2.8,
+    )
+
+
+def sheet_legend(sheet: Figure, entries: Sequence[tuple[Artist, str]]) -> None:
+    """One legend below all the panels of a figure."""
+    handles, labels = zip(*entries, strict=True)
+    where: Any = "outside lower center"
+    sheet.legend(handles, labels, loc=where, ncols=_across(labels), frameon=False, fontsize=9)
+
+
+def _across(labels: Sequence[str]) -> int:
+    return max(1, min(4, 72 // (max(map(len, labels)) + 7)))
+
+
+def key(label: str, marker: str = "", **look: Any) -> tuple[Artist, str]:
+    """A legend entry that explains a mark."""
+    plain: Look = {"color": "#444444", "linestyle": "none" if marker else "-"}
+    return Line2D([], [], marker=marker, **plain | look), label
+
+
+def scale(ax: Axes, axis: str, values: Iterable[float], ratio: float = 30) -> bool:
+    """Use a logarithmic axis if the values span more than this ratio. Returns whether it did."""
+    finite = [value for value in values if np.isfinite(value)]
+    if not finite or min(finite) <= 0 or max(finite) < ratio * min(finite):
+        return False
+    getattr(ax, f"set_{axis}scale")("log")
+    ticks = getattr(ax, f"{axis}axis")
+    if max(finite) < 300 * min(finite):
+        ticks.set_major_locator(LogLocator(subs=(1, 2, 5)))
+        ticks.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+    ticks.set_minor_formatter(NullFormatter())
+    return True
+
+
+def nothing(ax: Axes, reason: str) -> Axes:
+    ax.text(0.5, 0.5, reason, ha="center", va="center", transform=ax.transAxes)
+    ax.set(xticks=[], yticks=[])
+    return ax

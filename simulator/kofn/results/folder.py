@@ -1,0 +1,148 @@
+"""The results folder: what in it is kofn's, and who may write there."""
+
+import contextlib
+import hashlib
+import json
+import re
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+
+from filelock import FileLock, Timeout
+
+from kofn.base.atomic import PARTIAL_SUFFIX
+from kofn.base.decode import shown
+from kofn.base.errors import InputError
+from kofn.base.text import listed, quote
+from kofn.results import checkpoints
+
+FORMAT = "kofn results"
+MANIFEST = "manifest.json"
+FIGURES = (
+    "directions",
+    "errors",
+    "distribution",
+    "bound",
+    "sweep",
+    "over_time",
+    "awake",
+    "tradeoff",
+)
+_LOCK = ".kofn-lock"
+# The study's id is the name of an empty file, which no crash can tear.
+_MARKER = r"study-([0-9a-f]{16})"
+_OWN = {
+    ".": r"manifest\.json|summary\.csv|comparisons\.csv|report\.html",
+    "work": f"{_MARKER}|{checkpoints.NAME.pattern}",
+    "designs": r"[\w-]+-n\d+-[0-9a-f]{8}\.csv",
+    "figures": rf"({'|'.join(FIGURES)})\.(png|pdf)",
+}
+_HARMLESS = {_LOCK, ".DS_Store", "Thumbs.db", "desktop.ini"}
+
+
+def content_tag(data: bytes) -> str:
+    """Ends a design file's name, so that one which the user has edited is no longer kofn's."""
+    return hashlib.sha256(data).hexdigest()[:8]
+
+
+def _is_edited_design(path: Path) -> bool:
+    is_design = path.parent.name == "designs" and path.stem.count("-") > 1 and path.is_file()
+    return is_design and not path.stem.endswith(content_tag(path.read_bytes()))
+
+
+class _Contents:
+    def __init__(self, folder: Path) -> None:
+        self.own: list[Path] = []
+        self.partial: list[Path] = []
+        self.foreign: list[Path] = []
+        self.in_the_way: list[Path] = []
+        for name, pattern in _OWN.items():
+            place = folder / name
+            if name != "." and (place.is_symlink() or place.is_file()):
+                self.in_the_way.append(place)
+            elif place.is_dir():
+                for path in sorted(place.iterdir()):
+                    if path.name.endswith(PARTIAL_SUFFIX):
+                        self.partial.append(path)
+                    elif re.fullmatch(pattern, path.name) and not _is_edited_design(path):
+                        (self.in_the_way if path.is_dir() else self.own).append(path)
+                    elif path.name not in _HARMLESS and not (name == "." and path.name in _OWN):
+                        self.foreign.append(path)
+        marks = (re.fullmatch(_MARKER, path.name) for path in self.own)
+        self.study = next((mark[1] for mark in marks if mark), None) or _named_study(folder)
+        if self.study is None:  # these only share their names with kofn's files
+            self.in_the_way += self.own
+
+
+def _named_study(folder: Path) -> str | None:
+    with contextlib.suppress(OSError, ValueError, KeyError, TypeError, RecursionError):
+        manifest = json.loads((folder / MANIFEST).read_bytes())
+        if manifest["format"] == FORMAT:
+            return str(manifest["study"])
+    return None
+
+
+def _inspect(folder: Path, study: str, overwrite: bool) -> _Contents:
+    contents = _Contents(folder)
+
+    def names(paths: list[Path]) -> str:
+        return listed((quote(path.relative_to(folder)) for path in paths), 3)
+
+    if contents.in_the_way:
+        raise InputError(
+            f"{shown(folder)} holds files that are not kofn's but have the names that it needs: "
+            f"{names(contents.in_the_way)}. Move them, or choose another --out."
+        )
+    if contents.study != study and not overwrite:
+        if contents.study:
+            raise InputError(
+                f"{shown(folder)} holds a different study: the config, an input file, the engine "
+                "or kofn's model has changed. Choose another --out, or add --overwrite."
+            )
+        if contents.foreign:
+            raise InputError(
+                f"{shown(folder)} holds files that are not kofn's: {names(contents.foreign)}. "
+                "Choose another --out, or add --overwrite to write beside them."
+            )
+    return contents
+
+
+@contextlib.contextmanager
+def locked(folder: Path) -> Iterator[None]:
+    """The system drops the lock when its process ends, however it ends."""
+    lock = FileLock(folder / _LOCK, timeout=0)
+    try:
+        lock.acquire()
+    except Timeout:
+        raise InputError(
+            f"{shown(folder)} is in use by a run in progress. Wait for it, or choose another --out."
+        ) from None
+    try:
+        yield
+    finally:
+        lock.release()
+
+
+@contextlib.contextmanager
+def claim(folder: Path, study: str, overwrite: bool, inputs: Iterable[str]) -> Iterator[None]:
+    """Hold a folder for one study. A folder that is refused is left as it was."""
+    with contextlib.ExitStack() as stack:
+        try:
+            _inspect(folder, study, overwrite)
+            folder.mkdir(parents=True, exist_ok=True)
+            stack.enter_context(locked(folder))
+        except (FileExistsError, NotADirectoryError, PermissionError) as error:
+            raise InputError(
+                f"{shown(folder)} cannot be a results folder ({error.strerror}). "
+                "Choose another --out."
+            ) from None
+        contents = _inspect(folder, study, overwrite)
+        # An unfinished run of this study resumes even under --overwrite: it is the same command.
+        afresh = contents.study != study or (overwrite and (folder / "report.html").exists())
+        needed = {Path(name).resolve() for name in inputs}
+        doomed = [*contents.partial, *(contents.own if afresh else ())]
+        for path in sorted(doomed, key=lambda path: path.name.startswith("study-")):
+            if path.resolve() not in needed:
+                path.unlink()
+        (folder / "work").mkdir(exist_ok=True)
+        (folder / "work" / f"study-{study}").touch()
+        yield

@@ -1,0 +1,153 @@
+"""The results of a study, read from its folder alone."""
+
+import json
+import os
+import zlib
+from functools import cache, cached_property
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import pyarrow as pa
+
+from kofn.base.arrays import Floats
+from kofn.base.atomic import write_atomically
+from kofn.base.decode import as_path
+from kofn.base.errors import InputError
+from kofn.base.text import file_name
+from kofn.files.design_writer import design_text
+from kofn.model.model import Model
+from kofn.results import summary
+from kofn.results.checkpoints import Checkpoints, TornError
+from kofn.results.folder import MANIFEST, content_tag
+from kofn.results.manifest import check_manifest, damaged, read_manifest
+from kofn.results.records import Record
+from kofn.results.verdict.sentences import verdict
+
+_SHOWN = (
+    *("mse", "mse_low", "mse_high", "mse_exact", "worst_mse_exact", "sigma_min", "gain_bound"),
+    *("max_gain", "outages", "bound_violations", "lifetime"),
+)
+
+
+class Results:
+    """What `kofn.run` and `kofn.load` return."""
+
+    def __init__(
+        self, manifest: dict[str, Any], records: list[Record], folder: Path | None
+    ) -> None:
+        self.manifest = manifest
+        """The content of manifest.json."""
+        self.folder = folder
+        """Where the results are kept, or None."""
+        self._records = records
+
+    @cached_property
+    def summary(self) -> pd.DataFrame:
+        """One row for each design and sweep point, as in summary.csv."""
+        return summary.summary_table(self._records)
+
+    @cached_property
+    def comparisons(self) -> pd.DataFrame:
+        """Paired differences in MSE between the designs of each cell, as in comparisons.csv."""
+        return summary.comparison_table(self._records)
+
+    @cached_property
+    def replications(self) -> pd.DataFrame:
+        """One row for each replication of each row of the summary."""
+        return summary.replication_table(self._records)
+
+    @cached_property
+    def verdict(self) -> str:
+        """The answer, in a few plain sentences."""
+        return "\n".join(verdict(self._records))
+
+    @property
+    def failed(self) -> list[str]:
+        """A sentence for each cell that failed, and so has no rows."""
+        return [cell["error"] for cell in self.manifest["cells"] if cell["error"]]
+
+    def vectors(self, row: int) -> Floats:
+        """The design of one row of the summary, with one row for each sensor."""
+        return self._records[row].evaluated.vectors.copy()
+
+    def _brief(self) -> pd.DataFrame:
+        keys = list(self.summary.columns[: list(self.summary).index("outages")])
+        return self.summary[list(dict.fromkeys([*keys, *_SHOWN]))].dropna(axis=1, how="all")
+
+    def __repr__(self) -> str:
+        return f"{self._brief()!r}\n\n{self.verdict}"
+
+    def _repr_html_(self) -> str:
+        # The class keeps a notebook from typesetting a label that has dollar signs.
+        return self._brief().to_html(index=False, max_rows=60, na_rep="", classes="mathjax_ignore")
+
+
+def records_of(results: Results) -> list[Record]:
+    if not isinstance(results, Results):
+        raise InputError("A plot needs the results of kofn.run or kofn.load, or a plan's results.")
+    return results._records
+
+
+def read_records(manifest: dict[str, Any], folder: Path) -> list[Record]:
+    checkpoints, records = Checkpoints(folder / "work"), []
+    read_design = cache(checkpoints.read_design)
+    for position, cell in enumerate(manifest["cells"]):
+        if cell["error"]:
+            continue
+        model, outcomes = (
+            Model.model_validate(cell["model"]),
+            checkpoints.read_outcomes(cell["parts"]),
+        )
+        records += [
+            Record(
+                design=label,
+                cell=position,
+                point=cell["point"],
+                labels=cell["labels"],
+                model=model,
+                schedule=cell["scheduler"] or model.schedule,
+                is_custom=cell["scheduler"] is not None,
+                evaluated=read_design(name),
+                outcome=outcome,
+            )
+            for (label, name), outcome in zip(cell["designs"].items(), outcomes, strict=True)
+        ]
+    if any(r.evaluated.vectors.shape != (r.model.sensors, r.model.dimension) for r in records):
+        raise damaged(folder / MANIFEST)
+    return records
+
+
+def load(folder: str | os.PathLike[str]) -> Results:
+    """Open a results folder. Nothing in it is run, and nothing is simulated."""
+    path = as_path(folder)
+    manifest = read_manifest(path)
+    try:
+        check_manifest(manifest)
+        results = Results(manifest, read_records(manifest, path), path)
+        _ = results.summary
+    except TornError as error:
+        raise damaged(path / "work" / str(error)) from None
+    except InputError:
+        raise
+    except (LookupError, TypeError, ValueError, AttributeError, zlib.error, pa.ArrowException):
+        raise damaged(path / MANIFEST) from None
+    return results
+
+
+def design_file(record: Record) -> str:
+    """Where a record's design is kept, within the folder."""
+    tag = content_tag(design_text(record.evaluated.vectors))
+    return f"designs/{file_name(record.design)}-n{record.model.sensors}-{tag}.csv"
+
+
+def write_tables(results: Results, folder: Path) -> None:
+    """The manifest comes last, since it marks the folder as finished."""
+    (folder / "designs").mkdir(exist_ok=True)
+    for record in {(id(r.evaluated), r.design): r for r in records_of(results)}.values():
+        text_of_design = design_text(record.evaluated.vectors)
+        write_atomically(folder / design_file(record), text_of_design, durable=False)
+    write_atomically(folder / "summary.csv", summary.as_csv(results.summary))
+    write_atomically(folder / "comparisons.csv", summary.as_csv(results.comparisons))
+    text = json.dumps(results.manifest, indent=1, allow_nan=False)
+    write_atomically(folder / MANIFEST, f"{text}\n".encode())

@@ -1,0 +1,121 @@
+"""The tables of a study. docs/outputs.md describes each column."""
+
+import itertools
+import math
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import pandas as pd
+
+from kofn.base.text import spreadsheet_text
+from kofn.engines.outcome import COLUMNS, MILESTONES
+from kofn.results.records import Record
+
+QUANTILES = {"error_p50": 0.5, "error_p90": 0.9, "error_p99": 0.99, "error_p999": 0.999}
+REPORTED_MILESTONES = ("lifetime", "first_death", "half_dead", "useful_life")
+_PAIRED = ("mse_difference", "mse_difference_low", "mse_difference_high", "mse_difference_exact")
+Row = dict[str, Any]
+
+
+def by_cell(records: Sequence[Record]) -> list[list[Record]]:
+    return [list(group) for _, group in itertools.groupby(records, lambda record: record.cell)]
+
+
+def column_name(key: str) -> str:
+    """A swept key's column. `rounds` itself is the total."""
+    return "rounds_per_replication" if key == "rounds" else key
+
+
+def _identity(record: Record) -> Row:
+    model = record.model
+    sizes = {"sensors": model.sensors, "active": model.active, "dimension": model.dimension}
+    point = {column_name(key): value for key, value in record.point.items()}
+    return {"design": record.design, **sizes, **point}
+
+
+def _limits(name: str, values: Sequence[float]) -> Row:
+    return dict(zip((name, f"{name}_low", f"{name}_high"), values, strict=True))
+
+
+def _indices(subset: Any) -> str | None:
+    return " ".join(map(str, subset)) or None
+
+
+def _milestones(record: Record) -> Iterator[tuple[str, Any]]:
+    for name in REPORTED_MILESTONES:
+        applies = name != "useful_life" or record.model.max_rmse is not None
+        milestone = record.milestone(name)
+        is_known = applies and not milestone.censored
+        values = (milestone.mean, milestone.low, milestone.high) if is_known else (math.nan,) * 3
+        yield from _limits(name, values).items()
+        yield f"{name}_censored", milestone.censored if applies else math.nan
+        yield f"{name}_at_least", milestone.floor if applies and not is_known else math.nan
+
+
+def _row(record: Record) -> Row:
+    totals, evaluation, model = record.outcome.totals, record.evaluated.evaluation, record.model
+    return {
+        **_identity(record),
+        "replications": record.replications,
+        "rounds": record.rounds,
+        "outages": record.outages,
+        **_limits("mse", record.mse.with_limits()),
+        "mse_exact": record.mse_exact,
+        "worst_mse_exact": record.worst_mse_exact,
+        "max_error": totals.max_error,
+        "max_gain": totals.max_gain,
+        "sigma_min": evaluation.sigma_min,
+        "gain_bound": record.evaluated.gain_bound,
+        "bound_violations": totals.bound_violations,
+        "max_bound_ratio": totals.max_bound_ratio,
+        **{name: totals.quantile(share) for name, share in QUANTILES.items()},
+        "outage_rate": record.outage_rate,
+        "readings": totals.readings,
+        "readings_received": totals.received,
+        "design_status": record.evaluated.status,
+        "sigma_min_low": record.evaluated.sigma_min_low,
+        "worst_subset": _indices(evaluation.worst_subset),
+        "worst_subset_mse": record.worst_subset_mse,
+        "worst_subset_rounds": totals.worst_met,
+        "sigma_min_seen": totals.sigma_min_seen,
+        "worst_subset_seen": _indices(totals.worst_subset_seen),
+        "worst_mse_seen": record.worst_mse_seen,
+        **dict(_milestones(record)),
+        **_limits("lifetime_factor", record.lifetime_factor().with_limits()),
+        "ideal_lifetime_factor": model.sensors / model.active if model.energy else math.nan,
+    }
+
+
+def summary_table(records: Sequence[Record]) -> pd.DataFrame:
+    return pd.DataFrame(map(_row, records))
+
+
+def comparison_table(records: Sequence[Record]) -> pd.DataFrame:
+    rows = []
+    for cell in by_cell(records):
+        for one, other in itertools.combinations(cell, 2):
+            difference = one.mse - other.mse
+            values = (difference.value, *difference.interval(), one.mse_exact - other.mse_exact)
+            rows.append(
+                _identity(one) | {"other": other.design, **dict(zip(_PAIRED, values, strict=True))}
+            )
+    _, *keys = _identity(records[0])
+    return pd.DataFrame(rows, columns=["design", "other", *keys, *_PAIRED])
+
+
+def replication_table(records: Sequence[Record]) -> pd.DataFrame:
+    frames = []
+    for record in records:
+        columns = {name: record.outcome.column(name) for name in COLUMNS}
+        counts = {name: columns[name].astype(int) for name in ("rounds", "outages")}
+        times = {name: columns[name] * record.model.period for name in MILESTONES}
+        index = {"replication": range(record.replications)}
+        frames.append(pd.DataFrame(_identity(record) | index | columns | counts | times))
+    return pd.concat(frames, ignore_index=True)
+
+
+def as_csv(table: pd.DataFrame) -> bytes:
+    safe = table.copy()
+    for name in table.select_dtypes(exclude="number"):
+        safe[name] = table[name].map(lambda v: spreadsheet_text(v) if isinstance(v, str) else v)
+    return safe.to_csv(index=False, lineterminator="\n").encode()

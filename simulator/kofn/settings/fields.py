@@ -1,0 +1,209 @@
+"""The kinds of value that a config holds, each with its reader and its JSON Schema."""
+
+import functools
+import operator
+from collections.abc import Callable, Iterator, Mapping
+from typing import Annotated, Any, ClassVar, Self
+
+from pydantic import (
+    BaseModel,
+    ConfigDict,
+    PlainValidator,
+    ValidationError,
+    WithJsonSchema,
+    model_validator,
+)
+from pydantic_core import InitErrorDetails
+
+from kofn.base.text import canonical, quote, suggestion
+from kofn.settings import quantities
+
+_NUMERIC = {"type": ["number", "string"]}
+
+
+Problems = Iterator[tuple[str, str]]
+
+
+class Settings(BaseModel):
+    """A section of a config. A field's docstring is its entry in the schema and the manual."""
+
+    model_config = ConfigDict(
+        extra="forbid", frozen=True, use_attribute_docstrings=True, defer_build=True
+    )
+    shorthand: ClassVar[str | None] = None
+    """The key that a bare value stands for."""
+
+    def problems(self) -> Problems:
+        """Keys that contradict each other or would have no effect, each with its cure."""
+        yield from ()
+
+    def given(self, *keys: str) -> list[str]:
+        return [key for key in keys if key in self.model_fields_set]
+
+    @model_validator(mode="wrap")
+    @classmethod
+    def _explain(cls, value: Any, validate: Callable[[Any], Self]) -> Self:
+        if not isinstance(value, dict | cls):
+            if cls.shorthand is None or value is None or isinstance(value, list):
+                raise ValueError(f"needs keys and values. Its keys are: {', '.join(cls.names())}.")
+            value = {cls.shorthand: value}
+        try:
+            settings = validate(value)
+        except ValidationError as error:
+            raise refusal([(e["loc"], cls._reason(e)) for e in error.errors()]) from None
+        if problems := [((key,), message) for key, message in settings.problems()]:
+            raise refusal(problems)
+        return settings
+
+    @classmethod
+    def names(cls) -> list[str]:
+        return list(cls.model_fields)
+
+    @classmethod
+    def _reason(cls, error: Mapping[str, Any]) -> str:
+        if error["type"] == "extra_forbidden":
+            model = cls.model_fields.get("model")
+            scope = f" of the model {model.default}" if model else ""
+            if model and cls.names() == ["model"]:
+                return f"is not a key{scope}, which has none. Name another model beside it."
+            return f"is not a known key{scope}. {suggestion(error['loc'][-1], cls.names())}"
+        if error["type"] == "missing":
+            return f"is missing. Add it: {cls.model_fields[error['loc'][-1]].description}"
+        if error["type"] in ("list_type", "tuple_type"):
+            return "needs a list. Put its items in [brackets], or each on a line after '- '."
+        return str(error.get("ctx", {}).get("error", error["msg"]))
+
+
+def refusal(problems: list[Any]) -> ValidationError:
+    """An error that carries (location, message) pairs up through pydantic."""
+    details = [
+        InitErrorDetails(type="value_error", loc=at, input=None, ctx={"error": ValueError(message)})
+        for at, message in problems
+    ]
+    return ValidationError.from_exception_data("config", details)
+
+
+def plain(value: Any, *, given_only: bool = False) -> Any:
+    """Settings as JSON-like data, in SI units, that reads back as the same settings."""
+    if isinstance(value, Settings):
+        keys = [*value.given(*value.names()), "model"] if given_only else value.names()
+        pairs = ((key, getattr(value, key)) for key in value.names() if key in keys)
+        return {key: plain(v, given_only=given_only) for key, v in pairs if v is not None}
+    if isinstance(value, quantities.Amount):
+        return f"{value.value!r} {quantities.UNITS[value.kind][0]}"
+    if isinstance(value, tuple):
+        return [plain(item, given_only=given_only) for item in value]
+    return value
+
+
+def model_class(models: Mapping[str, type[Settings]], value: Mapping[str, Any]) -> type[Settings]:
+    """The class that a section names, or else the default."""
+    if "model" in value:
+        return models[pick(value["model"], models)]
+    if "file" in value and "file" in models:
+        return models["file"]
+    return next(iter(models.values()))
+
+
+def one_of(models: Mapping[str, type[Settings]]) -> Any:
+    """The annotation for a section whose `model` key, or bare name, picks its class."""
+
+    def check(value: object) -> Settings:
+        if isinstance(value, Settings):
+            return value
+        if value is None or isinstance(value, list):
+            raise ValueError(f"needs a model. Choose from: {', '.join(models)}.")
+        section = value if isinstance(value, dict) else {"model": value}
+        try:
+            chosen = model_class(models, section)
+        except ValueError as error:
+            raise refusal([(("model",), str(error))]) from None
+        return chosen.model_validate({k: v for k, v in section.items() if k != "model"})
+
+    name = Annotated[str, WithJsonSchema({"enum": list(models)})]
+    union = functools.reduce(operator.or_, models.values()) | name
+    return PlainValidator(check, json_schema_input_type=union)
+
+
+def by_name(*classes: type[Any]) -> dict[str, Any]:
+    """Models by name. The first is the default."""
+    return {cls.model_fields["model"].default: cls for cls in classes}
+
+
+def reader(read: Callable[[Any], Any], schema: Mapping[str, Any]) -> tuple[Any, Any]:
+    """Annotations that read a field with `read`."""
+    return PlainValidator(read), WithJsonSchema(dict(schema))
+
+
+def ranged(
+    read: Callable[[Any], float], low: float, high: float | None = None, *, above: bool = False
+) -> tuple[Any, Any]:
+    """Annotations for a number from `low` (exclusive if `above`) to `high`."""
+
+    def check(value: object) -> float:
+        result = read(value)
+        if result < low or (above and result == low):
+            raise ValueError(
+                f"{quote(value)} is too small. Give {'more than' if above else 'at least'} {low:g}."
+            )
+        if high is not None and result > high:
+            cure = f"Give at most {high:,}."
+            if read is quantities.fraction:
+                cure = "Give a fraction such as 0.05, or a percentage such as 5%."
+            raise ValueError(f"{quote(value)} is too large. {cure}")
+        return result
+
+    schema: dict[str, Any] = {
+        "type": ["integer" if read is quantities.count else "number", "string"],
+        "exclusiveMinimum" if above else "minimum": low,
+        "pattern": r"^\s*[-+.\d]",
+    }
+    return reader(check, schema if high is None else {**schema, "maximum": high})
+
+
+def pick(value: object, choices: Mapping[str, Any] | tuple[str, ...]) -> str:
+    """The one of `choices` that `value` names."""
+    name = canonical(value) if isinstance(value, str) else ""
+    if name not in choices:
+        raise ValueError(f"{quote(value)} is not known. {suggestion(name, choices)}")
+    return name
+
+
+def choice(choices: Mapping[str, Any] | tuple[str, ...]) -> tuple[Any, Any]:
+    return reader(lambda value: pick(value, choices), {"enum": list(choices)})
+
+
+def several(read: Callable[[Any], Any]) -> tuple[Any, Any]:
+    """Annotations for one value or a list of them, held as a tuple either way."""
+
+    def check(value: object) -> tuple[Any, ...]:
+        if not isinstance(value, list | tuple):
+            return (read(value),)
+        if not value:
+            raise ValueError("is an empty list. Give at least one value.")
+        results = []
+        for position, item in enumerate(value, 1):
+            try:
+                results.append(read(item))
+            except ValueError as error:
+                raise ValueError(f"item {position}: {error}") from None
+        return tuple(results)
+
+    return reader(check, {"anyOf": [_NUMERIC, {"type": "array", "items": _NUMERIC}]})
+
+
+def text(value: object) -> str:
+    if value is None or isinstance(value, list | dict) or not str(value).strip():
+        raise ValueError("needs a piece of text. Put it in quotes if it has brackets or colons.")
+    return str(value)
+
+
+Count = Annotated[int, *ranged(quantities.count, 1)]
+Size = Annotated[float, *ranged(quantities.number, 0)]
+Positive = Annotated[float, *ranged(quantities.number, 0, above=True)]
+Probability = Annotated[float, *ranged(quantities.fraction, 0, 1)]
+Moment = Annotated[float, *ranged(quantities.seconds, 0)]
+Duration = Annotated[float, *ranged(quantities.seconds, 1e-12)]
+Numbers = Annotated[tuple[float, ...], *several(quantities.number)]
+Text = Annotated[str, *reader(text, {"type": ["string", "number", "boolean"]})]
+Index = Annotated[int, *ranged(quantities.count, 0)]

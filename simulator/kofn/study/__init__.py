@@ -1,1 +1,0 @@
-"""Many replications: the config, its sweep, the workers, statistics and the results folder."""

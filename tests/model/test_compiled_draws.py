@@ -1,0 +1,27 @@
+import signal
+
+import numpy as np
+import pytest
+
+from kofn.base.interrupts import on_interrupt
+from kofn.model.streams import Streams, fill_normal
+
+
+def test_compiled_normals_are_numpys_and_leave_the_generator_in_step():
+    ours, numpys = Streams(1).start("noise"), Streams(1).start("noise")
+    for shape in ((100_000, 3), (5, 3)):
+        out = np.empty(shape)
+        fill_normal(ours, out)
+        np.testing.assert_allclose(out, numpys.standard_normal(shape), rtol=1e-15)
+
+
+def test_ctrl_c_waits_until_the_compiled_call_is_over(monkeypatch):
+    def interrupted(generator, out):
+        signal.raise_signal(signal.SIGINT)
+        out.fill(1)
+
+    monkeypatch.setattr("kofn.model.streams._normals", interrupted)
+    out = np.zeros(100_000)
+    with pytest.raises(KeyboardInterrupt), on_interrupt(signal.default_int_handler):
+        fill_normal(Streams(1).start("noise"), out)
+    assert out.all()

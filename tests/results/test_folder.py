@@ -1,0 +1,180 @@
+import errno
+import json
+import os
+import shutil
+
+import pandas as pd
+import pytest
+from pandas.testing import assert_frame_equal
+
+import kofn
+from kofn.results import checkpoints
+from kofn.results.folder import locked
+
+pytestmark = pytest.mark.usefixtures("no_figures")
+
+
+@pytest.fixture
+def run(study, here, monkeypatch):
+    monkeypatch.setattr("kofn.execution.cost.TASK_SECONDS", 1e-9)  # a part for each replication
+    return lambda overwrite=False, **keys: study({"out": "out", "overwrite": overwrite}, **keys)
+
+
+def snapshot(folder):
+    return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}
+
+
+def written(here):
+    return {path.name: path.stat().st_mtime_ns for path in here.glob("out/work/cell-*")}
+
+
+def test_a_folder_loads_as_it_was_returned(run, here):
+    results = run(sweep={"noise.sigma": [1, 2]}, trace=5, energy={"battery": 30, "per_reading": 1})
+    assert_frame_equal(kofn.load("out").summary, results.summary, check_exact=True)
+    table = pd.read_csv("out/summary.csv")
+    assert_frame_equal(table, results.summary, check_dtype=False, rtol=1e-12)
+    sigmas = {kofn.evaluate(path, 3).sigma_min for path in here.glob("out/designs/*.csv")}
+    assert sigmas == set(results.summary.sigma_min)
+
+
+def test_raising_replications_adds_only_the_new_ones(run, study, here):
+    run()
+    before = written(here)
+    more = run(replications=7)
+    assert before.items() < written(here).items()
+    assert len(written(here)) == 7
+    assert_frame_equal(more.summary, study(replications=7).summary, check_exact=True)
+    assert_frame_equal(run(replications=2).summary, study(replications=2).summary)
+
+
+@pytest.mark.parametrize("name", ["work/cell-*-2-3-*", "work/design-*", "manifest.json"])
+def test_a_torn_file_is_refused_by_load_and_mended_by_run(run, here, name):
+    whole = run()
+    path = next((here / "out").glob(name))
+    path.write_bytes(path.read_bytes()[:200])
+    with pytest.raises(kofn.InputError, match="damaged"):
+        kofn.load("out")
+    run()
+    assert_frame_equal(kofn.load("out").summary, whole.summary, check_exact=True)
+
+
+@pytest.mark.parametrize(
+    ("fault", "raised"),
+    [
+        (OSError(errno.ENOSPC, os.strerror(errno.ENOSPC)), kofn.RunError),
+        (KeyboardInterrupt(), KeyboardInterrupt),
+    ],
+)
+def test_a_broken_run_resumes(run, study, here, monkeypatch, fault, raised):
+    write = checkpoints.write_atomically
+
+    def failing(path, *arguments, **options):
+        if "-2-3-" in path.name:
+            raise fault
+        write(path, *arguments, **options)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(checkpoints, "write_atomically", failing)
+        with pytest.raises(raised):
+            run(overwrite=True)
+    kept = written(here)
+    with pytest.raises(kofn.InputError, match="unfinished"):
+        kofn.load("out")
+    assert_frame_equal(run(overwrite=True).summary, study().summary, check_exact=True)
+    assert len(kept) == 2
+    assert kept.items() < written(here).items()
+
+
+def test_another_study_is_refused_and_left_untouched(run, here):
+    (here / "x.csv").write_text("u,v\n1,2\n")
+    run(signal={"file": "x.csv"})
+    (here / "x.csv").write_text("u,v\n1,3\n")
+    before = snapshot(here)
+    with pytest.raises(kofn.InputError, match="different study"):
+        run(signal={"file": "x.csv"})
+    assert snapshot(here) == before
+
+
+def test_overwrite_replaces_only_kofns_files(run, here):
+    run()
+    old = written(here)
+    mine = [
+        here / "out" / name
+        for name in ("notes.txt", "work/a.parquet", "designs/a-n12-20260101.csv")
+    ]
+    for path in mine:
+        path.write_text("mine")
+    run(overwrite=True, seed=2)
+    assert [path.read_text() for path in mine] == ["mine"] * 3
+    assert old.keys().isdisjoint(written(here))
+
+
+@pytest.mark.parametrize(("name", "overwrite"), [("a.txt", False), ("summary.csv", True)])
+def test_other_peoples_files_are_refused(run, here, name, overwrite):
+    (here / "out").mkdir()
+    (here / "out" / name).write_text("mine")
+    with pytest.raises(kofn.InputError, match=f"not kofn's.*{name}"):
+        run(overwrite)
+    assert [path.name for path in (here / "out").iterdir()] == [name]
+
+
+def test_overwrite_keeps_an_input_and_a_run_whose_page_is_missing(run, here):
+    run()
+    file = next(here.glob("out/designs/optimal-*"))
+    designs = [{"file": file, "label": "mine"}]
+    run(overwrite=True, designs=designs)
+    assert file.exists()
+    (here / "out" / "report.html").unlink()
+    before = written(here)
+    run(overwrite=True, designs=designs)
+    assert written(here) == before
+
+
+def test_a_run_in_progress_is_refused(run, here):
+    run()
+    with locked(here / "out"):
+        before = snapshot(here)
+        with pytest.raises(kofn.InputError, match="in progress"):
+            run(overwrite=True)
+        assert snapshot(here) == before
+
+
+@pytest.fixture
+def format_1(checkout, here):
+    return shutil.copytree(checkout / "tests" / "results" / "format_1", here / "old")
+
+
+def test_a_format_1_folder_opens_whole(format_1, command):
+    results = kofn.load(format_1 / "results")
+    for name in ("summary", "comparisons"):
+        saved = pd.read_csv(format_1 / "results" / f"{name}.csv")
+        assert_frame_equal(getattr(results, name)[saved.columns], saved, check_dtype=False)
+    assert kofn.plots.awake(results).images[0].get_array().shape == (6, 10)
+    assert command("report", format_1 / "results").status == 0
+
+
+def test_results_change_only_with_the_model_version(format_1):
+    saved = kofn.load(format_1 / "results")
+    again = kofn.run(format_1 / "study.yaml", quiet=True)
+    same = list(again.summary.mse) == pytest.approx(list(saved.summary.mse), rel=1e-9)
+    assert same or again.manifest["model_version"] > saved.manifest["model_version"]
+
+
+@pytest.mark.parametrize(
+    ("edit", "words"),
+    [
+        (lambda m: m.update(format_version=99), "newer kofn"),
+        (lambda m: m.update(cells=[]), "damaged"),
+        (lambda m: m.pop("name"), "damaged"),
+        (lambda m: m["cells"][0].update(parts=["../../study.yaml"]), "damaged"),
+        (lambda m: m["cells"][0].update(parts=[]), "damaged"),
+        (lambda m: m["cells"][0]["model"].update(sensors=99), "damaged"),
+    ],
+)
+def test_a_newer_or_edited_manifest_is_refused(format_1, edit, words):
+    path = format_1 / "results" / "manifest.json"
+    manifest = json.loads(path.read_text())
+    edit(manifest)
+    path.write_text(json.dumps(manifest))
+    with pytest.raises(kofn.InputError, match=words):
+        kofn.load(path.parent)

@@ -1,0 +1,229 @@
+import itertools
+import math
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import kofn
+from kofn.engines.outcome import Outcome
+from kofn.engines.simulate import simulate
+from kofn.model.model import Model, Setup
+from kofn.results import statistics
+from kofn.results.average import measured_mse
+from kofn.results.results import records_of
+
+
+def traces(vectors, active):
+    subsets = vectors[np.array(list(itertools.combinations(range(len(vectors)), active)))]
+    return np.trace(np.linalg.inv(subsets.transpose(0, 2, 1) @ subsets), axis1=1, axis2=2)
+
+
+def test_the_headline_comparison(study):
+    results = study(noise={"sigma": 0.5}, rounds=100_000, replications=20)
+    table = results.summary
+    assert list(table.mse_exact / 0.25) == pytest.approx([2.22970, 2.24821], abs=1e-5)
+    assert list(table.worst_mse_exact / 0.25) == pytest.approx([6, 7.81302], abs=1e-5)
+    assert list(table.gain_bound) == pytest.approx([2.3761, 2.7321], abs=1e-4)
+    assert (abs(table.mse - table.mse_exact) < table.mse_high - table.mse_low).all()  # 4 errors
+    assert (table.max_gain <= table.gain_bound).all()
+    assert not table.bound_violations.any()
+    assert "Worst case: optimal wins" in results.verdict
+    assert "0.82% below that of uniform" in results.verdict
+
+
+def test_the_worst_case_optimum_can_lose_on_average(study):
+    verdict = study(sensors=7).verdict
+    assert "Worst case: optimal wins" in verdict
+    assert "Average: uniform wins" in verdict
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"rounds": 200},
+        {"rounds": 10, "failures": "survivors"},
+        {"rounds": 200, "failures": "survivors"},
+    ],
+)
+def test_intervals_cover_the_exact_mse(study, keys):
+    """Replications are independent, so 1,000 groups of 20 stand for 1,000 seeds."""
+    records, trials = records_of(study()), 1000
+    model = Model.model_validate({"sensors": 12, "active": 3, **keys})
+    setup = Setup(model, tuple(record.evaluated.array() for record in records))
+    for record, outcome in zip(records, simulate(setup, range(20 * trials), "batch"), strict=True):
+        exact = 0.01 * traces(record.evaluated.vectors, 3).mean()
+        groups = (Outcome(rows, outcome.totals) for rows in np.split(outcome.rows, trials))
+        limits = np.array(
+            [measured_mse(model, record.evaluated.vectors, group).interval() for group in groups]
+        )
+        covered = np.mean((limits[:, 0] <= exact) & (exact <= limits[:, 1]))
+        assert abs(covered - 0.95) < 4 * math.sqrt(0.95 * 0.05 / trials)
+
+
+@pytest.mark.parametrize("noise", ["uniform", "laplace", {"model": "student_t", "dof": 12}])
+def test_the_known_spread_of_survivors_is_the_measured_one(study, noise):
+    designs = ["uniform", {"method": "optimal", "for_active": 4}]  # the second has outages
+    results = study(
+        failures="survivors", noise=noise, designs=designs, rounds=2, replications=20_000
+    )
+    one, other = (record.mse for record in records_of(results))
+    for estimate in (one, other, one - other):
+        squares = estimate.influence**2
+        assert abs(squares.mean() - np.sum(estimate.known**2)) < 4 * stats.sem(squares)
+
+
+def test_symmetric_data_get_students_interval():
+    values = np.array([1.0, 2, 4, 6, 7])
+    expected = stats.ttest_1samp(values, 0).confidence_interval()
+    assert statistics.mean(values).interval() == pytest.approx(tuple(expected))
+
+
+def test_paired_differences_come_from_the_replications(study):
+    results = study(replications=400, rounds=50)
+    each = results.replications.assign(mse=lambda t: t.squared_error / t.rounds)
+    each = each.pivot(index="replication", columns="design", values="mse")
+    low, high = stats.ttest_rel(each.optimal, each.uniform).confidence_interval()
+    row = results.comparisons.iloc[0]
+    assert row.mse_difference == pytest.approx((low + high) / 2)
+    assert row.mse_difference_high - row.mse_difference_low == pytest.approx(high - low, rel=0.05)
+
+
+def test_quantiles_follow_the_rayleigh_law(study):
+    row = study(sensors=3, designs="uniform", rounds=50_000).summary.iloc[0]
+    law = stats.rayleigh(scale=0.1 / math.sqrt(1.5))
+    for column, share in (("error_p50", 0.5), ("error_p99", 0.99)):
+        error = math.sqrt(share * (1 - share) / row.rounds) / law.pdf(law.ppf(share))
+        assert row[column] == pytest.approx(law.ppf(share), abs=4 * error)
+
+
+@pytest.mark.parametrize(
+    ("keys", "expected"),
+    [
+        ({"schedule": "exhaustive"}, lambda v: traces(v, 3).mean()),
+        ({"schedule": "worst_case"}, lambda v: traces(v, 3).max()),
+        ({"failures": "worst_case"}, lambda v: traces(v, 3).max()),
+        ({"schedule": "all"}, lambda v: traces(v, 12)[0]),
+        (
+            {"noise": "uniform", "energy": {"battery": 1e9, "per_reading": 1}},
+            lambda v: traces(v, 3).mean(),
+        ),
+    ],
+)
+def test_theory_matches_enumeration_and_the_simulation(study, keys, expected):
+    results = study(rounds=4400, replications=20, designs="random", **keys)
+    row = results.summary.iloc[0]
+    assert row.mse_exact == pytest.approx(0.01 * expected(results.vectors(0)))
+    assert abs(row.mse - row.mse_exact) < row.mse_high - row.mse_low
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"link": {"loss": 0.1}},
+        {"noise": "adversarial"},
+        {"schedule": "geometry"},
+        {"energy": {"battery": 10, "per_reading": 1}},
+        {"failures": {"model": "exponential", "mean_life": 100}},
+    ],
+)
+def test_theory_is_withheld_where_its_assumptions_fail(study, keys):
+    assert study(**keys).summary.mse_exact.isna().all()
+
+
+def test_outages_are_counted_and_told(study):
+    design = {"method": "optimal", "for_active": 3}
+    results = study(active=2, designs=[design, "uniform"], schedule="exhaustive", rounds=66)
+    assert list(results.summary.outages) == [4 * 6, 0]
+    assert math.isinf(results.summary.gain_bound[0])
+    assert "9.1% for optimal" in results.verdict
+
+
+def test_caveats(study):
+    verdict = study(sensors=1000, rounds=5, replications=1, link={"loss": 0.01}).verdict
+    assert "never met the worst subset of optimal, uniform" in verdict
+    assert "cannot tell" in verdict
+    assert "there are no intervals" in verdict
+
+
+def test_the_worst_case_follows_what_the_schedule_wakes(study):
+    crossed, narrow = [0, 0, 0, 90, 90, 90], [0, 5, 10, 15, 20, 25]
+    designs = [{"angles_deg": crossed, "label": "a"}, {"angles_deg": narrow, "label": "b"}]
+    verdict = study(sensors=6, designs=designs, schedule="all").verdict
+    assert "as the schedule woke them: a wins" in verdict
+    assert "only the worst K were left: b wins" in verdict
+    assert (
+        "optimal and uniform tie, with the same errors"
+        in study(sensors=2, active=2, link={"loss": 0.1}).verdict
+    )
+
+
+def test_no_design_wins_a_sweep_by_failing(study):
+    def verdict(*angles):
+        designs = [{"angles_deg": a, "label": label} for a, label in zip(angles, "ab", strict=True)]
+        return study(active=2, designs=designs, sweep={"seed": [1, 2]}).verdict
+
+    even = list(range(0, 180, 15))
+    assert "a wins 2 (but has more outages in 2 of them)" in verdict([0] * 11 + [90], even)
+    assert "Average, over 2 cells: the run cannot tell in 2" in verdict([0] * 12, [10] * 12)
+
+
+def test_the_advice_fits_the_study(study):
+    assert "use failures: worst_case" in study(sensors=400, failures="survivors").verdict
+    assert "within max_rmse: 0 s" in study(max_rmse=0.01).verdict
+
+
+def test_lifetimes_are_in_seconds_with_their_factor(study):
+    energy = {"battery": 100, "per_reading": 1}
+    row = study(energy=energy, schedule="round_robin", period=60, rounds=1000).summary.iloc[0]
+    assert (row.first_death, row.lifetime, row.lifetime_censored) == (397 * 60, 400 * 60, 0)
+    assert (row.lifetime_factor, row.ideal_lifetime_factor) == (4, 4)
+
+
+def test_a_life_that_outlasts_the_run_is_censored(study):
+    results = study(
+        failures={"model": "exponential", "mean_life": 100}, rounds=160, replications=40
+    )
+    row, lives = results.summary.iloc[0], results.replications.query("design == 'optimal'").lifetime
+    assert 0 < row.lifetime_censored == lives.isna().sum() < 40
+    assert math.isnan(row.lifetime)
+    capped = lives.fillna(160)
+    assert 2 < (capped.mean() - row.lifetime_at_least) / stats.sem(capped) < 3
+    assert "more than" in results.verdict
+
+
+def test_precision_adds_replications_until_it_is_met(study):
+    table = study(precision="1%").summary
+    assert table.replications[0] > 4
+    assert (
+        np.maximum(table.mse_high - table.mse, table.mse - table.mse_low) <= table.mse / 100
+    ).all()
+    assert study(precision="1%", noise={"sigma": 0}).summary.replications[0] == 4
+    capped = study(precision="0.01%", max_replications=30)
+    assert capped.summary.replications[0] == 30
+    assert "cap of 30" in capped.manifest["warnings"][0]
+
+
+def test_design_order_and_engine_change_nothing(study):
+    first = study(designs=["optimal", "uniform"])
+    second = study({"engine": "event"}, designs=["uniform", "optimal"])
+    assert list(first.summary.mse) == pytest.approx(list(second.summary.mse)[::-1], rel=1e-9)
+    assert (first.manifest["engine"], second.manifest["engine"]) == ("batch", "event")
+
+
+class FirstThree:
+    def choose(self, state):
+        if len(state.vectors) == 8:
+            raise ZeroDivisionError("eight")
+        return state.alive[:3]
+
+
+def test_a_failing_cell_is_named_and_the_others_are_kept(study):
+    results = study({"scheduler": FirstThree}, sweep={"sensors": [6, 8, 10]}, rounds=20)
+    assert list(results.summary.sensors) == [6, 6, 10, 10]
+    assert results.failed == ["The cell (sensors = 8) failed: ZeroDivisionError: eight"]
+    assert set(results.summary.worst_subset_seen) == {"0 1 2"}
+    with pytest.raises(kofn.RunError, match="eight"):
+        study({"scheduler": FirstThree}, sensors=8)
+    with pytest.raises(kofn.InputError, match="event engine"):
+        study({"scheduler": FirstThree, "engine": "batch"})
