@@ -101,7 +101,8 @@ def test_the_reading_is_described(read):
     text = "id,east,north,clock\n007,1,0,1\n1.10,0,1,1\nno,-1,0,1\n"
     design = read(text)
     assert design.description == (
-        "3 sensors in dimension 3, from columns 'east', 'north', 'clock', named by column 'id'"
+        "3 sensors in dimension 3, from columns 'east', 'north', 'clock', named by column 'id', "
+        "lines 2 to 4"
     )
     assert design.names == ("007", "1.10", "no")
     assert design.components == ("east", "north", "clock")
@@ -161,7 +162,7 @@ def test_judgements_are_noted(read, text, note):
         ("azimuth,elevation\n0,10\n60,10\n", "azimuth_deg or azimuth_rad"),
         ("angle_rad\n0°\n60°\n", "degree signs"),
         ("azimuth_deg,elevation_deg\n0,10\n10,120\n", "line 3, column 2"),
-        ("azimuth_deg,zenith_deg\n0,10\n10,20\n", "no direction follows"),
+        ("elevation_deg,zenith_deg\n0,10\n10,20\n", "no direction follows"),
         ("angle_deg,gain\n0,1\n60,2\n", "column 2 ('gain')"),
         ("x,y,weight\n1,0,2\n0,1,2\n", "column 3 ('weight')"),
         ("x,y,x\n1,0,2\n0,1,2\n", "appears twice"),

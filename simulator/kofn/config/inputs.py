@@ -8,13 +8,16 @@ from typing import Any, TypeVar
 from kofn.base.decode import shown
 from kofn.base.errors import InputError
 from kofn.files.designs import DesignFile
+from kofn.files.series import SeriesFile
 from kofn.files.signals import SignalFile, read_signal
 from kofn.model.signals import FileSignal
 
-File = TypeVar("File", DesignFile, SignalFile)
+File = TypeVar("File", DesignFile, SignalFile, SeriesFile)
 
 
 class Inputs:
+    """Reads files, and records in `hashes` and `notes` what they held and how they were read."""
+
     def __init__(self, hashes: dict[Path, str], notes: list[str]) -> None:
         self.hashes, self.notes = hashes, notes
         self._read: dict[object, Any] = {}
@@ -27,6 +30,7 @@ class Inputs:
             columns=signal.columns,
             magnitude=signal.magnitude,
             direction_deg=signal.direction_deg,
+            missing=getattr(signal, "missing", None),
         )
 
     def read(self, read: Callable[..., File], folder: Path, name: str, **options: object) -> File:
@@ -34,7 +38,7 @@ class Inputs:
         if "\0" in name:
             raise InputError("A file's name cannot hold a null character. Remove it.")
         path = folder / os.path.expanduser(name)
-        key = (read, path, *options.values())
+        key = (read, path, repr(sorted(options.items())))
         if key not in self._read:
             try:
                 file: File = read(path, **options)

@@ -5,6 +5,7 @@ from numpy.typing import NDArray
 
 PLANE = "measured from the first axis towards the second"
 SPACE = f"azimuth {PLANE}, elevation from that plane towards the third"
+SPHERICAL = f"azimuth {PLANE}, inclination down from the third"
 
 
 def cosine_and_sine(angles: NDArray[np.float64], unit: str = "deg") -> NDArray[np.float64]:

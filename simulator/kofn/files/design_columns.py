@@ -1,79 +1,162 @@
-"""Which columns of a design's table give the vectors, and which name the sensors."""
+"""Which columns of a design's table give the vectors, their noise and the sensors' names."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
-from numpy.typing import NDArray
 
 from kofn.base import limits
-from kofn.base.text import listed, quote
-from kofn.files import angles
+from kofn.base.text import listed, plural, quote
+from kofn.files.design_angles import ANGLE_HEADINGS, Reading, check_agreement, from_angles
+from kofn.files.signal_columns import find_columns, is_position
 from kofn.files.tables import headings
 from kofn.files.tables.cells import Kind
 from kofn.files.tables.headings import ANGULAR, Heading, Role
-from kofn.files.tables.numbers import Numbers, first_numbers, is_row_count, read_numbers
+from kofn.files.tables.numbers import complete_numbers, first_numbers, is_row_count
 from kofn.files.tables.table import Table
 
-_ANGLE_HEADINGS = "angle_deg, angle_rad, or azimuth_deg with elevation_deg"
+COLUMNS_OPTION = "--columns (in a config, columns)"
 
 
-@dataclass(frozen=True)
-class Reading:
-    vectors: NDArray[np.float64]
-    columns: list[int]
-    convention: str | None  # None for components
-    notes: tuple[str, ...]
-
-
-def name_column(table: Table, described: list[Heading], first_used: int) -> int | None:
+def name_column(table: Table, described: list[Heading], used: list[int]) -> int | None:
     """The column headed name, else id or the like, else words that come before the numbers."""
-    headed = [column for column, heading in enumerate(described) if heading.role is Role.NAME]
+    free = [(column, heading) for column, heading in enumerate(described) if column not in used]
+    headed = [column for column, heading in free if heading.role is Role.NAME]
     headed.sort(key=lambda column: "name" not in described[column].stem)
     worded = (
         column
-        for column, heading in enumerate(described)
+        for column, heading in free
         if heading.role in (Role.UNNAMED, Role.INDEX, Role.OTHER)
-        and (column < first_used or not table.header)
+        and (column < min(used) or not table.header)
         and table.kind(column) is Kind.WORDS
     )
     return headed[0] if headed else next(worded, None)
 
 
+def read_sigma(table: Table, described: list[Heading]) -> tuple[float, ...] | None:
+    """Each sensor's noise, from the column headed sigma, if there is one."""
+    found = [column for column, heading in enumerate(described) if heading.role is Role.SIGMA]
+    if not found:
+        return None
+    if found[1:]:
+        raise table.error("this heading appears twice. Keep one of the two.", column=found[1])
+    cure = "Give each sensor's noise as a standard deviation above 0, or delete the column."
+    values = complete_numbers(table, found, cure).values[:, 0]
+    if (wrong := values <= 0).any():
+        row = int(wrong.argmax())
+        raise table.error(
+            f"{quote(table.cells[row, found[0]])} is not above 0. {cure}", row, found[0]
+        )
+    return tuple(values.tolist())
+
+
+def with_headings(table: Table, names: Sequence[str | int]) -> Table:
+    """A table that has no header, with the user's `names` on its first columns of numbers."""
+    if any(map(is_position, names)):
+        raise table.error(
+            "there is no header, so columns must be all positions, such as 1,2,3, or all names "
+            "for the columns in their order, such as azimuth_deg,elevation_deg."
+        )
+    columns = list(range(min(table.width, 1000)))
+    if len(names) < table.width:
+        if headings.describe(str(names[0])).role is not Role.NAME:
+            columns = [column for column in columns if table.kind(column) is not Kind.WORDS]
+        if len(names) < len(columns) and is_row_count(first_numbers(table, columns[0]).values):
+            raise table.error(
+                "this column looks like row numbers. Name every column, starting with id, or give "
+                "positions, such as 2,3.",
+                column=columns[0],
+            )
+    if len(names) > len(columns):
+        raise table.error(
+            f"{plural(len(names), 'name')} are given for {plural(len(columns), 'column')} and no "
+            "header. Give one name a column."
+        )
+    header = dict(zip(columns, map(str, names), strict=False))
+    if table.kind(0) is Kind.WORDS:
+        header.setdefault(0, "name")
+    if unused := [table.column_place(at) for at in columns if at not in header]:
+        table = table.noting(f"Not used: {listed(unused)}.")
+    kept = sorted(header)
+    return replace(table.take(kept), header=tuple(header[column] for column in kept))
+
+
+def read_chosen(table: Table, described: list[Heading], wanted: Sequence[str | int]) -> Reading:
+    """The vectors in the columns that the user chose, in the user's order."""
+    header: list[str] | None = None
+    if table.header:
+        # Positions count the file's columns, of which the empty ones are no longer in the table.
+        header = [""] * int(table.positions.max())
+        for position, heading in zip(table.positions.tolist(), table.header, strict=True):
+            header[position - 1] = heading
+    columns = []
+    for index in find_columns(wanted, header, int(table.positions.max()), table.name):
+        if index + 1 not in table.positions:
+            raise table.error(f"column {index + 1} is empty. Choose another.")
+        columns.append(int(np.argmax(table.positions == index + 1)))
+    columns = [
+        column
+        for column in columns
+        if described[column].role is not Role.SIGMA
+        and not (described[column].role is Role.NAME and described[column].stem in ("name", "id"))
+    ]
+    if not columns:
+        raise table.error("the chosen columns hold no components or angles. Choose others.")
+    return _read(table, described, columns)
+
+
 def read_vectors(table: Table, described: list[Heading], dimension: int | None) -> Reading:
+    """The vectors in the columns that the headings and the numbers point to."""
     numeric = [column for column in range(table.width) if _holds_values(table, described, column)]
     if not numeric:
         raise table.error(
-            f"no column holds components or angles. Head the columns x, y… or {_ANGLE_HEADINGS}."
+            f"no column holds components or angles. Head the columns x, y… or {ANGLE_HEADINGS}."
         )
-    if angular := [column for column in numeric if described[column].role in ANGULAR]:
-        for column in numeric:
-            if described[column].role in (Role.AXIS, Role.LENGTH):
-                raise table.error(
-                    f"it is not clear how this combines with {table.column_place(angular[0])}. "
-                    "Give either angles alone, for unit vectors, or components alone.",
-                    column=column,
-                )
-        return _from_angles(table, described, angular)
-    columns = _components(table, described, numeric, dimension)
+    angular = [column for column in numeric if described[column].role in ANGULAR]
+    if not angular:
+        return _read(table, described, _components(table, described, numeric, dimension))
+    axes = [column for column in numeric if described[column].role is Role.AXIS]
+    for column in numeric:
+        if described[column].role is Role.LENGTH or axes == [column]:
+            raise table.error(
+                f"it is not clear how this combines with {table.column_place(angular[0])}. "
+                f"Give either angles or components, or choose with {COLUMNS_OPTION}.",
+                column=column,
+            )
+    if axes:
+        others = [column for column in numeric if column not in angular]
+        axes = _components(table, described, others, dimension)
+    return _read(table, described, axes + angular)
+
+
+def _read(table: Table, described: list[Heading], columns: list[int]) -> Reading:
+    """Components, angles, or components with angles that must agree with them."""
+    angular = [column for column in columns if described[column].role in ANGULAR]
+    if angular == columns:
+        return from_angles(table, described, angular)
+    columns = [column for column in columns if column not in angular]
     if len(columns) > limits.DIMENSION:
         raise table.error(
             f"{len(columns):,} components are past the limit of {limits.DIMENSION}. Give one row a "
             "sensor, or remove the header if each column is a sensor."
         )
-    numbers = _complete_numbers(table, columns)
-    if numbers.degrees == (True,):
-        return _from_angles(table, described, columns)
+    numbers = complete_numbers(table, columns)
+    if numbers.degrees == (True,) and not angular:
+        return from_angles(table, described, columns)
     if any(numbers.degrees):
         raise table.error(
-            f"these are degrees, not components. Head the angles {_ANGLE_HEADINGS}.",
+            f"these are degrees, not components. Head the angles {ANGLE_HEADINGS}.",
             column=columns[numbers.degrees.index(True)],
         )
-    return Reading(numbers.values, columns, None, numbers.notes)
+    reading = Reading(numbers.values, columns, None, numbers.notes, tuple(angular))
+    if angular:
+        check_agreement(table, reading, from_angles(table, described, angular))
+    return reading
 
 
 def _holds_values(table: Table, described: list[Heading], column: int) -> bool:
     role = described[column].role
-    if role in (Role.NAME, Role.INDEX):
+    if role in (Role.NAME, Role.INDEX, Role.SIGMA):
         if role is Role.INDEX and _has_fractions(table, column):
             raise table.error(
                 "the heading suggests row numbers, but these are not whole. Rename the column if "
@@ -103,7 +186,7 @@ def _has_fractions(table: Table, column: int) -> bool:
 def _components(
     table: Table, described: list[Heading], numeric: list[int], dimension: int | None
 ) -> list[int]:
-    """The columns of numbers, less any that the config's dimension shows to be something else."""
+    """The columns of numbers, less any that the stated dimension shows to be something else."""
     stems = [described[column].stem for column in numeric]
     for at, column in enumerate(numeric):
         if stems[at] and stems[at] in stems[:at] and described[column].role is Role.AXIS:
@@ -120,7 +203,8 @@ def _components(
         if dimension != len(columns):
             raise table.error(
                 f"this column {doubt}, and may or may not be a component. If it is one, head the "
-                "components x1, x2, x3…; if not, delete it, or head it 'id' to make it a label.",
+                "components x1, x2, x3…; if not, head it 'id' to make it a label, or choose the "
+                f"components with {COLUMNS_OPTION}.",
                 column=doubtful[0],
             )
     return [columns[at] for at in headings.axis_order([described[column] for column in columns])]
@@ -133,63 +217,3 @@ def _is_no_component(table: Table, described: list[Heading], column: int) -> boo
     # An array has no labels to lose, and must read back as it was written.
     may_count = table.is_text and (bool(table.header) or column == 0)
     return may_count and is_row_count(first_numbers(table, column).values)
-
-
-def _complete_numbers(table: Table, columns: list[int]) -> Numbers:
-    numbers = read_numbers(table, columns)
-    if (gaps := np.isnan(numbers.values)).any():
-        row, at = map(int, np.argwhere(gaps)[0])
-        cell = str(table.cells[row, columns[at]])
-        raise table.error(
-            f"the value is {f'missing ({quote(cell)})' if cell else 'empty'}. Fill it in, with 0 "
-            "if that is meant, or delete the sensor.",
-            row,
-            columns[at],
-        )
-    return numbers
-
-
-def _from_angles(table: Table, described: list[Heading], columns: list[int]) -> Reading:
-    columns = sorted(columns, key=lambda column: described[column].role is Role.ELEVATION)
-    rises = [described[column].role is Role.ELEVATION for column in columns]
-    is_azimuth = described[columns[0]].role is Role.AZIMUTH
-    is_polar = any(word in described[columns[0]].stem for word in ("zenith", "polar", "incl"))
-    if is_polar or (rises != [False] and not (rises == [False, True] and is_azimuth)):
-        raise table.error(
-            f"no direction follows from {listed(map(table.label, columns))}. Give "
-            f"{_ANGLE_HEADINGS}, and no other angles."
-        )
-    numbers = _complete_numbers(table, columns)
-    notes, units, parts = list(numbers.notes), [], []
-    for column, values, signed in zip(columns, numbers.values.T, numbers.degrees, strict=True):
-        unit = described[column].unit or ("deg" if signed else None)
-        if unit is None or (signed and unit == "rad"):
-            role = described[column].role.value
-            fault = (
-                "have no unit" if unit is None else "have degree signs under a heading in radians"
-            )
-            raise table.error(
-                f"the angles {fault}. Head the column {role}_deg or {role}_rad.", column=column
-            )
-        degrees = np.abs(values if unit == "deg" else np.degrees(values))
-        if described[column].role is Role.ELEVATION and degrees.max() > 90.01:
-            row = int(np.argmax(degrees > 90.01))
-            raise table.error(
-                f"an elevation of {quote(table.cells[row, column])} is past the vertical. Check "
-                "the unit, and that azimuth and elevation are not swapped.",
-                row,
-                column,
-            )
-        if unit == "rad" and degrees.max() > 361:
-            notes.append(f"Column {table.label(column)} goes past 2π; check that it is in radians.")
-        if unit == "deg" and 0 < degrees.max() < 6.3 and column == columns[0]:
-            notes.append(
-                f"Column {table.label(column)} stays below 7°; check that it is in degrees."
-            )
-        units.append("degrees" if unit == "deg" else "radians")
-        parts.append(angles.cosine_and_sine(values, unit))
-    unit_words = " and ".join(dict.fromkeys(units))
-    if len(parts) == 1:
-        return Reading(parts[0], columns, f"in {unit_words}, {angles.PLANE}", tuple(notes))
-    vectors = np.column_stack([parts[0] * parts[1][:, :1], parts[1][:, 1]])
-    return Reading(vectors, columns, f"in {unit_words}, {angles.SPACE}", tuple(notes))

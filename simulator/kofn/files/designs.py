@@ -1,6 +1,5 @@
 """Design files: one row a sensor, as components or as angles."""
 
-from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -9,22 +8,30 @@ import numpy as np
 from numpy.typing import NDArray
 
 from kofn.base import limits
+from kofn.base.decode import shown
 from kofn.base.errors import InputError
 from kofn.base.text import listed, plural, quote
-from kofn.files.design_columns import Reading, name_column, read_vectors
+from kofn.files import design_notes
+from kofn.files.design_angles import ANGLE_HEADINGS, Reading
+from kofn.files.design_columns import (
+    name_column,
+    read_chosen,
+    read_sigma,
+    read_vectors,
+    with_headings,
+)
 from kofn.files.design_writer import check_writable, write_design
-from kofn.files.orientation import one_row_a_sensor
+from kofn.files.orientation import check_first_row, is_unit, one_row_a_sensor, regrouped
+from kofn.files.signal_columns import is_position
 from kofn.files.tables import headings
 from kofn.files.tables.headings import ANGULAR, Heading, Role
-from kofn.files.tables.numbers import LARGEST
+from kofn.files.tables.numbers import LARGEST, first_numbers, is_row_count
 from kofn.files.tables.reader import read_table
 from kofn.files.tables.table import Table
 
 __all__ = ["DesignFile", "check_writable", "read_design", "write_design"]
 
 _MOST_COLUMNS = 1000
-# Components rounded to three decimals are still meant as unit vectors.
-_UNIT_TOLERANCE = 1e-3
 
 
 @dataclass(frozen=True)
@@ -35,12 +42,45 @@ class DesignFile:
     description: str
     notes: tuple[str, ...]
     sha256: str
+    sigma: tuple[float, ...] | None = None  # each sensor's noise, from a column headed sigma
+    looks_like_positions: bool = False  # the rows seem to be places rather than directions
 
 
-def read_design(path: Path, *, dimension: int | None = None) -> DesignFile:
-    """Read a design. `dimension` is the one that the config states, if it states one."""
-    table, digest = read_table(path, check_size=_check_size)
-    table, names = one_row_a_sensor(table, dimension)
+def read_design(
+    path: Path,
+    *,
+    dimension: int | None = None,
+    columns: Sequence[str | int] | None = None,
+    positions: bool = False,
+) -> DesignFile:
+    """Read a design.
+
+    Args:
+        path: The file.
+        dimension: The dimension that the user has stated, if any. It settles what the file
+            leaves open, and groups a file with one coordinate a line into vectors.
+        columns: The columns that hold the components or angles, by heading or by position
+            from 1. For a file with no header, words name its columns in order.
+        positions: Whether the rows are the places of sensors. They may then have any length,
+            zero included, and a first column that numbers them gives their names.
+    """
+    if columns is not None and not columns:
+        raise InputError(f"{shown(path)}: the list of columns is empty. Name some, or remove it.")
+    table, digest = read_table(
+        path,
+        wanted=[column for column in columns or () if isinstance(column, str)],
+        check_size=None if columns else _check_size,
+    )
+    names = None
+    by_position = bool(columns) and all(map(is_position, columns or ()))
+    if not columns or not (by_position or table.header or len(columns) == table.width):
+        table, names = one_row_a_sensor(table, dimension)
+    elif not table.header:
+        table = check_first_row(table)
+    if columns and not by_position and not table.header:
+        table, columns = with_headings(table, columns), None
+    elif not columns:
+        table = regrouped(table, dimension)
     if table.height > limits.SENSORS or table.width > _MOST_COLUMNS:
         raise table.error(
             f"{plural(table.height, 'sensor')} in {plural(table.width, 'column')} are past the "
@@ -48,36 +88,90 @@ def read_design(path: Path, *, dimension: int | None = None) -> DesignFile:
             "or remove the header if each column is a sensor."
         )
     described = headings.describe_all(table.header or [""] * table.width)
-    reading = read_vectors(table, described, dimension)
-    _check(table, reading, dimension)
-    named = name_column(table, described, min(reading.columns))
+    if columns:
+        reading = read_chosen(table, described, columns)
+    else:
+        if _is_numbered(table, described, dimension, positions):
+            described[0] = Heading(Role.NAME, "id")
+        reading = read_vectors(table, described, dimension)
+    _check(table, reading, dimension, positions)
+    named = name_column(table, described, reading.columns)
     if named is not None:
-        names = tuple(" ".join(str(cell).split()) for cell in table.cells[:, named].tolist())
+        names = tuple(" ".join(_name(cell).split()) for cell in table.cells[:, named].tolist())
     if names is not None and not any(names):
         names = named = None
     if names is not None and not all(names):
         names = tuple(name or table.row_place(row) for row, name in enumerate(names))
-    sensors, size = reading.vectors.shape
-    components = headings.default_components(size)
-    if table.header and not reading.convention:
-        given = tuple(table.header[column] for column in reading.columns)
-        if tuple(map(str.lower, given)) != components and len(set(given)) == size:
-            components = given
-    source = f"{table.row_word if table.transposed else 'column'}{'s' * (len(reading.columns) > 1)}"
-    description = (
-        f"{plural(sensors, 'sensor')} in dimension {size}, from {source} "
-        + listed(map(table.label, reading.columns))
-        + (f" {reading.convention}" if reading.convention else "")
-        + ("" if named is None else f", named by column {table.label(named)}")
-    )
-    notes = (
+    vectors = np.ascontiguousarray(reading.vectors)
+    sigma = read_sigma(table, described)
+    notes = [
         *table.notes,
         *reading.notes,
-        *_table_notes(table, described, [*reading.columns, named]),
-        *_sensor_notes(table, reading.vectors, names),
+        *design_notes.on_table(table, described, [*reading.columns, *reading.checked, named]),
+        *design_notes.on_names(names),
+    ]
+    if not positions:
+        notes += design_notes.on_vectors(table, vectors)
+        if not columns and dimension is None:
+            notes += design_notes.on_other_meanings(table, reading)
+    are_places = not reading.convention and design_notes.looks_like_positions(vectors)
+    return DesignFile(
+        vectors,
+        names,
+        _component_names(table, reading),
+        _description(table, reading, named, sigma is not None),
+        tuple(notes),
+        digest,
+        sigma,
+        are_places,
     )
-    vectors = np.ascontiguousarray(reading.vectors)
-    return DesignFile(vectors, names, components, description, notes, digest)
+
+
+def _name(cell: str | float) -> str:
+    return cell if isinstance(cell, str) else f"{cell:.15g}"
+
+
+def _is_numbered(
+    table: Table, described: list[Heading], dimension: int | None, positions: bool
+) -> bool:
+    """Whether the first column numbers a list of places, as in "1 21.5 23"."""
+    if table.width < 3 or described[0].role not in (Role.UNNAMED, Role.OTHER):
+        return False
+    first, *rest = (first_numbers(table, at).values for at in range(min(table.width, 5)))
+    if any(len(column) != len(first) for column in rest) or dimension == table.width:
+        return False
+    if not positions:
+        is_long_count = len(first) >= 8 and is_row_count(first) and table.is_text
+        return is_long_count and design_notes.looks_like_positions(np.column_stack(rest))
+    are_labels = not (first % 1).any() and len(set(first)) == len(first) > 0
+    return is_row_count(first) or (are_labels and dimension == table.width - 1)
+
+
+def _component_names(table: Table, reading: Reading) -> tuple[str, ...]:
+    default = headings.default_components(reading.vectors.shape[1])
+    if not table.header or reading.convention:
+        return default
+    given = tuple(table.header[column] for column in reading.columns)
+    is_news = tuple(map(str.lower, given)) != default and len(set(given)) == len(default)
+    return given if is_news and all(given) else default
+
+
+def _description(table: Table, reading: Reading, named: int | None, has_sigma: bool) -> str:
+    sensors, size = reading.vectors.shape
+    source = table.row_word if table.transposed else "column"
+    if len(reading.columns) > 1:
+        source += "s"
+    source += f" {listed(map(table.label, reading.columns))}"
+    if table.group > 1:
+        source = "one number after another"
+    parts = [f"{plural(sensors, 'sensor')} in dimension {size}, from {source}"]
+    if reading.convention:
+        parts[0] += f" {reading.convention}"
+    if named is not None:
+        parts.append(f"named by column {table.label(named)}")
+    if has_sigma:
+        parts.append("with noise from column 'sigma'")
+    return ", ".join([*parts, table.extent])
 
 
 def _check_size(header: Sequence[str] | None, rows: int, columns: int, name: str) -> None:
@@ -96,7 +190,7 @@ def _check_size(header: Sequence[str] | None, rows: int, columns: int, name: str
             )
 
 
-def _check(table: Table, reading: Reading, dimension: int | None) -> None:
+def _check(table: Table, reading: Reading, dimension: int | None, positions: bool) -> None:
     vectors = reading.vectors
     hint = ""
     if not reading.convention and vectors.shape[1] == 1:
@@ -109,13 +203,22 @@ def _check(table: Table, reading: Reading, dimension: int | None) -> None:
     if dimension is not None and dimension != vectors.shape[1]:
         raise table.error(
             f"the sensors have dimension {vectors.shape[1]} (from "
-            f"{listed(map(table.column_place, reading.columns), 4)}), but the config says "
+            f"{listed(map(table.column_place, reading.columns), 4)}), but the setting says "
             f"dimension: {dimension}. Change or remove that setting, or correct the file.{hint}"
         )
-    if (zero := ~vectors.any(axis=1)).any():
+    if positions:
+        if reading.convention:
+            raise table.error("angles do not give positions. Give coordinates, such as x, y.")
+        return
+    if (zero := np.flatnonzero(~vectors.any(axis=1))).size:
+        rows = listed(map(table.row_place, zero[:6].tolist()), 5)
+        if len(zero) > 5:
+            rows = f"all {len(zero):,} zero rows"
         raise table.error(
-            f"a zero vector measures nothing. Give the sensor a direction, or delete it.{hint}",
-            row=int(np.argmax(zero)),
+            f"a zero vector measures nothing. Delete {rows} (a scanner's table has one for each "
+            "b = 0 image), or give the sensor a direction. If the rows are the sensors' positions, "
+            f"give the target's with --at (in a config, at).{hint}",
+            row=int(zero[0]),
         )
     if (tiny := ~(np.abs(vectors) >= 1 / LARGEST).any(axis=1)).any():
         raise table.error(
@@ -123,60 +226,10 @@ def _check(table: Table, reading: Reading, dimension: int | None) -> None:
             row=int(np.argmax(tiny)),
         )
     is_bare = not table.header and not reading.convention and vectors.shape[1] <= 2
-    if is_bare and not _is_unit(vectors).all():
+    if is_bare and not is_unit(vectors).all():
         for text in filter(headings.mentions_angles, table.preamble):
             raise table.error(
                 f"{quote(text)} speaks of angles, but no header says which columns hold them. Add "
-                "one: angle_deg, angle_rad, or azimuth_deg with elevation_deg; or x, y for "
+                f"one, or give the same names to --columns: {ANGLE_HEADINGS}; or x, y for "
                 "components."
             )
-
-
-def _is_unit(vectors: NDArray[np.float64]) -> NDArray[np.bool_]:
-    return np.asarray(np.abs(np.linalg.norm(vectors, axis=1) - 1) <= _UNIT_TOLERANCE)
-
-
-def _table_notes(table: Table, described: list[Heading], used: list[int | None]) -> list[str]:
-    notes = []
-    # A saved index is no news, but a column dropped from a table with no header is.
-    expected = (Role.INDEX, Role.UNNAMED) if table.header else ()
-    unused = [
-        table.column_place(column)
-        for column, heading in enumerate(described)
-        if column not in used and heading.role not in expected
-    ]
-    if unused:
-        notes.append(f"Not used: {listed(unused)}.")
-    if table.empty_rows:
-        notes.append(f"Skipped as empty: {table.row_word} {listed(map(str, table.empty_rows), 5)}.")
-    return notes
-
-
-def _sensor_notes(
-    table: Table, vectors: NDArray[np.float64], names: tuple[str, ...] | None
-) -> list[str]:
-    notes = []
-    sensors, size = vectors.shape
-    if not (unit := _is_unit(vectors)).all():
-        lengths = np.linalg.norm(vectors, axis=1)
-        span = " to ".join(dict.fromkeys(f"{end:.4g}" for end in (lengths.min(), lengths.max())))
-        notes.append(
-            f"Not unit length: {int((~unit).sum()):,} of {plural(sensors, 'vector')} (lengths "
-            f"{span}). They are used as given."
-        )
-        if size == 1:
-            notes.append("If these are angles, head the column angle_deg or angle_rad.")
-        if sensors > 3 and not unit[-1] and np.allclose(vectors[:-1].sum(0), vectors[-1], 1e-3, 0):
-            notes.append(
-                f"The last sensor ({table.row_place(sensors - 1)}) is the sum of the others. "
-                "If it is a total, delete it."
-            )
-    if sensors < size:
-        notes.append(
-            "There are fewer sensors than components. If each column is a sensor, remove the "
-            "header."
-        )
-    if names and len(set(names)) < len(names):
-        repeated = (name for name, count in Counter(names).items() if count > 1)
-        notes.append(f"More than one sensor is named {listed(map(quote, repeated), 3)}.")
-    return notes

@@ -17,18 +17,22 @@ from kofn.files.tables.table import Table
 _MOST_LISTED = 80
 
 
+def is_position(wanted: str | int) -> bool:
+    return not isinstance(wanted, str) or (wanted.strip().isdecimal() and len(wanted) < 10)
+
+
 def find_columns(
     wanted: Sequence[str | int], header: Sequence[str] | None, width: int, name: str
 ) -> list[int]:
     """The index of each wanted heading, or position from 1."""
-    found, faults = [], []
+    found, problems = [], []
     for wish in wanted:
         try:
             found.append(_find(wish, header, width, name))
         except InputError as error:
-            faults.append(str(error))
-    if faults:
-        raise InputError("\n  ".join(faults[:4]))
+            problems.append(str(error))
+    if problems:
+        raise InputError("\n  ".join(problems[:4]))
     for at, column in enumerate(found):
         if column in found[:at]:
             raise InputError(f"{name}: column {column + 1} is asked for twice. Name each once.")
@@ -51,7 +55,7 @@ def _find(wanted: str | int, header: Sequence[str] | None, width: int, name: str
                     f"{listed(str(at + 1) for at in matches)}. Give the whole heading, or the "
                     "position."
                 )
-        if not (wanted.strip().isdecimal() and len(wanted) < 10):
+        if not is_position(wanted):
             raise _unknown(wanted, header, name)
     if not 1 <= int(wanted) <= width:
         raise InputError(
@@ -78,22 +82,26 @@ def _unknown(wanted: str, header: Sequence[str] | None, name: str) -> InputError
     return InputError(f"{name} has no column {quote(wanted)}. {cure}")
 
 
-def obvious_columns(table: Table) -> Table:
-    """The columns of numbers that are not a time or an index, unless they leave room for doubt."""
+def numeric_columns(table: Table) -> list[int]:
+    """The columns of numbers that are not a time, an index or a label."""
     if table.width > 1000:
         raise table.error(
             f"{table.width:,} columns are past the limit of {limits.DIMENSION} components. "
             "Give one row a round, or choose with columns."
         )
-    described = headings.describe_all(table.header or [""] * table.width)
-    labels = (Role.NAME, Role.INDEX, Role.TIME)
-    numeric = [
+    return [
         column
-        for column, heading in enumerate(described)
-        if heading.role not in labels
+        for column, heading in enumerate(headings.describe_all(table.header or [""] * table.width))
+        if heading.role not in (Role.NAME, Role.INDEX, Role.TIME)
         and (heading.role is Role.AXIS or table.kind(column) not in (Kind.WORDS, Kind.BLANK))
         and not (table.header and column == 0 and heading.role is Role.UNNAMED)
     ]
+
+
+def obvious_columns(table: Table) -> Table:
+    """The columns that can only be the signal's components. If there is doubt, ask."""
+    numeric = numeric_columns(table)
+    described = headings.describe_all(table.header or [""] * table.width)
     roles = [described[column].role for column in numeric]
     doubt = None
     if not numeric:

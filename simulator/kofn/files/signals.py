@@ -13,20 +13,14 @@ from kofn.base.decode import shown
 from kofn.base.errors import InputError
 from kofn.base.text import listed, plural, quote
 from kofn.files import angles
+from kofn.files.gaps import Meaning, Missing, read_readings
 from kofn.files.orientation import check_first_row
 from kofn.files.signal_columns import find_columns, obvious_columns
 from kofn.files.tables import headings
-from kofn.files.tables.numbers import read_numbers
 from kofn.files.tables.reader import read_table
 from kofn.files.tables.table import Table
 
 __all__ = ["SignalFile", "read_signal"]
-
-# What loggers and weather services write where they have no reading.
-_NINES = (999, 999.9, 999.99, 9900, 9990, 9999, 9999.9, 9999.99, 99999, 99999.9, 999999, 32767)
-_SENTINELS = np.array([*_NINES, *(-code for code in _NINES), -32768, 1e20, 1e30, -1e30])
-# These are codes in some files and readings in others.
-_SHORT_NINES = np.array([99, 99.9, 99.99, -99, -99.9, -99.99])
 
 
 @dataclass(frozen=True)
@@ -44,8 +38,19 @@ def read_signal(
     columns: Sequence[str | int] | None = None,
     magnitude: str | None = None,
     direction_deg: str | None = None,
+    missing: Missing = None,
 ) -> SignalFile:
-    """Read a signal from the named columns, or from the numeric ones if none is named."""
+    """Read a signal, skipping the rows that have a gap.
+
+    Args:
+        path: The file.
+        columns: The components, by heading or by position from 1. If neither these nor
+            `magnitude` are given, every column that can only be a component is read.
+        magnitude: The column of lengths, for a signal in the plane.
+        direction_deg: The column of its directions, in degrees or as compass points.
+        missing: The file's gap codes, as numbers or words. None guesses them, and an empty
+            sequence turns the guess off.
+    """
     wanted = _wanted(path, columns, magnitude, direction_deg)
     table, digest = read_table(
         path,
@@ -56,13 +61,12 @@ def read_signal(
         table = check_first_row(table)
     if not wanted:
         table = obvious_columns(table)
-    numbers = read_numbers(table, range(table.width))
-    values, is_polar = numbers.values, magnitude is not None
-    notes = [*table.notes, *numbers.notes]
-    for column, meaning in enumerate(
-        ("magnitude", "direction") if is_polar else [""] * table.width
-    ):
-        notes += _blank_sentinels(table, column, values[:, column], meaning)
+    is_polar = magnitude is not None
+    meanings: list[Meaning] = ["component"] * table.width
+    if is_polar:
+        meanings = ["magnitude", "direction"]
+    numbers = read_readings(table, meanings, missing)
+    values, notes = numbers.values, [*table.notes, *numbers.notes]
     if is_polar:
         notes += _check_polar(table, values)
     gaps = np.isnan(values).any(axis=1)
@@ -79,7 +83,10 @@ def read_signal(
             f"magnitude {table.label(0)} and direction {table.label(1)} in degrees, "
             f"{angles.PLANE} (north, east for compass bearings)"
         )
-    description = f"{plural(len(values), 'row')} in dimension {values.shape[1]}, from {source}"
+    description = (
+        f"{plural(len(values), 'row')} in dimension {values.shape[1]}, from {source}, "
+        f"{table.extent}"
+    )
     if skipped := int(gaps.sum()) + len(table.empty_rows):
         first = min([*table.lines[gaps][:1], *table.empty_rows[:1]])
         notes.append(
@@ -102,34 +109,6 @@ def _wanted(
     return [magnitude, direction]
 
 
-def _blank_sentinels(
-    table: Table, column: int, values: NDArray[np.float64], meaning: str
-) -> list[str]:
-    """Turn codes such as -9999 into gaps, in place, where they cannot be readings."""
-    coded, short = np.isin(values, _SENTINELS), np.isin(values, _SHORT_NINES)
-    usual = np.abs(values[~coded & ~short & ~np.isnan(values)])
-    largest = usual.max() if usual.size else np.inf
-    if meaning == "direction":
-        missing = coded & (largest <= 360 or not usual.size)
-        doubtful = coded & ~missing
-    else:
-        missing = coded & (np.abs(values) > 10 * largest)
-        if meaning == "magnitude":
-            missing |= (coded | short) & (values < 0)
-        doubtful = (coded | short) & ~missing & (np.abs(values) > 2 * largest)
-    notes = []
-    for rows, verdict in (
-        (missing, "is taken as a code for a missing reading"),
-        (doubtful, "is used as a reading; if it is a code for a missing one, empty those cells"),
-    ):
-        if rows.any():
-            codes = listed(f"{code:g}" for code in np.unique(values[rows]))
-            where = f"{plural(int(rows.sum()), 'row')}, from {table.row_place(int(rows.argmax()))}"
-            notes.append(f"In column {table.label(column)}, {codes} ({where}) {verdict}.")
-    values[missing] = np.nan
-    return notes
-
-
 def _check_polar(table: Table, values: NDArray[np.float64]) -> list[str]:
     if headings.describe(table.heading(1)).unit == "rad":
         raise table.error(
@@ -146,7 +125,7 @@ def _check_polar(table: Table, values: NDArray[np.float64]) -> list[str]:
         row = int(negative.argmax())
         raise table.error(
             f"a magnitude cannot be negative, as {quote(table.cells[row, 0])} is. If that marks a "
-            "missing reading, empty the cell.",
+            "missing reading, list it in missing.",
             row,
             0,
         )

@@ -21,6 +21,7 @@ UNITS = {
     "power": ("W", "60 mW"),
     "current": ("A", "19.5 mA"),
     "voltage": ("V", "3 V"),
+    "area": ("m^2", "10 cm^2"),
 }
 _SPELLINGS = {
     **{unit.lower(): unit for unit in ("mAh", "uAh", "Ah", "Wh", "mA", "uA", "V", "J", "W")},
@@ -81,7 +82,8 @@ def amount(value: object, *kinds: str) -> Amount:
         return Amount(number(value), kinds[0])
     cure = f"Give a {' or '.join(kinds)}, such as {' or '.join(UNITS[k][1] for k in kinds)}."
     cure = cure.replace("a energy", "an energy")
-    match = _QUANTITY.fullmatch(_text(str(value)))
+    cure = cure.replace("a area", "an area")
+    match = _QUANTITY.fullmatch(re.sub(r"([a-z]+)(\^2|\*\*2|2|²)$", r"\1 \1", _text(str(value))))
     if not match:
         raise ValueError(f"{quote(value)} is not a number with a unit. {cure}")
     unit = _unit(tuple(name for name in match.groups()[1:] if name))

@@ -25,6 +25,13 @@ GAPS = frozenset(
     {"nan", "-nan", "+nan", "na", "n/a", "n.a.", "#n/a", "#na", "<na>", "null", "none", "missing"}
     | {"-", "--", "---", "–", "—", "?", ".", "mm"}
 )
+# These could be labels too, so they are gaps only in a column that is read as numbers.
+GAP_WORDS = frozenset(
+    {"m", "x", "xx", "xxx", "nd", "n/d", "nil", "nodata", "no data", "miss", "msg", "err", "error"}
+    | {"bad", "invalid", "undefined", "--.-", "---.-", "-.-"}
+    | {mark * count for mark in "*/#" for count in range(1, 13)}
+    | {"-" * count for count in range(4, 13)}
+)
 _TYPOGRAPHY = str.maketrans(
     dict.fromkeys("−–‒‐‑﹣－", "-")
     | dict.fromkeys("º˚", "°")

@@ -16,7 +16,9 @@ class Role(Enum):
     ANGLE = "angle"
     AZIMUTH = "azimuth"
     ELEVATION = "elevation"
+    INCLINATION = "inclination"
     LENGTH = "length"
+    SIGMA = "sigma"
     OTHER = "other"
 
 
@@ -26,7 +28,7 @@ class Heading(NamedTuple):
     unit: str | None = None  # "deg" or "rad"
 
 
-ANGULAR = (Role.ANGLE, Role.AZIMUTH, Role.ELEVATION)
+ANGULAR = (Role.ANGLE, Role.AZIMUTH, Role.ELEVATION, Role.INCLINATION)
 
 _WORDS = {
     Role.NAME: "name names label labels id sensor sensors node satellite sat prn sv station tag",
@@ -34,6 +36,7 @@ _WORDS = {
     Role.TIME: "t time times date datetime timestamp epoch utc elapsed year month day hour "
     "minute second seconds sec zeit datum",
     Role.ELEVATION: "elevation elevations elev el altitude alt",
+    Role.INCLINATION: "inclination inclinations incl zenith polar colatitude",
     Role.AZIMUTH: "azimuth azimuths azimut azim azi az",
     Role.ANGLE: "angle angles angel ang theta phi θ φ direction directions dir wd wdir bearing "
     "heading orientation winkel angulo",
@@ -85,11 +88,13 @@ def describe(heading: str) -> Heading:
     if {"c", "f", "celsius", "s", "sec", "cos", "sin", "cosine", "x", "y", "z"}.isdisjoint(words):
         roles = {_ROLES.get(word) for word in words}
         unit = units.pop() if len(units) == 1 else None
-        for role in (Role.ELEVATION, Role.AZIMUTH, Role.ANGLE):
+        for role in (Role.ELEVATION, Role.INCLINATION, Role.AZIMUTH, Role.ANGLE):
             if role in roles:
                 return Heading(role, bare, unit)
         if unit:
             return Heading(Role.ANGLE, bare, unit)
+    if bare in ("sigma", "σ"):
+        return Heading(Role.SIGMA, bare)
     if _AXIS.fullmatch(bare):
         return Heading(Role.AXIS, bare)
     plain = [

@@ -63,6 +63,21 @@ def read_numbers(table: Table, columns: Sequence[int]) -> Numbers:
     return Numbers(values, degrees, _settle_marks(table, marks))
 
 
+def complete_numbers(
+    table: Table,
+    columns: Sequence[int],
+    cure: str = "Fill it in, with 0 if that is meant, or delete the sensor.",
+) -> Numbers:
+    """As `read_numbers`, but a gap is refused too."""
+    numbers = read_numbers(table, columns)
+    if (gaps := np.isnan(numbers.values)).any():
+        row, at = map(int, np.argwhere(gaps)[0])
+        cell = str(table.cells[row, columns[at]])
+        state = f"missing ({quote(cell)})" if cell else "empty"
+        raise table.error(f"the value is {state}. {cure}", row, columns[at])
+    return numbers
+
+
 def _plain(cells: list[str], start: int, column: int, marks: _Marks) -> list[float] | None:
     """Ten times faster than `_careful`, for cells that `float` reads as `parse` would."""
     joined = "\n" + "\n".join(cells) + "\n"

@@ -24,6 +24,8 @@ class Table:
     preamble: tuple[str, ...] = ()  # titles and comments above the table
     empty_rows: tuple[int, ...] = ()  # lines between the rows whose cells are all empty
     transposed: bool = False
+    group: int = 1  # how many lines of the file make one row
+    last_line: int | None = None  # of the last row, if that has several
 
     @property
     def height(self) -> int:
@@ -40,6 +42,13 @@ class Table:
     @property
     def row_word(self) -> str:
         return "line" if self.delimiter else "row"
+
+    @property
+    def extent(self) -> str:
+        """Where the rows stand in the file, as in "lines 3 to 10"."""
+        word = "column" if self.transposed else self.row_word
+        first, last = self.lines[0], self.last_line or self.lines[-1]
+        return f"{word} {first}" if first == last else f"{word}s {first} to {last}"
 
     def heading(self, column: int) -> str:
         return self.header[column] if self.header else ""

@@ -1,0 +1,211 @@
+"""Readings with their gaps marked: the codes and words that loggers write for "no reading".
+
+A code such as 99 is a reading in one file and a gap in the next. It is taken as a gap only on
+evidence, and each decision gets a note. The user's own list, `missing`, replaces the guess.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from kofn.base.text import listed, plural, quote
+from kofn.files.tables.cells import GAP_WORDS, parse
+from kofn.files.tables.numbers import Numbers, read_numbers
+from kofn.files.tables.table import Table
+
+Missing = Sequence[float | str] | None
+# A magnitude is never negative, and a direction stays within one turn.
+Meaning = Literal["component", "magnitude", "direction"]
+
+# Runs of nines, as in 999.9, and of eights or sevens, which stand for "not recorded".
+_NINES = [
+    float("9" * whole + "." + "9" * part) for whole in range(2, 11) for part in (0, 1, 2, 3, 4)
+]
+_OTHER_DIGITS = [
+    float(digit * whole + "." + digit * part)
+    for digit in "78"
+    for whole in range(3, 7)
+    for part in (0, 1, 2)
+]
+# The ends of number types, and the fill values of data loggers, well logs, netCDF and CDF.
+_FILL_VALUES = [
+    *(990, 998, 9900, 9990, 9998, 99990, 99998, 6999, 7999, 999.25),
+    *(32767, 32768, 65535, 2**31 - 1, 2**31, 1e20, 1e30, 1e31, 1e32, 1e35, 1e36, 1e37, 1e38),
+    *(9.9e37, 9.96921e36, 3.4028235e38),
+]
+_SIZES = np.array([*_NINES, *_OTHER_DIGITS, *_FILL_VALUES])
+# A code that was stored in single precision has lost its last digits.
+_CODES = np.union1d(_SIZES, _SIZES.astype(np.float32))
+_VARIABLE_WIND = ("vrb", "var", "variable")
+
+
+def read_readings(table: Table, meanings: Sequence[Meaning], missing: Missing) -> Numbers:
+    """The numbers of a whole table, with NaN at each gap and a note on each code.
+
+    Args:
+        table: Only the columns that are to be read.
+        meanings: What each column is.
+        missing: The file's gap codes, as numbers or words. None guesses them. Empty cells
+            and standard marks such as NaN are gaps in any case.
+    """
+    words, codes = given_words(missing), _given_codes(missing)
+    notes = []
+    if table.is_text:
+        table = replace(table, cells=table.cells.copy())
+        for column, meaning in enumerate(meanings):
+            also = _VARIABLE_WIND if meaning == "direction" and missing is None else ()
+            notes += _empty_words(table, column, {*words, *also})
+    numbers = read_numbers(table, range(table.width))
+    for column, meaning in enumerate(meanings):
+        values = numbers.values[:, column]
+        if missing is None:
+            gaps, doubtful = guess_codes(values, meaning)
+        else:
+            gaps, doubtful = np.isin(values, codes), np.zeros(len(values), bool)
+        if gaps.any() and (gaps | np.isnan(values)).all():
+            raise table.error(
+                f"the column holds nothing but {_listed_codes(values[gaps])}, a code for a missing "
+                "reading. Choose another column, or set missing: [] if these are readings.",
+                column=column,
+            )
+        if gaps.any():
+            note = _found(table, column, gaps, _listed_codes(values[gaps]))
+            note += " is taken as a code for a missing reading."
+            if missing is None:
+                note += " If it is a reading, list the true codes in missing, or set missing: []."
+            notes.append(note)
+        if doubtful.any():
+            shown = _listed_codes(values[doubtful])
+            notes.append(
+                f"{_found(table, column, doubtful, shown)} is used as a reading; if it is a code "
+                f"for a missing one, set missing: [{shown}]."
+            )
+        values[gaps] = np.nan
+    if missing and not notes:
+        notes.append(f"No cell holds a code listed in missing ({listed(map(quote, missing))}).")
+    return replace(numbers, notes=(*numbers.notes, *notes))
+
+
+def given_words(missing: Missing) -> frozenset[str]:
+    """The words, in lower case, that stand for a gap."""
+    if missing is None:
+        return GAP_WORDS
+    texts = (code for code in missing if isinstance(code, str))
+    return frozenset(text.strip().lower() for text in texts if not parse(text))
+
+
+def _given_codes(missing: Missing) -> NDArray[np.float64]:
+    codes = []
+    for code in missing or ():
+        if not isinstance(code, str):
+            codes.append(float(code))
+        elif number := parse(code):
+            codes.append(number.value)
+    with np.errstate(over="ignore"):
+        return np.concatenate([np.array(codes), np.array(codes, np.float32)])
+
+
+def _empty_words(table: Table, column: int, words: set[str]) -> list[str]:
+    """Empty, in place, the cells of a column that hold one of the words."""
+    cells = table.cells[:, column]
+    # Most cells are numbers, and looking only at short blocks keeps the set small.
+    found: set[str] = set()
+    for start in range(0, len(cells), 2**16):
+        block = set(cells[start : start + 2**16].tolist())
+        found |= {cell for cell in block if cell.lower() in words}
+    if not found:
+        return []
+    rows = np.logical_or.reduce([cells == word for word in found])
+    cells[rows] = ""
+    shown = listed(map(quote, sorted(found)))
+    return [f"{_found(table, column, rows, shown)} is taken as a code for a missing reading."]
+
+
+def _listed_codes(values: NDArray[np.float64]) -> str:
+    return listed(f"{code:.10g}" for code in np.unique(values))
+
+
+def _found(table: Table, column: int, rows: NDArray[np.bool_], codes: str) -> str:
+    where = f"{plural(int(rows.sum()), 'row')}, from {table.row_place(int(rows.argmax()))}"
+    return f"In column {table.label(column)}, {codes} ({where})"
+
+
+def guess_codes(
+    values: NDArray[np.float64], meaning: Meaning = "component"
+) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
+    """Two masks over a column, of shape (rows,): the gap codes, and what may be such codes."""
+    coded = np.isin(np.abs(values), _CODES)
+    gaps, doubtful = np.zeros(len(values), bool), np.zeros(len(values), bool)
+    if meaning == "direction":
+        coded &= (values < 0) | (values > 360)
+    elif meaning == "magnitude":
+        coded |= np.isin(values, (-9, -9.9, -9.99))
+    if not coded.any():
+        return gaps, doubtful
+    readings = np.sort(values[~coded & ~np.isnan(values)])
+    codes, counts = np.unique(values[coded], return_counts=True)
+    for code, count in zip(codes.tolist(), counts.tolist(), strict=True):
+        if _is_impossible(code, readings, meaning):
+            gaps |= values == code
+        elif not readings.size:
+            # A few different values that all look like codes may be chance; repeats are not.
+            verdict = gaps if counts.sum() >= 2 * len(codes) else doubtful
+            verdict |= values == code
+        elif abs(code) > 360 or meaning != "direction":
+            if _stands_apart(code, count, readings):
+                gaps |= values == code
+            elif _is_suspect(code, count, readings):
+                doubtful |= values == code
+    return gaps, doubtful
+
+
+def _is_impossible(code: float, readings: NDArray[np.float64], meaning: Meaning) -> bool:
+    """Whether the meaning of the column rules the value out. `readings` is sorted."""
+    if meaning == "magnitude":
+        return code < 0
+    if meaning != "direction":
+        return False
+    if abs(code) > 360:
+        # A stray 361 does not make a column of bearings a count of turns.
+        return not readings.size or bool(np.mean(np.abs(readings) > 360) <= 0.05)
+    # Bearings run from 0 to 360 or from -180 to 180, and -99 belongs only to the second.
+    return bool(readings.size and readings[0] >= 0 and readings[-1] > 180)
+
+
+def _stands_apart(code: float, count: int, readings: NDArray[np.float64]) -> bool:
+    """Whether a value is too far from the sorted readings to be one of them."""
+    size = abs(code)
+    # The fewer its nines, the likelier a value is to be a reading.
+    is_weak = size < 998.5 and not (code < 0 and size > 100)
+    if not is_weak and size > 10 * max(-readings[0], readings[-1]):
+        return True
+    distance, spread = _distance_and_spread(code, readings)
+    reach = size * (0.5 if is_weak else 0.25 if size < 10_000 else 0.1)
+    if len(readings) < (3 if is_weak else 2) or distance < reach:
+        return False
+    if 10 * _neighbours(code, reach, readings) > count:
+        return False
+    # Real extremes seldom repeat to the last digit.
+    return distance > spread * (1 if count > 1 else 3 if is_weak else 2)
+
+
+def _is_suspect(code: float, count: int, readings: NDArray[np.float64]) -> bool:
+    distance, spread = _distance_and_spread(code, readings)
+    if distance > max(spread, abs(code) / 10):
+        return True
+    return count >= 3 and count > _neighbours(code, abs(code) / 10, readings)
+
+
+def _distance_and_spread(code: float, readings: NDArray[np.float64]) -> tuple[float, float]:
+    """The distance to the range of the readings, and its width, without a few wild ones."""
+    wild = len(readings) // 200
+    low, high = readings[wild], readings[-1 - wild]
+    return float(max(low - code, code - high, 0)), float(high - low)
+
+
+def _neighbours(code: float, reach: float, readings: NDArray[np.float64]) -> int:
+    first, last = np.searchsorted(readings, [code - reach, code + reach])
+    return int(last - first)
