@@ -15,6 +15,12 @@ pytestmark = pytest.mark.usefixtures("no_figures")
 SHARED = {"dimension", "sensors", "active", "sigma_min", "condition_number", "worst_subset"}
 
 
+@pytest.fixture(autouse=True)
+def no_progress_lines(monkeypatch):
+    """Otherwise a slow machine would add lines to what these tests expect on standard error."""
+    monkeypatch.setattr("kofn.report.progress._FIRST_LINE_SECONDS", float("inf"))
+
+
 def strict(text):
     return json.loads(text, parse_constant=pytest.fail)
 
@@ -126,7 +132,7 @@ def test_a_long_run_says_so_at_its_start(command, here, monkeypatch):
 
 
 def test_the_bar_shows_only_on_a_terminal(capsys, monkeypatch):
-    monkeypatch.setattr("kofn.report.progress._PATIENCE", -1)
+    monkeypatch.setattr("kofn.report.progress._FIRST_BAR_SECONDS", -1)
     monkeypatch.setenv("TERM", "xterm")
     for is_terminal in (False, True):
         monkeypatch.setattr(sys.stderr, "isatty", lambda answer=is_terminal: answer)

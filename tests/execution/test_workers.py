@@ -66,7 +66,7 @@ def test_a_script_with_no_main_guard_gets_the_same_results_from_two_workers(star
     config = CONFIG | {"rounds": 300_000, "replications": 8, "precision": "0.05%"}
     (here / "script.py").write_text(
         f"import kofn\nopen('starts', 'a').write('x')\n"
-        f"kofn.run({config}, workers=2).summary.to_pickle('two')\n"
+        f"kofn.run({config}, workers=2, quiet=True).summary.to_pickle('two')\n"
     )
     process = start("script.py")
     one = kofn.run(config, workers=1).summary
@@ -146,7 +146,7 @@ def test_a_cluster_survives_losing_a_worker(start, here, tmp_path_factory):
 
 
 def test_an_unreachable_scheduler_is_a_clear_error(command, here, monkeypatch):
-    monkeypatch.setattr("kofn.execution.backends._CONNECT_SECONDS", 0.3)
+    monkeypatch.setattr("kofn.execution.cluster._CONNECT_SECONDS", 0.3)
     (here / "c.yaml").write_text(json.dumps(CONFIG))
     with socket.socket() as deaf:  # ours, and never listening
         deaf.bind(("127.0.0.1", 0))

@@ -1,5 +1,7 @@
 """Writing a file so that it is either whole or not there."""
 
+import codecs
+import errno
 import os
 import secrets
 from pathlib import Path
@@ -8,6 +10,7 @@ PARTIAL_SUFFIX = ".kofn-partial"
 
 
 def write_atomically(path: Path, data: bytes, *, durable: bool = True) -> None:
+    """Write beside `path`, then rename. With `durable`, the data also survives a power cut."""
     partial = path.with_name(f".{secrets.token_hex(6)}{PARTIAL_SUFFIX}")
     try:
         with partial.open("xb") as file:
@@ -20,3 +23,20 @@ def write_atomically(path: Path, data: bytes, *, durable: bool = True) -> None:
         raise OSError(error.errno, error.strerror, str(path)) from None
     finally:
         partial.unlink(missing_ok=True)
+
+
+def write_csv(path: Path, utf8: bytes) -> None:
+    """Excel reads σ or ° rightly only after a byte order mark. Plain ASCII goes without one."""
+    write_atomically(path, utf8 if utf8.isascii() else codecs.BOM_UTF8 + utf8)
+
+
+def cure_for(error: OSError) -> str:
+    """What a user can do about a file that could not be written, as a sentence."""
+    if error.errno in (errno.ENOSPC, errno.EDQUOT):
+        return "Make room on the disk."
+    if error.errno in (errno.EACCES, errno.EPERM, errno.EBUSY):  # Windows, for an open file too
+        return (
+            "If it is open in another program, such as Excel, close it. If not, check that you "
+            "may write there."
+        )
+    return "Check the disk, or write to another one."

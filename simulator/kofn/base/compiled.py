@@ -2,6 +2,7 @@
 
 import contextlib
 import hashlib
+import re
 from collections.abc import Callable
 from functools import cache, partial
 from pathlib import Path
@@ -12,16 +13,38 @@ import numba
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
+_PACKAGE = Path(__file__).parents[1]
+# Kernels take constants from these, also from files that compile nothing themselves.
+_KERNEL_SOURCES = ("model/", "engines/", "geometry/linalg/", "base/limits.py")
+
+
+def source_files() -> dict[str, bytes]:
+    """The content of every Python file of kofn, by its path within the package."""
+    return {
+        path.relative_to(_PACKAGE).as_posix(): path.read_bytes()
+        for path in _PACKAGE.rglob("*.py")
+        if path.stem.isidentifier() and path.parent.name.isidentifier()  # not an editor's copy
+    }
+
+
+def source_digest(files: dict[str, bytes]) -> str:
+    """Ten hex digits that are the same on every system, whatever its line endings."""
+    digest = hashlib.sha256()
+    for name in sorted(files):
+        digest.update(name.encode() + b"\0" + files[name].replace(b"\r\n", b"\n"))
+    return digest.hexdigest()[:10]
+
+
 @cache
 def fingerprint() -> str:
-    """A digest of the source of everything that simulates."""
-    root = Path(__file__).parents[1]
-    folders = ("model", "engines", "geometry/linalg")
-    sources = [path for folder in folders for path in sorted((root / folder).rglob("*.py"))]
-    digest = hashlib.sha256()
-    for path in [Path(__file__), *sources]:
-        digest.update(path.read_bytes().replace(b"\r\n", b"\n"))
-    return digest.hexdigest()[:10]
+    """A digest of all the source that compiled code can depend on."""
+    return source_digest(
+        {
+            name: text
+            for name, text in source_files().items()
+            if name.startswith(_KERNEL_SOURCES) or (b"jit" in text and re.search(rb"\bjit\b", text))
+        }
+    )
 
 
 def _shortcuts() -> dict[str, bool]:

@@ -9,7 +9,11 @@ from typing import Any
 
 @contextlib.contextmanager
 def on_interrupt(handler: Any) -> Iterator[None]:
-    """Python runs handlers in the main thread only, and cannot restore one that is not its own."""
+    """Give Ctrl-C to `handler` within a `with` block.
+
+    It does nothing outside the main thread, where Python allows no change, or if the present
+    handler was not set from Python, since that could not be put back.
+    """
     previous = signal.getsignal(signal.SIGINT)
     if previous is None or threading.current_thread() is not threading.main_thread():
         yield

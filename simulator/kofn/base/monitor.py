@@ -2,10 +2,13 @@
 
 
 class Monitor:
-    """Hears everything and shows nothing."""
+    """Receives notes and progress, and shows neither. `report.progress.Console` shows them."""
 
     def note(self, text: str) -> None:
-        pass
+        """Something that the user should know, in whole sentences."""
 
     def progress(self, stage: str, done: float | None = None) -> None:
-        """`done` is the share of the stage that is finished, where that can be told."""
+        """Say what is going on, such as "Simulating". It is cheap, so call it often.
+
+        `done` is the share of the stage that is finished, from 0 to 1, where that is known.
+        """

@@ -13,6 +13,8 @@ import kofn
 from kofn.base.errors import InputError, RunError
 from kofn.base.text import visible
 from kofn.cli import designs, studies
+from kofn.cli.units import CommandWithUnits
+from kofn.report.layout import SPELL_OUT
 
 app = typer.Typer(
     add_completion=False,
@@ -31,7 +33,7 @@ for command, example in (
     (studies.init, "init my-study"),
     (studies.schema, "schema > kofn.schema.json"),
 ):
-    app.command(epilog=f"\b\nExample:\n  kofn {example}")(command)
+    app.command(cls=CommandWithUnits, epilog=f"\b\nExample:\n  kofn {example}")(command)
 
 
 def _version(asked: bool) -> None:
@@ -52,7 +54,7 @@ def _root(
 def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="replace")  # a terminal without σ must not end the run
+            stream.reconfigure(errors=SPELL_OUT)  # for a terminal that has no σ
     # Most objects here are imported modules, which the collector would scan again and again.
     gc.set_threshold(50_000)
     atexit.register(gc.freeze)

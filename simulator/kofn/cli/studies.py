@@ -1,24 +1,23 @@
 """The commands about studies."""
 
-import contextlib
-import shlex
 import sys
-from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Exit, Option
 
 from kofn.base import limits
+from kofn.base.shell import command_line
 from kofn.base.text import canonical, plural, visible
 from kofn.cli.designs import Json
+from kofn.cli.watching import Quiet, watching
 from kofn.report.layout import wrapped
-from kofn.report.progress import Console
 
 if TYPE_CHECKING:
     from kofn.results.results import Results
 
 _RESULTS = Path("results")
+_STOPPED = "Stopped. Finished work is kept: the same command resumes."
 Config = Annotated[Path, Argument(metavar="CONFIG", help="A YAML file; 'kofn init' writes some.")]
 Out = Annotated[
     Path | None, Option(metavar="DIR", help="The results folder. Default: one under results/.")
@@ -27,16 +26,6 @@ Settings = Annotated[
     list[str] | None, Option("--set", metavar="KEY=VALUE", help="Override a key. May be repeated.")
 ]
 Overwrite = Annotated[bool, Option("--overwrite", help="Replace kofn's own files in the folder.")]
-
-
-@contextlib.contextmanager
-def _watching() -> Iterator[Console]:
-    with Console() as console:
-        try:
-            yield console
-        except KeyboardInterrupt:
-            console.note("Stopped. Finished work is kept: the same command resumes.")
-            raise Exit(130) from None
 
 
 def _conclude(results: "Results") -> None:
@@ -56,9 +45,10 @@ def run(
     ] = None,
     cluster: Annotated[str | None, Option(metavar="ADDRESS", help="A Dask scheduler.")] = None,
     overwrite: Overwrite = False,
+    quiet: Quiet = False,
 ) -> None:
     """Run a Monte Carlo study, or resume it."""
-    with _watching() as console:
+    with watching(quiet, _STOPPED) as console:
         from kofn.api.studies import run_study
         from kofn.execution.session import Options
 
@@ -66,6 +56,8 @@ def run(
         results = run_study(config, settings or (), options, console)
     _conclude(results)
     if results.failed:
+        if quiet:  # otherwise the notes have named them
+            print(*map(visible, results.failed), sep="\n", file=sys.stderr)
         print(
             f"Error: {plural(len(results.failed), 'cell')} failed, as named above.", file=sys.stderr
         )
@@ -75,7 +67,7 @@ def run(
 def plan(
     config: Config,
     max_rmse: Annotated[str, Option(metavar="E", help="The limit for the worst K sensors.")],
-    min_lifetime: Annotated[str, Option(metavar="T", help='Such as "2 years", or seconds.')],
+    min_lifetime: Annotated[str, Option(metavar="T", help="Such as 2 years, or seconds.")],
     max_outages: Annotated[
         str | None,
         Option(
@@ -89,9 +81,10 @@ def plan(
     settings: Settings = None,
     overwrite: Overwrite = False,
     as_json: Json = False,
+    quiet: Quiet = False,
 ) -> None:
     """Find the fewest sensors for a given error and life."""
-    with _watching() as console:
+    with watching(quiet, _STOPPED) as console:
         from kofn.api.studies import make_plan
         from kofn.execution.session import Options
         from kofn.planner.demands import read_demands
@@ -127,7 +120,7 @@ def init(folder: Annotated[Path, Argument(metavar="[DIR]", help="Where to.")] = 
     for verb, paths in (("Wrote", written), ("Kept your", kept)):
         for path in paths:
             print(verb, visible(str(path)))
-    print("\nNext: kofn run", visible(shlex.quote(str(folder / "configs" / "demo.yaml"))))
+    print("\nNext: kofn run", visible(command_line([folder / "configs" / "demo.yaml"])))
 
 
 def schema() -> None:

@@ -16,6 +16,13 @@ from kofn.settings.yaml_tree import Node
 _TEXT_KEYS = ("label", "file", "columns", "magnitude", "direction_deg", "scenario")
 
 
+def _relative(path: Path, folder: Path) -> str:
+    try:
+        return os.path.relpath(path, folder)
+    except ValueError:  # on Windows, no relative path leads to another drive
+        return os.path.abspath(path)
+
+
 def _typed(node: Node, key: str, folder: Path) -> Any:
     """Plain data in which numbers are numbers, and paths start from the config's folder."""
     value, key = node.value, key.rpartition(".")[2]
@@ -28,12 +35,12 @@ def _typed(node: Node, key: str, folder: Path) -> Any:
     text = sweep.label(node)
     is_path = key in ("file", "scenario") or (key == "designs" and "." in text)
     if is_path and node.location.folder != folder and not text.startswith("~"):
-        return text if os.path.isabs(text) else os.path.relpath(node.location.folder / text, folder)
+        return text if os.path.isabs(text) else _relative(node.location.folder / text, folder)
     return text if key in _TEXT_KEYS else sweep.as_typed(text)
 
 
 def resolved_config(tree: Tree, cell: Cell, folder: Path) -> dict[str, Any]:
-    """What the sweep varies stays as typed. Each cell's own values are in the manifest too."""
+    """The config with its defaults filled in from `cell`. Swept keys stay as they were typed."""
     typed = _typed(Node(tree, next(iter(tree.values())).location), "", folder)
     swept = {key.partition(".")[0] for key in cell.point}
     if "scenario" in swept:
@@ -51,6 +58,7 @@ def resolved_config(tree: Tree, cell: Cell, folder: Path) -> dict[str, Any]:
 
 
 def typed_config(tree: Tree, folder: Path) -> str:
+    """The keys that the user gave, from all files and overrides, as one YAML text."""
     writer, text = YAML(typ="safe", pure=True), io.StringIO()
     writer.default_flow_style = None
     writer.representer.sort_base_mapping_type_on_output = False

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from kofn.base.atomic import cure_for
 from kofn.base.decode import as_path, shown
 from kofn.base.errors import InputError, RunError
 from kofn.base.monitor import Monitor
@@ -22,6 +23,8 @@ from kofn.results.results import Results, read_records
 
 @dataclass(frozen=True)
 class Options:
+    """Where and how a study runs. None of it changes the results beyond rounding."""
+
     out: Any = None
     under: Path | None = None
     """Without `out`, the place for a folder named after the study. With neither, none is kept."""
@@ -43,7 +46,11 @@ class Options:
 def executed(
     study: Study, options: Options, monitor: Monitor, identity: str = ""
 ) -> Iterator[Results]:
-    """`identity` names whose folder it is, if that is not the study itself."""
+    """Run or resume a study, and hold its folder until the `with` block ends.
+
+    The folder is marked with the study's id. A plan, which may run several studies in one folder,
+    gives its own id as `identity`.
+    """
     identity = identity or study_id(study, options.engine)
     kept = options.out or (options.under and options.under / f"{study.name}-{identity[:8]}")
     for note in study.notes:
@@ -64,5 +71,5 @@ def executed(
         except OSError as error:
             raise RunError(
                 f"{shown(Path(error.filename or folder))} cannot be written ({error.strerror}). "
-                "Finished work is kept: make room, then repeat the command to resume."
+                f"{cure_for(error)} Finished work is kept: the same command resumes."
             ) from error

@@ -4,8 +4,6 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-from kofn.base.compiled import fingerprint
-from kofn.base.errors import RunError
 from kofn.engines.outcome import Outcome
 from kofn.engines.simulate import simulate
 from kofn.model.model import Setup
@@ -22,12 +20,14 @@ class Task:
     """The bulky argument, which a cluster is sent once."""
     arguments: tuple[Any, ...]
     seconds: float
+    """A rough cost on one core, for sharing out work and showing progress."""
     finish: Callable[[Any], None]
     fail: Callable[[Exception], None]
     is_wanted: Callable[[], bool] = lambda: True
 
 
 def replicate(setup: Setup, replications: range, engine: str, progress: Progress) -> list[Outcome]:
+    """Simulate some replications of one cell. Returns an outcome for each of its designs."""
     total, done = len(replications) * len(setup.arrays) * setup.model.rounds, 0
 
     def tick(rounds: int) -> None:
@@ -36,12 +36,3 @@ def replicate(setup: Setup, replications: range, engine: str, progress: Progress
         progress(done / total)
 
     return simulate(setup, replications, engine, tick)
-
-
-def perform(
-    source: str, work: Callable[..., Any], shared: object, arguments: tuple[Any, ...]
-) -> Any:
-    """What a worker runs."""
-    if source != fingerprint():
-        raise RunError("A worker has another version of kofn. Install the same one everywhere.")
-    return work(shared, *arguments, lambda done: None)

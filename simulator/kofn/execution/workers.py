@@ -2,12 +2,12 @@
 
 import time
 from collections import deque
-from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, CancelledError, Future, wait
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
 from typing import Any
 
-from kofn.base.errors import RunError
 from kofn.base.monitor import Monitor
-from kofn.execution.backends import Backend, DaskBackend, LocalBackend, cores
+from kofn.execution.backends import Backend, BackendError, LocalBackend, ReplacedError, cores
+from kofn.execution.cluster import DaskBackend
 from kofn.execution.tasks import Task
 
 _WORTH_PROCESSES = 3.0  # seconds of work; a worker takes about one to start
@@ -38,6 +38,7 @@ class Workers:
         self.total += task.seconds
 
     def drain(self, stage: str) -> None:
+        """Do every task, showing progress under the name `stage`."""
         self.stage = stage
         while self.waiting or self.running:
             self._start_backend()
@@ -63,7 +64,7 @@ class Workers:
             if time.monotonic() > due:
                 try:
                     self._serve(min(share, 1.0) * task.seconds)
-                except Exception as error:  # such as a full disk: not this task's own fault
+                except Exception as error:  # such as a full disk: it ends the run, not the task
                     fatal.append(error)
                     raise
                 due = time.monotonic() + 0.002
@@ -84,36 +85,43 @@ class Workers:
         finished = {
             future: self.running.pop(future) for future in list(self.running) if future.done()
         }
+        backend = self.backend
         try:
-            while self.backend and len(self.running) < self.backend.room() and self.waiting:
+            while backend and len(self.running) < backend.room() and self.waiting:
                 if self.waiting[0].is_wanted():
-                    self.running[self.backend.submit(self.waiting[0])] = self.waiting[0]
+                    self.running[backend.submit(self.waiting[0])] = self.waiting[0]
                 self.waiting.popleft()
-        except BrokenExecutor:
-            self._lose_backend()
-        for future, task in finished.items():
-            self._take(future, task)
+        except BrokenExecutor as error:
+            self._lose_backend(error)
+        finally:
+            # Results are saved before any error can end the run.
+            for future in sorted(finished, key=lambda f: f.cancelled() or bool(f.exception())):
+                self._take(future, finished[future])
         self.monitor.progress(self.stage, (self.done + done_here) / self.total)
 
     def _take(self, future: Future[Any], task: Task) -> None:
         try:
-            result = future.result()
-        except BrokenExecutor:
-            self._lose_backend()
+            result = self.backend.result(future) if self.backend else future.result()
+        except BrokenExecutor as error:
+            self._lose_backend(error)
             self.waiting.append(task)
             return
-        except CancelledError:
-            raise RunError(
-                "The cluster dropped the work. Check it and repeat the command."
-            ) from None
+        except BackendError:
+            raise
         except Exception as error:
             task.fail(error)
         else:
             task.finish(result)
         self.done += task.seconds
 
-    def _lose_backend(self) -> None:
+    def _lose_backend(self, error: BrokenExecutor) -> None:
+        """Go on in this process alone, and do again what the workers had not finished."""
         if self.backend:
-            self.monitor.note("A worker process was ended, so the run goes on in one process.")
+            cause = "A worker process was ended"
+            if isinstance(error, ReplacedError):
+                cause = "kofn or a library has changed on disk since this process started"
+            self.monitor.note(f"{cause}, so the run goes on in one process.")
             self.backend.close()
+        self.waiting.extend(self.running.values())
+        self.running.clear()
         self.backend, self.count, self.works_here = None, 1, True

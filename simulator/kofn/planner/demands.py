@@ -1,11 +1,11 @@
 """What a plan must achieve."""
 
-import shlex
 from collections.abc import Callable
 from dataclasses import dataclass
 
 from kofn.base import limits
 from kofn.base.errors import InputError
+from kofn.base.shell import command_line
 from kofn.geometry.checks import check_number, check_whole
 from kofn.settings import quantities
 
@@ -19,7 +19,7 @@ class Demands:
     max_outages: float | None
     max_sensors: int
     flags: str
-    """The same, as they were typed."""
+    """The demands as options of `kofn plan`, for the command that repeats the plan."""
 
 
 def _positive(flag: str, read: Callable[[object], float], value: object) -> float:
@@ -36,7 +36,8 @@ def read_demands(rmse: object, lifetime: object, outages: object, sensors: int) 
     check_whole("--max-sensors", sensors, 1)
     check_number("--max-sensors", sensors, 1, limits.SIMULATED_SENSORS)
     flags = ["--max-rmse", rmse, "--min-lifetime", lifetime]
-    flags += ["--max-sensors", sensors] * (sensors != limits.PLANNED_SENSORS)
+    if sensors != limits.PLANNED_SENSORS:
+        flags += ["--max-sensors", sensors]
     share = None
     if outages is not None:
         share = _positive("--max-outages", quantities.fraction, outages)
@@ -50,5 +51,5 @@ def read_demands(rmse: object, lifetime: object, outages: object, sensors: int) 
         min_lifetime=_positive("--min-lifetime", quantities.seconds, lifetime),
         max_outages=share,
         max_sensors=sensors,
-        flags=shlex.join(map(str, flags)),
+        flags=command_line(flags),
     )

@@ -1,24 +1,37 @@
-"""Notes and a progress bar on standard error. The bar shows only on a terminal."""
+"""Notes and progress on standard error: a bar on a terminal, and elsewhere an occasional line."""
 
+import os
 import sys
 import time
 from typing import TYPE_CHECKING, Self
 
 from kofn.base.monitor import Monitor
 from kofn.base.text import visible
+from kofn.report.layout import spelled
 
 if TYPE_CHECKING:
     from rich.progress import Progress
 
-_PATIENCE = 0.4  # seconds before a bar is worth showing
+_FIRST_BAR_SECONDS = 0.4
+_FIRST_LINE_SECONDS = 10.0
+_LONGEST_SILENCE_SECONDS = 600.0
 
 
 class Console(Monitor):
-    def __init__(self) -> None:
+    """Shows the notes and the progress of one piece of work, or nothing if `quiet`.
+
+    Use it in a `with` block, which removes the bar at the end, and call `progress` as often as is
+    convenient: it decides when there is something to show.
+    """
+
+    def __init__(self, quiet: bool = False) -> None:
+        self._quiet = quiet
+        self._has_bar = sys.stderr.isatty() and os.environ.get("TERM") != "dumb"
         self._bar: Progress | None = None
-        self._stage = ""
         self._said: set[str] = set()
-        self._due = time.monotonic() + _PATIENCE
+        self._stage = ""
+        self._started = self._stage_started = time.monotonic()
+        self._due = self._started + (_FIRST_BAR_SECONDS if self._has_bar else _FIRST_LINE_SECONDS)
 
     def __enter__(self) -> Self:
         return self
@@ -27,27 +40,55 @@ class Console(Monitor):
         self.clear()
 
     def clear(self) -> None:
+        """Remove the bar, if one is showing."""
         if self._bar:
             self._bar.stop()
         self._bar = None
 
     def note(self, text: str) -> None:
-        if text not in self._said:
+        if not self._quiet and text not in self._said:
             self._said.add(text)
             self.clear()
-            print(visible(text), file=sys.stderr, flush=True)
+            _print(text)
 
     def progress(self, stage: str, done: float | None = None) -> None:
-        if not sys.stderr.isatty() or (time.monotonic() < self._due and not self._is_new(stage)):
+        now = time.monotonic()
+        if stage != self._stage:
+            self._stage, self._stage_started = stage, now
+            if self._bar:
+                self.clear()
+                self._due = now
+        if self._quiet or now < self._due:
             return
-        if self._bar is None or stage != self._stage:
-            self.clear()
-            self._bar, self._stage = _new_bar(stage, done is not None), stage
-        self._bar.update(self._bar.task_ids[0], completed=min(done or 0.0, 0.999))
-        self._due = time.monotonic() + 0.1
+        if self._has_bar:
+            self._bar = self._bar or _new_bar(stage, done is not None)
+            self._bar.update(self._bar.task_ids[0], completed=min(done or 0.0, 0.999))
+            self._due = now + 0.1
+        else:
+            elapsed = now - self._started
+            _print(f"[{_span(elapsed)}] {stage}{_outlook(done, now - self._stage_started)}")
+            # Lines thin out as the work goes on, so that a day's log stays short.
+            self._due = now + min(max(_FIRST_LINE_SECONDS, elapsed / 3), _LONGEST_SILENCE_SECONDS)
 
-    def _is_new(self, stage: str) -> bool:
-        return self._bar is not None and stage != self._stage
+
+def _print(line: str) -> None:
+    print(spelled(visible(line), sys.stderr), file=sys.stderr, flush=True)
+
+
+def _span(seconds: float) -> str:
+    if seconds < 120:
+        return f"{max(seconds, 1):.0f} s"
+    return f"{seconds / 60:.0f} min" if seconds < 7200 else f"{seconds / 3600:.1f} h"
+
+
+def _outlook(done: float | None, seconds: float) -> str:
+    """How far a stage has come in `seconds`, and the time left once that can be judged."""
+    if done is None:
+        return ""
+    share = f": {min(done, 0.99):.0%}"
+    if 0.01 <= done < 1 and seconds >= 1:
+        return f"{share}, about {_span(seconds * (1 - done) / done)} left"
+    return share
 
 
 def _new_bar(stage: str, is_measured: bool) -> "Progress":

@@ -7,13 +7,14 @@ import re
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
-from filelock import FileLock, Timeout
-
 from kofn.base.atomic import PARTIAL_SUFFIX
 from kofn.base.decode import shown
 from kofn.base.errors import InputError
+from kofn.base.locks import LOCK_FILE, OWNER_FILE, locked
 from kofn.base.text import listed, quote
 from kofn.results import checkpoints
+
+__all__ = ["FIGURES", "FORMAT", "MANIFEST", "claim", "content_tag", "locked"]
 
 FORMAT = "kofn results"
 MANIFEST = "manifest.json"
@@ -27,7 +28,6 @@ FIGURES = (
     "awake",
     "tradeoff",
 )
-_LOCK = ".kofn-lock"
 # The study's id is the name of an empty file, which no crash can tear.
 _MARKER = r"study-([0-9a-f]{16})"
 _OWN = {
@@ -36,12 +36,17 @@ _OWN = {
     "designs": r"[\w-]+-n\d+-[0-9a-f]{8}\.csv",
     "figures": rf"({'|'.join(FIGURES)})\.(png|pdf)",
 }
-_HARMLESS = {_LOCK, ".DS_Store", "Thumbs.db", "desktop.ini"}
+_HARMLESS = {LOCK_FILE, OWNER_FILE, ".DS_Store", "Thumbs.db", "desktop.ini"}
 
 
 def content_tag(data: bytes) -> str:
     """Ends a design file's name, so that one which the user has edited is no longer kofn's."""
     return hashlib.sha256(data).hexdigest()[:8]
+
+
+def _is_harmless(path: Path) -> bool:
+    """Excel and LibreOffice keep a small file beside one that is open."""
+    return path.name in _HARMLESS or path.name.startswith(("~$", ".~lock."))
 
 
 def _is_edited_design(path: Path) -> bool:
@@ -50,6 +55,8 @@ def _is_edited_design(path: Path) -> bool:
 
 
 class _Contents:
+    """The files of a folder, sorted by whose they are."""
+
     def __init__(self, folder: Path) -> None:
         self.own: list[Path] = []
         self.partial: list[Path] = []
@@ -65,7 +72,7 @@ class _Contents:
                         self.partial.append(path)
                     elif re.fullmatch(pattern, path.name) and not _is_edited_design(path):
                         (self.in_the_way if path.is_dir() else self.own).append(path)
-                    elif path.name not in _HARMLESS and not (name == "." and path.name in _OWN):
+                    elif not _is_harmless(path) and not (name == "." and path.name in _OWN):
                         self.foreign.append(path)
         marks = (re.fullmatch(_MARKER, path.name) for path in self.own)
         self.study = next((mark[1] for mark in marks if mark), None) or _named_study(folder)
@@ -106,20 +113,19 @@ def _inspect(folder: Path, study: str, overwrite: bool) -> _Contents:
     return contents
 
 
-@contextlib.contextmanager
-def locked(folder: Path) -> Iterator[None]:
-    """The system drops the lock when its process ends, however it ends."""
-    lock = FileLock(folder / _LOCK, timeout=0)
-    try:
-        lock.acquire()
-    except Timeout:
-        raise InputError(
-            f"{shown(folder)} is in use by a run in progress. Wait for it, or choose another --out."
-        ) from None
-    try:
-        yield
-    finally:
-        lock.release()
+def _check_not_open(paths: Iterable[Path]) -> None:
+    """Raise OSError now for a file that could not be replaced later.
+
+    Windows refuses to rename a file that another program has open, even to its own name.
+    """
+    for path in paths:
+        if not checkpoints.NAME.fullmatch(path.name):
+            path.replace(path)
+
+
+def _removal_order(path: Path) -> tuple[bool, bool]:
+    """First what a program may be holding open, and last the mark of whose folder it is."""
+    return path.suffix not in (".csv", ".pdf"), path.name.startswith("study-")
 
 
 @contextlib.contextmanager
@@ -140,7 +146,8 @@ def claim(folder: Path, study: str, overwrite: bool, inputs: Iterable[str]) -> I
         afresh = contents.study != study or (overwrite and (folder / "report.html").exists())
         needed = {Path(name).resolve() for name in inputs}
         doomed = [*contents.partial, *(contents.own if afresh else ())]
-        for path in sorted(doomed, key=lambda path: path.name.startswith("study-")):
+        _check_not_open(path for path in contents.own if path.resolve() not in needed)
+        for path in sorted(doomed, key=_removal_order):
             if path.resolve() not in needed:
                 path.unlink()
         (folder / "work").mkdir(exist_ok=True)

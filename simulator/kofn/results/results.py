@@ -11,7 +11,7 @@ import pandas as pd
 import pyarrow as pa
 
 from kofn.base.arrays import Floats
-from kofn.base.atomic import write_atomically
+from kofn.base.atomic import write_atomically, write_csv
 from kofn.base.decode import as_path
 from kofn.base.errors import InputError
 from kofn.base.text import file_name
@@ -31,7 +31,21 @@ _SHOWN = (
 
 
 class Results:
-    """What `kofn.run` and `kofn.load` return."""
+    """The tables and the verdict of a study, as `kofn.run` and `kofn.load` return them.
+
+    A cell is one point of the sweep, and the summary has a row for each design in each cell. The
+    functions of `kofn.plots` draw these results.
+
+    Example:
+        >>> config = {"sensors": 12, "active": 3, "designs": ["optimal", "uniform"], "rounds": 100}
+        >>> results = kofn.run(config, quiet=True)
+        >>> results.summary[["design", "sigma_min"]].round(3)
+            design  sigma_min
+        0  optimal      0.421
+        1  uniform      0.366
+        >>> results.vectors(0).shape
+        (12, 2)
+    """
 
     def __init__(
         self, manifest: dict[str, Any], records: list[Record], folder: Path | None
@@ -68,7 +82,7 @@ class Results:
         return [cell["error"] for cell in self.manifest["cells"] if cell["error"]]
 
     def vectors(self, row: int) -> Floats:
-        """The design of one row of the summary, with one row for each sensor."""
+        """The design of row `row` of the summary, counted from 0. Shape (N, M)."""
         return self._records[row].evaluated.vectors.copy()
 
     def _brief(self) -> pd.DataFrame:
@@ -84,12 +98,14 @@ class Results:
 
 
 def records_of(results: Results) -> list[Record]:
+    """The record behind each row of the summary."""
     if not isinstance(results, Results):
         raise InputError("A plot needs the results of kofn.run or kofn.load, or a plan's results.")
     return results._records
 
 
 def read_records(manifest: dict[str, Any], folder: Path) -> list[Record]:
+    """Read the checkpoints that a manifest lists, as a record for each design of each cell."""
     checkpoints, records = Checkpoints(folder / "work"), []
     read_design = cache(checkpoints.read_design)
     for position, cell in enumerate(manifest["cells"]):
@@ -119,7 +135,19 @@ def read_records(manifest: dict[str, Any], folder: Path) -> list[Record]:
 
 
 def load(folder: str | os.PathLike[str]) -> Results:
-    """Open a results folder. Nothing in it is run, and nothing is simulated."""
+    """Open a results folder. Nothing in it is run, and nothing is simulated.
+
+    Args:
+        folder: What `kofn run` wrote, or the `out` of `kofn.run` or `kofn.plan`.
+
+    Raises:
+        InputError: If the folder is missing, unfinished, damaged or from a newer kofn.
+
+    Example:
+        >>> ran = kofn.run({"sensors": 6, "active": 3, "rounds": 100}, out="mine", quiet=True)
+        >>> kofn.load("mine").summary.equals(ran.summary)
+        True
+    """
     path = as_path(folder)
     manifest = read_manifest(path)
     try:
@@ -142,12 +170,12 @@ def design_file(record: Record) -> str:
 
 
 def write_tables(results: Results, folder: Path) -> None:
-    """The manifest comes last, since it marks the folder as finished."""
+    """Write the designs, the CSV tables and, last, the manifest: it marks a finished folder."""
     (folder / "designs").mkdir(exist_ok=True)
     for record in {(id(r.evaluated), r.design): r for r in records_of(results)}.values():
         text_of_design = design_text(record.evaluated.vectors)
         write_atomically(folder / design_file(record), text_of_design, durable=False)
-    write_atomically(folder / "summary.csv", summary.as_csv(results.summary))
-    write_atomically(folder / "comparisons.csv", summary.as_csv(results.comparisons))
+    write_csv(folder / "summary.csv", summary.as_csv(results.summary))
+    write_csv(folder / "comparisons.csv", summary.as_csv(results.comparisons))
     text = json.dumps(results.manifest, indent=1, allow_nan=False)
     write_atomically(folder / MANIFEST, f"{text}\n".encode())

@@ -22,6 +22,13 @@ from kofn.base.text import canonical, quote
 
 _HARMLESS_TAGS = {f"tag:yaml.org,2002:{name}" for name in ("str", "int", "float", "map", "seq")}
 _NULLS = {"", "~", "null", "Null", "NULL"}
+_BACKSLASH_CURE = (
+    "between double quotes, a backslash starts an escape such as \\t. Write a Windows path with "
+    "forward slashes, or between single quotes, as in 'C:\\data\\wind.csv'."
+)
+# What is left of C:\temp or data\new.csv once YAML has read \t and \n as escapes.
+_ESCAPED = "[\x00-\x1f\x85\u2028\u2029]"
+_MANGLED_PATH = re.compile(rf"^(?:[A-Za-z]:|\.\.?){_ESCAPED}|{_ESCAPED}[^.]{{0,255}}\.[A-Za-z]\w*$")
 
 
 @dataclass(frozen=True, slots=True)
@@ -79,6 +86,10 @@ def _syntax_message(error: Exception, text: str, builder: "_Builder") -> str:
         return f"{builder.at(line)}: the line is indented with a tab. Use spaces."
     problem = getattr(error, "problem", None) or getattr(error, "reason", None) or "bad syntax"
     opened = getattr(error, "context_mark", None)
+    if opened and "quoted scalar" in str(getattr(error, "context", "")):
+        quoted = lines[opened.line][opened.column :]
+        if re.match(r'"[^"]*\\', quoted):
+            return f"{builder.at(opened.line)}: {_BACKSLASH_CURE}"
     since = f" (in what starts on line {opened.line + 1})" if opened and opened.line < line else ""
     return (
         f"{builder.at(line)}: this is not valid YAML: {problem}{since}. Check the indentation, "
@@ -110,6 +121,7 @@ class _Builder:
         self.start, self.problems = start, problems
         self.anchors: dict[str, Node] = {}
         self.values = 0
+        self.last_scalar = ""
 
     def at(self, line: int) -> Location:
         return self.start if self.start.line is None else replace(self.start, line=line + 1)
@@ -140,6 +152,10 @@ class _Builder:
         if event.tag is not None and str(event.tag) not in _HARMLESS_TAGS:
             raise InputError(f"{location}: the tag {quote(event.tag)} is not allowed. Remove it.")
         if isinstance(event, events.ScalarEvent):
+            is_label = canonical(self.last_scalar) == "label"
+            if event.style == '"' and not is_label and _MANGLED_PATH.search(event.value):
+                raise InputError(f"{location}: {_BACKSLASH_CURE}")
+            self.last_scalar = event.value
             null = not event.style and event.tag is None and event.value in _NULLS
             node = Node(None if null else event.value, location)
         else:
