@@ -41,6 +41,27 @@ def test_compiled_code_is_cached_until_the_source_changes(load, monkeypatch):
     assert not is_cached(load())
 
 
+@pytest.mark.parametrize(
+    ("name", "text", "matters"),
+    [
+        ("engines/batch/new/deep.py", b"LIMIT = 2", True),
+        ("model/estimators/new.py", b"LIMIT = 2", True),
+        ("anywhere/else.py", b"@jit\ndef kernel(): ...", True),
+        ("report/new.py", b"jitter = 2", False),
+    ],
+)
+def test_which_edits_make_the_cache_stale(tmp_path, monkeypatch, name, text, matters):
+    monkeypatch.setattr(compiled, "_PACKAGE", tmp_path)
+    path = tmp_path / name
+    path.parent.mkdir(parents=True)
+    digests = []
+    for ending in (b"\n", b"\r\n", b"\nLIMIT = 3\n"):
+        path.write_bytes(text + ending)
+        digests.append(compiled.fingerprint.__wrapped__())
+    assert digests[0] == digests[1]
+    assert (digests[0] != digests[2]) == matters
+
+
 @pytest.mark.parametrize("suffix", ["nbi", "nbc"])
 @pytest.mark.parametrize("kept", [0, 0.5])
 def test_a_torn_cache_is_rebuilt(load, tmp_path, suffix, kept):

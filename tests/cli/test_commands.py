@@ -9,10 +9,10 @@ from rich.cells import cell_len
 
 import kofn
 from kofn.cli import app
-from kofn.report.progress import Console
 
 pytestmark = pytest.mark.usefixtures("no_figures")
 SHARED = {"dimension", "sensors", "active", "sigma_min", "condition_number", "worst_subset"}
+BATTERIES = "energy: {battery: 40, per_reading: 1}\n"
 
 
 @pytest.fixture(autouse=True)
@@ -131,15 +131,37 @@ def test_a_long_run_says_so_at_its_start(command, here, monkeypatch):
     assert re.search(r"long run: very roughly [\d.]+ h", ended.err)
 
 
-def test_the_bar_shows_only_on_a_terminal(capsys, monkeypatch):
-    monkeypatch.setattr("kofn.report.progress._FIRST_BAR_SECONDS", -1)
-    monkeypatch.setenv("TERM", "xterm")
-    for is_terminal in (False, True):
-        monkeypatch.setattr(sys.stderr, "isatty", lambda answer=is_terminal: answer)
-        with Console() as console:
-            console.progress("Simulating", 0.5)
-        shown = capsys.readouterr().err
-        assert ("50%" in shown and "left" in shown) if is_terminal else shown == ""
+@pytest.mark.parametrize("name", ["run", "plan"])
+def test_long_work_reports_progress_without_a_terminal_unless_quiet(
+    command, here, monkeypatch, name
+):
+    monkeypatch.setattr("kofn.report.progress._FIRST_LINE_SECONDS", 0)
+    (here / "c.yaml").write_text(
+        BATTERIES if name == "plan" else "sensors: 6\nactive: 3\nrounds: 9"
+    )
+    demands = ("--max-rmse", 2, "--min-lifetime", 20) if name == "plan" else ()
+    told = command(name, "c.yaml", *demands)
+    assert re.fullmatch(r"\[\d+ \w+\] [A-Z][ -~]+", told.err.splitlines()[0])
+    quiet = command(name, "c.yaml", *demands, "--quiet")
+    assert (quiet.status, quiet.out, quiet.err) == (0, told.out, "")
+
+
+@pytest.mark.parametrize(
+    "typed",
+    [
+        "c.yaml --min-lifetime 0.5 min",
+        "--min-lifetime 0.5 min c.yaml",
+        "--min-lifetime=0.5 min c.yaml",
+        "--min-lifetime 30 config",
+        "c.yaml --min-lifetime '0.5 min'",  # cmd passes the quotes on
+        "--set period=2 s c.yaml --min-lifetime 30 s",
+    ],
+)
+def test_a_quantity_needs_no_quotes(command, here, typed):
+    for name in ("c.yaml", "config"):
+        (here / name).write_text(BATTERIES)
+    ended = command("plan", *typed.split(), "--max-rmse", 2, "--json")
+    assert strict(ended.out)["min_lifetime"] == 30
 
 
 def test_init_wires_up_the_schema_and_never_overwrites(command, here, checkout):

@@ -1,7 +1,9 @@
+import codecs
 import errno
 import json
 import os
 import shutil
+from pathlib import Path
 
 import pandas as pd
 import pytest
@@ -139,6 +141,40 @@ def test_a_run_in_progress_is_refused(run, here):
         assert snapshot(here) == before
 
 
+@pytest.mark.parametrize("keys", [{}, {"overwrite": True}, {"overwrite": True, "seed": 2}])
+def test_a_table_open_in_excel_is_named_and_nothing_is_lost(run, here, monkeypatch, keys):
+    run()
+    (here / "out" / "~$summary.csv").touch()
+    before = snapshot(here)
+
+    def as_on_windows(act):
+        def refuse_open_file(*paths, **options):
+            if "summary.csv" in [Path(path).name for path in paths]:
+                raise PermissionError(errno.EACCES, "Access is denied", str(paths[-1]))
+            return act(*paths, **options)
+
+        return refuse_open_file
+
+    with monkeypatch.context() as patch:
+        for name in ("replace", "rename", "unlink"):
+            patch.setattr(os, name, as_on_windows(getattr(os, name)))
+        with pytest.raises(kofn.RunError, match=r"summary\.csv.*Excel, close it") as raised:
+            run(**keys)
+    assert "room" not in str(raised.value)
+    assert snapshot(here) == before
+    assert not run(**keys).failed
+
+
+@pytest.mark.parametrize(("label", "is_marked"), [("σ at 30°", True), ("plain", False)])
+def test_only_a_table_that_is_not_ascii_tells_excel_its_encoding(run, here, label, is_marked):
+    run(designs=["optimal", {"method": "uniform", "label": label}])
+    for name in ("summary.csv", "comparisons.csv"):
+        data = (here / "out" / name).read_bytes()
+        assert data.startswith(codecs.BOM_UTF8) == is_marked
+    table = pd.read_csv("out/summary.csv")
+    assert (table.columns[0], table.design[1]) == ("design", label)
+
+
 @pytest.fixture
 def format_1(checkout, here):
     return shutil.copytree(checkout / "tests" / "results" / "format_1", here / "old")
@@ -153,11 +189,14 @@ def test_a_format_1_folder_opens_whole(format_1, command):
     assert command("report", format_1 / "results").status == 0
 
 
+# The MSEs of format_1/study.yaml. A new model version adds an entry, and changes none.
+MSE_BY_MODEL_VERSION = {1: [0.0198167291081, 0.0275290195933, 0.0792669164323, 0.110116078373]}
+
+
 def test_results_change_only_with_the_model_version(format_1):
-    saved = kofn.load(format_1 / "results")
-    again = kofn.run(format_1 / "study.yaml", quiet=True)
-    same = list(again.summary.mse) == pytest.approx(list(saved.summary.mse), rel=1e-9)
-    assert same or again.manifest["model_version"] > saved.manifest["model_version"]
+    for results in (kofn.load(format_1 / "results"), kofn.run(format_1 / "study.yaml", quiet=True)):
+        expected = MSE_BY_MODEL_VERSION[results.manifest["model_version"]]
+        assert list(results.summary.mse) == pytest.approx(expected, rel=1e-9)
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,46 @@
+import sys
+from types import SimpleNamespace
+
+import pytest
+
+from kofn.report import progress
+from kofn.report.progress import Console
+
+
+@pytest.fixture
+def work(monkeypatch, capsys):
+    """What is shown for work that takes so many seconds of a made-up clock."""
+
+    def work(seconds, quiet=False, is_measured=True):
+        clock = SimpleNamespace(monotonic=lambda: 0)
+        monkeypatch.setattr(progress, "time", clock)
+        with Console(quiet) as console:
+            for now in range(seconds):
+                clock.monotonic = lambda now=now: now
+                console.progress("Simulating", now / seconds if is_measured else None)
+        out, err = capsys.readouterr()
+        assert out == ""
+        return err
+
+    return work
+
+
+def test_without_a_terminal_long_work_writes_plain_lines(work):
+    assert work(9) == ""
+    assert work(25).splitlines() == [
+        "[10 s] Simulating: 40%, about 15 s left",
+        "[20 s] Simulating: 80%, about 5 s left",
+    ]
+    assert work(11, is_measured=False) == "[10 s] Simulating\n"
+
+
+def test_a_days_work_writes_about_a_line_every_ten_minutes(work):
+    assert 144 <= len(work(86_400).splitlines()) <= 165
+
+
+@pytest.mark.parametrize("is_terminal", [False, True])
+def test_a_bar_shows_only_on_a_terminal_and_quiet_shows_nothing(work, monkeypatch, is_terminal):
+    monkeypatch.setenv("TERM", "xterm")
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: is_terminal)
+    assert ("50%" in work(2)) == is_terminal
+    assert work(100, quiet=True) == ""
