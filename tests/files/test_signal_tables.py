@@ -91,7 +91,7 @@ def test_a_doubtful_code_is_kept_and_noted(read):
         ("a,b\n1,2\n", {"columns": [0, 1]}, "count from 1"),
         ("a,b\n1,2\n", {"magnitude": "a"}, "together"),
         ("speed,dir\n1,20\n-2,20\n", POLAR, "line 3, column 1 ('speed'): a magnitude cannot"),
-        ("speed,dir\n1,20\n2,NNE\n", POLAR, "line 3, column 2 ('dir'): 'NNE' is not a number"),
+        ("speed,dir\n1,20\n2,NNX\n", POLAR, "line 3, column 2 ('dir'): 'NNX' is not a number"),
         ("speed,dir (rad)\n1,2\n", POLAR, "says radians"),
         ("u,v\n1,\n2,NA\n", {}, "column 2 ('v'): every row has a gap"),
     ],

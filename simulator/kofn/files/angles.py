@@ -1,11 +1,21 @@
 """kofn's one convention for angles: from the first axis towards the second, then upwards."""
 
+import re
+
 import numpy as np
 from numpy.typing import NDArray
 
 PLANE = "measured from the first axis towards the second"
 SPACE = f"azimuth {PLANE}, elevation from that plane towards the third"
 SPHERICAL = f"azimuth {PLANE}, inclination down from the third"
+_POINTS = "n nne ne ene e ese se sse s ssw sw wsw w wnw nw nnw"
+_BEARINGS = {point: 22.5 * at for at, point in enumerate(_POINTS.split())}
+
+
+def bearing(cell: str) -> float | None:
+    """The degrees from north towards east of a compass point such as NNE or South-west."""
+    letters = re.sub(r"orth|outh|ast|est|[-_. ]", "", cell[:30].lower())
+    return _BEARINGS.get(letters)
 
 
 def cosine_and_sine(angles: NDArray[np.float64], unit: str = "deg") -> NDArray[np.float64]:

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from kofn.base.text import listed, quote
 from kofn.files import angles
 from kofn.files.tables.headings import Heading, Role
-from kofn.files.tables.numbers import complete_numbers
+from kofn.files.tables.numbers import complete_numbers, half_step
 from kofn.files.tables.table import Table
 
 ANGLE_HEADINGS = "angle_deg, angle_rad, or azimuth_deg with elevation_deg or inclination_deg"
@@ -93,14 +93,6 @@ def _check_range(table: Table, role: Role, column: int, degrees: NDArray[np.floa
             row,
             column,
         )
-
-
-def half_step(values: NDArray[np.float64]) -> float:
-    """The most that rounding to their decimals can have moved these numbers."""
-    for decimals in range(4):
-        if np.allclose(values, np.round(values, decimals), rtol=1e-12, atol=0):
-            return 0.5 * 10.0**-decimals
-    return 0.5e-4 * min(1.0, float(np.abs(values).max()) * 10)
 
 
 def check_agreement(table: Table, components: Reading, directions: Reading) -> None:

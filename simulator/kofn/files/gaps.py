@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from kofn.base.text import listed, plural, quote
-from kofn.files.tables.cells import GAP_WORDS, parse
+from kofn.files.tables.cells import GAP_WORDS, VARIABLE_WIND, parse
 from kofn.files.tables.numbers import Numbers, read_numbers
 from kofn.files.tables.table import Table
 
@@ -39,7 +39,6 @@ _FILL_VALUES = [
 _SIZES = np.array([*_NINES, *_OTHER_DIGITS, *_FILL_VALUES])
 # A code that was stored in single precision has lost its last digits.
 _CODES = np.union1d(_SIZES, _SIZES.astype(np.float32))
-_VARIABLE_WIND = ("vrb", "var", "variable")
 
 
 def read_readings(table: Table, meanings: Sequence[Meaning], missing: Missing) -> Numbers:
@@ -56,7 +55,7 @@ def read_readings(table: Table, meanings: Sequence[Meaning], missing: Missing) -
     if table.is_text:
         table = replace(table, cells=table.cells.copy())
         for column, meaning in enumerate(meanings):
-            also = _VARIABLE_WIND if meaning == "direction" and missing is None else ()
+            also = VARIABLE_WIND if meaning == "direction" and missing is None else ()
             notes += _empty_words(table, column, {*words, *also})
     numbers = read_numbers(table, range(table.width))
     for column, meaning in enumerate(meanings):

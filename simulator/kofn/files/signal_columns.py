@@ -8,9 +8,10 @@ import numpy as np
 from kofn.base import limits
 from kofn.base.errors import InputError
 from kofn.base.text import listed, plural, quote
+from kofn.files import angles, bystanders
 from kofn.files.tables import headings
 from kofn.files.tables.cells import Kind
-from kofn.files.tables.headings import ANGULAR, Role
+from kofn.files.tables.headings import ANGULAR, Heading, Role
 from kofn.files.tables.numbers import first_numbers
 from kofn.files.tables.table import Table
 
@@ -42,8 +43,13 @@ def find_columns(
 def _find(wanted: str | int, header: Sequence[str] | None, width: int, name: str) -> int:
     if isinstance(wanted, str):
         # The closest kind of match wins, so that "t" and "T" can be told apart.
-        for form in (str.strip, str.casefold, headings.key, headings.stem):
-            sought = headings.key(wanted) if form is headings.stem else form(wanted)
+        for form, sought in (
+            (str.strip, wanted.strip()),
+            (_without_unit, wanted.strip()),
+            (str.casefold, wanted.casefold()),
+            (headings.key, headings.key(wanted)),
+            (headings.stem, headings.key(wanted)),
+        ):
             matches = [
                 at for at, text in enumerate(header or ()) if sought and form(text) == sought
             ]
@@ -63,6 +69,10 @@ def _find(wanted: str | int, header: Sequence[str] | None, width: int, name: str
             "count from 1."
         )
     return int(wanted) - 1
+
+
+def _without_unit(heading: str) -> str:
+    return heading.partition(" (")[0].strip()
 
 
 def _unknown(wanted: str, header: Sequence[str] | None, name: str) -> InputError:
@@ -102,32 +112,73 @@ def obvious_columns(table: Table) -> Table:
     """The columns that can only be the signal's components. If there is doubt, ask."""
     numeric = numeric_columns(table)
     described = headings.describe_all(table.header or [""] * table.width)
-    roles = [described[column].role for column in numeric]
-    doubt = None
-    if not numeric:
-        doubt = "no column holds numbers other than times or labels"
-    elif len(numeric) > limits.DIMENSION:
-        doubt = f"{len(numeric)} columns hold numbers"
-    elif angular := [column for column in numeric if described[column].role in ANGULAR]:
-        doubt = f"{table.column_place(angular[0])} is an angle, not a component"
-    elif 2 <= roles.count(Role.AXIS) < len(numeric):
-        doubt = "other numbers stand beside the components"
-    elif table.header and Role.UNNAMED in roles and not all(map(str.isdigit, table.header[1:])):
-        doubt = "a column of numbers has no heading"
-    elif any(first_numbers(table, column).degrees[0] for column in numeric):
-        doubt = "a column is in degrees"
-    elif len(numeric) > 1 and roles[0] is not Role.AXIS and _only_rises(table, numeric[0]):
-        doubt = f"{table.column_place(numeric[0])} only rises, like a time or an index"
+    doubt = _doubt_about_directions(table, described, numeric)
+    if not doubt:
+        values = bystanders.sample(table, numeric)
+        # A column that is headed x or y is a component, whatever its numbers look like.
+        free = [at for at, column in enumerate(numeric) if described[column].role is not Role.AXIS]
+        length = bystanders.find_length(values, free)
+        counters = [numeric[at] for at in free if bystanders.is_counter(values, at)]
+        if length and length.is_sure:
+            place = table.column_place(numeric.pop(length.column))
+            table = table.noting(f"The numbers in {place} are the length of the other columns.")
+        doubt = _doubt_about_components(table, described, numeric)
+        if length and not length.is_sure:
+            place = table.column_place(numeric[length.column])
+            doubt = f"{place} is close to the length of other columns"
+        elif counters and not doubt:
+            doubt = f"{table.column_place(counters[0])} looks like a counter, such as the day"
     if doubt:
-        choices = listed(map(table.label, numeric or range(table.width)), _MOST_LISTED)
+        choices = [at for at in range(table.width) if at in numeric or _is_compass(table, at)]
+        labels = listed(map(table.label, choices or range(table.width)), _MOST_LISTED)
         raise table.error(
             f"it is not clear which columns are the signal: {doubt}. Give columns: [...], or "
-            f"magnitude and direction_deg, choosing from {choices}."
+            f"magnitude and direction_deg, choosing from {labels}."
         )
     if unused := [table.column_place(at) for at in range(table.width) if at not in numeric]:
         table = table.noting(f"Not used: {listed(unused)}.")
     order = headings.axis_order([described[column] for column in numeric])
     return table.take([numeric[at] for at in order])
+
+
+def _doubt_about_directions(table: Table, described: list[Heading], numeric: list[int]) -> str:
+    """Why the numbers cannot all be components, to judge by their count and by any angles."""
+    if not numeric:
+        return "no column holds numbers other than times or labels"
+    if len(numeric) > limits.DIMENSION:
+        return f"{len(numeric)} columns hold numbers"
+    if angular := [column for column in numeric if described[column].role in ANGULAR]:
+        return f"{table.column_place(angular[0])} is an angle, not a component"
+    if any(first_numbers(table, column).degrees[0] for column in numeric):
+        return "a column is in degrees"
+    has_axes = any(described[column].role is Role.AXIS for column in numeric)
+    for column in range(table.width):
+        if not has_axes and column not in numeric and _is_compass(table, column):
+            return f"{table.column_place(column)} holds compass points"
+    return ""
+
+
+def _doubt_about_components(table: Table, described: list[Heading], numeric: list[int]) -> str:
+    roles = [described[column].role for column in numeric]
+    if 2 <= roles.count(Role.AXIS) < len(numeric):
+        return "other numbers stand beside the components"
+    if table.header and Role.UNNAMED in roles and not all(map(str.isdigit, table.header[1:])):
+        return "a column of numbers has no heading"
+    if len(numeric) > 1 and roles[0] is not Role.AXIS and _only_rises(table, numeric[0]):
+        return f"{table.column_place(numeric[0])} only rises, like a time or an index"
+    lengths = [at for at in numeric if bystanders.is_headed_as_length(table.heading(at))]
+    if 0 < len(lengths) < len(numeric):
+        return f"{table.column_place(lengths[0])} is headed as a length"
+    return ""
+
+
+def _is_compass(table: Table, column: int) -> bool:
+    if not table.is_text:
+        return False
+    points = [angles.bearing(cell) for cell in table.cells[:100, column].tolist()]
+    found = [point for point in points if point is not None]
+    # A column that is all N may be a flag for "no", or a hemisphere.
+    return 2 * len(found) > len(points) and len(set(found)) > 1
 
 
 def _only_rises(table: Table, column: int) -> bool:

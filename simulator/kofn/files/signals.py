@@ -1,7 +1,7 @@
 """Signal files: one row a round, as components or as a magnitude and a direction."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 
@@ -56,6 +56,7 @@ def read_signal(
         path,
         wanted=[column for column in wanted if isinstance(column, str)],
         choose=partial(find_columns, wanted) if wanted else None,
+        loose_end=True,
     )
     if table.header is None and table.width > 1:
         table = check_first_row(table)
@@ -65,6 +66,7 @@ def read_signal(
     meanings: list[Meaning] = ["component"] * table.width
     if is_polar:
         meanings = ["magnitude", "direction"]
+        table = _with_bearings(table)
     numbers = read_readings(table, meanings, missing)
     values, notes = numbers.values, [*table.notes, *numbers.notes]
     if is_polar:
@@ -76,7 +78,8 @@ def read_signal(
             column=int(np.argmax(np.isnan(values).sum(axis=0))),
         )
     values = values[~gaps]
-    source = f"column{'s' * (table.width > 1)} {listed(map(table.label, range(table.width)))}"
+    source = "columns " if table.width > 1 else "column "
+    source += listed(map(table.label, range(table.width)), limits.DIMENSION)
     if is_polar:
         values = values[:, :1] * angles.cosine_and_sine(values[:, 1])
         source = (
@@ -107,6 +110,29 @@ def _wanted(
             f"{shown(path)}: give either columns, or magnitude and direction_deg together."
         )
     return [magnitude, direction]
+
+
+def _with_bearings(table: Table) -> Table:
+    """A table of magnitudes and directions, with numbers for compass points and for "calm"."""
+    if not table.is_text:
+        return table
+    cells = table.cells.copy()
+    speeds, directions = cells.T
+    for word in ("calm", "Calm", "CALM"):
+        is_calm = (speeds == word) | (directions == word)
+        if is_calm.any():
+            cells[is_calm] = "0"
+            rows = plural(int(is_calm.sum()), "row")
+            table = table.noting(f"{quote(word)} ({rows}) is read as a signal of zero.")
+    rows_in_words = np.flatnonzero(np.strings.isalpha(directions.astype("U1")))
+    words = directions[rows_in_words].tolist()
+    bearings = {word: angles.bearing(word) for word in set(words)}
+    # In exponent form, a bearing gives no evidence on the file's decimal mark.
+    texts = {word: f"{deg * 10:.0f}e-1" for word, deg in bearings.items() if deg is not None}
+    if texts:
+        directions[rows_in_words] = [texts.get(word, word) for word in words]
+        table = table.noting("Compass points are read as bearings: N is 0° and E is 90°.")
+    return replace(table, cells=cells)
 
 
 def _check_polar(table: Table, values: NDArray[np.float64]) -> list[str]:

@@ -4,14 +4,18 @@ import math
 import numbers
 import re
 from decimal import Decimal, InvalidOperation
-from functools import cache, lru_cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from kofn.base.text import quote
+from kofn.settings.units import UnclearUnitError, unit_named
 
 _NUMBER = r"[-+]?(?:\d+(?:_\d+)*\.?(?:\d+(?:_\d+)*)?|\.\d+)(?:[eE][-+]?\d{1,4})?"
 # Pint evaluates arithmetic, so it only ever sees one or two bare unit names.
-_QUANTITY = re.compile(rf"({_NUMBER})\s*([^\W\d]{{1,24}})(?:\s*[\s*·]\s*([^\W\d]{{1,24}}))?")
+_NAME = r"[^\W\d²]{1,24}"
+_QUANTITY = re.compile(
+    rf"(?P<size>{_NUMBER})\s*(?P<square>(?i:square |sq[. ] ?))?(?P<first>{_NAME})"
+    rf"(?:\s*[-\s*·⋅.]\s*(?P<second>{_NAME})|(?P<squared>\^2|\*\*2|2|²))?\.?"
+)
 _LARGEST = 1e100  # squares and sums of anything smaller stay finite
 
 UNITS = {
@@ -22,10 +26,6 @@ UNITS = {
     "current": ("A", "19.5 mA"),
     "voltage": ("V", "3 V"),
     "area": ("m^2", "10 cm^2"),
-}
-_SPELLINGS = {
-    **{unit.lower(): unit for unit in ("mAh", "uAh", "Ah", "Wh", "mA", "uA", "V", "J", "W")},
-    **{"mo": "month", "y": "year", "h": "hour", "s": "s", "d": "day"},
 }
 YEAR = 365.25 * 86400
 _TIME_UNITS = (("years", YEAR), ("months", YEAR / 12), ("days", 86400), ("h", 3600), ("min", 60))
@@ -80,51 +80,41 @@ def amount(value: object, *kinds: str) -> Amount:
     plain = not isinstance(value, str) or len(value) > 200 or re.fullmatch(_NUMBER, _text(value))
     if plain:
         return Amount(number(value), kinds[0])
-    cure = f"Give a {' or '.join(kinds)}, such as {' or '.join(UNITS[k][1] for k in kinds)}."
-    cure = cure.replace("a energy", "an energy")
-    cure = cure.replace("a area", "an area")
-    match = _QUANTITY.fullmatch(re.sub(r"([a-z]+)(\^2|\*\*2|2|²)$", r"\1 \1", _text(str(value))))
+    article = "an" if kinds[0] in ("energy", "area") else "a"
+    examples = " or ".join(UNITS[kind][1] for kind in kinds)
+    cure = f"Give {article} {' or '.join(kinds)}, such as {examples}."
+    match = _QUANTITY.fullmatch(_text(str(value)))
     if not match:
         raise ValueError(f"{quote(value)} is not a number with a unit. {cure}")
-    unit = _unit(tuple(name for name in match.groups()[1:] if name))
-    if unit is None:
+    size, names = number(match["size"]), [name for name in match.group("first", "second") if name]
+    if names[0].lower() in ("dbm", "dbw") and "power" in kinds:
+        raise ValueError(_about_decibels(value, size if names[0].lower() == "dbm" else size + 30))
+    try:
+        units = [unit_named(name, kinds == ("time",)) for name in names]
+    except UnclearUnitError as error:
+        raise ValueError(f"{quote(value)} has an unclear unit. {error}") from None
+    if any(unit is None for unit in units):
         raise ValueError(f"{quote(value)} has a unit that kofn does not know. {cure}")
+    unit = units[0] * units[1] if units[1:] else units[0]
+    if match["square"] or match["squared"]:
+        unit = unit**2
     for kind in kinds:
         if unit.is_compatible_with(UNITS[kind][0]):
-            return Amount(number((number(match[1]) * unit).m_as(UNITS[kind][0])), kind)
+            return Amount(number((size * unit).m_as(UNITS[kind][0])), kind)
     raise ValueError(f"{quote(value)} is in {unit}, a unit of the wrong kind. {cure}")
+
+
+def _about_decibels(value: object, dbm: float) -> str:
+    milliwatts = 10 ** (min(dbm, 1000) / 10)
+    return (
+        f"{quote(value)} is the level of a radio signal, and a radio draws far more power than it "
+        f"sends. Give the figure from its data sheet, or write {milliwatts:.4g} mW if the level "
+        "itself is meant."
+    )
 
 
 def seconds(value: object) -> float:
     return amount(value, "time").value
-
-
-@cache
-def _registry() -> Any:
-    import pint
-
-    return pint.UnitRegistry()
-
-
-@lru_cache(maxsize=256)
-def _unit(names: tuple[str, ...]) -> Any:
-    product = None
-    for name in names:
-        name = name.replace("\u00b5", "u").replace("\u03bc", "u")
-        # "MAH" is capitals for mAh, never mega-ampere-hours; but "MJ" and "mJ" must differ.
-        spellings = [_SPELLINGS.get(name.lower(), name)]
-        if len(name) > 2:
-            spellings.append(name.lower())
-        for spelling in spellings:
-            try:
-                unit = _registry().Unit(spelling)
-                product = unit if product is None else product * unit
-                break
-            except Exception:  # Pint raises many kinds for text that is not a unit
-                continue
-        else:
-            return None
-    return product
 
 
 def time_unit(span: float) -> tuple[str, float]:

@@ -9,7 +9,7 @@ from kofn.files.signals import read_signal
 @pytest.fixture
 def path(tmp_path, monkeypatch):
     monkeypatch.setattr("kofn.base.limits.SENSORS", 500)
-    monkeypatch.setattr("kofn.files.tables.reader.MOST_CELLS", 10_000)
+    monkeypatch.setattr("kofn.files.tables.rows.MOST_CELLS", 10_000)
     return tmp_path / "table.csv"
 
 

@@ -32,6 +32,8 @@ GAP_WORDS = frozenset(
     | {mark * count for mark in "*/#" for count in range(1, 13)}
     | {"-" * count for count in range(4, 13)}
 )
+VARIABLE_WIND = ("vrb", "var", "variable")
+_NO_NUMBER = GAP_WORDS | {"calm", *VARIABLE_WIND}
 _TYPOGRAPHY = str.maketrans(
     dict.fromkeys("−–‒‐‑﹣－", "-")
     | dict.fromkeys("º˚", "°")
@@ -81,3 +83,11 @@ def kind_of(cell: str) -> Kind:
     if _NUMBER_START.match(text.translate(_TYPOGRAPHY)) and not _WORD_OR_DATE.search(text):
         return Kind.DAMAGED
     return Kind.WORDS
+
+
+def kind_under_header(cell: str) -> Kind:
+    """As `kind_of`, where a word such as M or ERR is a gap; m is a unit and x a heading."""
+    text = cell.strip()
+    if text.lower() in _NO_NUMBER and text not in ("m", "x"):
+        return Kind.GAP
+    return kind_of(text)

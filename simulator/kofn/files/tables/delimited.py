@@ -4,6 +4,7 @@ import csv
 import itertools
 import re
 from collections.abc import Iterator
+from functools import partial
 
 from kofn.base.errors import InputError
 from kofn.base.text import quote
@@ -15,7 +16,6 @@ from kofn.files.tables.rows import COMMENT, MOST_COLUMNS, MOST_ROWS, Row, Source
 _DELIMITERS = "\t;|, "
 _DECLARED = re.compile(r'"?sep=([^\w"\n])"?[,;]*\n', re.IGNORECASE)
 _TRAILING_COMMENT = re.compile(r"(?<=[\d.])[ \t]++#(?: |$)")
-_NO_DIGITS = re.compile(r"\n(?![^\n#%/`\d]*+\d)")
 _MATLAB_DISPLAY = re.compile(r"Columns \d+ (through|and) \d+:?|1\.0+e[-+]\d+ +\*")
 _SPACED_CELL = re.compile(r'"((?:[^"]|"")*+)"(?!\S)|(\S++(?: (?:[(\[][^()\[\]]*+[)\]]|°))?)')
 _RUN_TOGETHER = re.compile(r"(?=.*\d)(?=.*[\s,;|])[-+−\d.eE°\s,;|]++")
@@ -23,12 +23,10 @@ _ONE_COMMA = re.compile(r"[-+−]?\d+(,\d+(e[-+]?\d+)?)?°?", re.IGNORECASE)
 
 
 def read_delimited(text: str, name: str) -> Source:
-    if (ends := text.count("\n")) > MOST_ROWS:
+    if text.count("\n") > MOST_ROWS:
         raise InputError(f"{name} has more than the limit of {MOST_ROWS:,} lines. Cut it down.")
-    with_digits = ends - sum(1 for _ in _NO_DIGITS.finditer(text))
     if declared := _DECLARED.match(text):
-        rows = _rows(text[declared.end() - 1 :], declared[1], name)
-        return Source(rows, declared[1], lines_with_digits=with_digits)
+        return Source(partial(_rows, text[declared.end() - 1 :], declared[1], name), declared[1])
     filled = (
         (number, _uncommented(line[:2000]))
         for number, line in enumerate(_lines(text), 1)
@@ -41,10 +39,21 @@ def read_delimited(text: str, name: str) -> Source:
                 f"{name}, line {number}: {quote(line.strip())} is from MATLAB's display, which "
                 "rounds, scales and wraps a matrix. Save it with writematrix or save -ascii."
             )
-    delimiter = min(_DELIMITERS, key=lambda candidate: _misfit(list(sample.values()), candidate))
+    lines, dense = list(sample.values()), _dense_lines(text, list(sample.values()))
+    delimiter = min(_DELIMITERS, key=lambda mark: (_misfit(dense, mark)[:2], _misfit(lines, mark)))
     if delimiter == "," and _is_one_column_with_decimal_commas(text, sample, name):
         delimiter = " "
-    return Source(_rows(text, delimiter, name), delimiter, lines_with_digits=with_digits)
+    return Source(partial(_rows, text, delimiter, name), delimiter)
+
+
+def _dense_lines(text: str, first_lines: list[str]) -> list[str]:
+    """Lines that are mostly digits, so that a long legend cannot choose the delimiter."""
+    middle = text[len(text) // 2 :][: 2**14].split("\n")[1:-1]
+    lines = first_lines[-100:]
+    if len(first_lines) >= 300:
+        lines += [_uncommented(line) for line in middle[:100] if not COMMENT.match(line)]
+    dense = [line for line in lines if sum(map(str.isdigit, line)) > sum(map(str.isalpha, line))]
+    return dense if len(dense) >= 3 else []
 
 
 def split(line: str, delimiter: str) -> list[str]:

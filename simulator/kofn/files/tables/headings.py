@@ -34,7 +34,7 @@ _WORDS = {
     Role.NAME: "name names label labels id sensor sensors node satellite sat prn sv station tag",
     Role.INDEX: "index idx no nr num number row sample step round record serial level",
     Role.TIME: "t time times date datetime timestamp epoch utc elapsed year month day hour "
-    "minute second seconds sec zeit datum",
+    "minute second seconds sec zeit datum doy yday jday julian jd mjd dayofyear yyyymmdd",
     Role.ELEVATION: "elevation elevations elev el altitude alt",
     Role.INCLINATION: "inclination inclinations incl zenith polar colatitude",
     Role.AZIMUTH: "azimuth azimuths azimut azim azi az",
@@ -49,10 +49,16 @@ _UNITS = dict.fromkeys(("deg", "degs", "degree", "degrees", "degt"), "deg") | di
 # Beside "ax", "az" is no azimuth; beside "first", "second" is no time.
 _SERIES = {"ax": "az", "first": "second"}
 _AXIS = re.compile(r"[xyzuvw]|x\d+|east|north|up|down|clock")
-_TIME_UNITS = {"s", "ms", "us", "ns", "min", "h", "stamp", "of", "local", "unix"}
+_TIME_UNITS = {"s", "ms", "us", "ns", "min", "h", "stamp", "of", "the", "local", "unix"}
 _JOINED_UNIT = re.compile(r"^(angles?|theta|azimuth|elevation|az|el)(deg|degrees|rad|radians)$")
 _BRACKETS = re.compile(r"[(\[][^(\[]*[)\]]$")
 _UNIT_CELL = re.compile(r"[(\[].*[)\]]|°\w?|%|-|[mkc]?[msg]|[a-z]{1,3}/[a-z]{1,2}\^?\d?", re.I)
+_UNIT_NAME = re.compile(
+    r"deg_?[cfkmnt]|[hkm]?pa|m?bar|mb|[nuµμm]t|k(no)?ts?|mph|kph|ft|nmi|mi|secs?|min|hr|yr|mo|dy|mn"
+    r"|[mk]?volts?|m[va]|k?hz|db|ppm|percent|met(er|re)s?|celsius|kelvin|unitless|[a-z]+/[a-z]+"
+    r"|[a-z]{1,4}[ ./*·]?[a-z]{1,2}(\^?[-−+]\d|\^\d|[²³]|⁻[¹²])|[a-z]{1,4}/[a-z]{1,2}[\d²³]",
+    re.IGNORECASE,
+)
 
 
 def _words(heading: str) -> list[str]:
@@ -131,6 +137,11 @@ def is_known(heading: str) -> bool:
 
 def is_unit(cell: str) -> bool:
     return key(cell) in _UNITS or bool(_UNIT_CELL.fullmatch(cell[:200].strip()))
+
+
+def is_unit_name(cell: str) -> bool:
+    """A wider net than `is_unit`, for the cells of a row under a header, such as hPa or m s-1."""
+    return bool(_UNIT_NAME.fullmatch(cell[:200].strip()))
 
 
 def mentions_angles(text: str) -> bool:

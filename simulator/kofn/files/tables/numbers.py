@@ -169,3 +169,11 @@ def first_numbers(table: Table, column: int) -> Numbers:
 def is_row_count(values: NDArray[np.float64]) -> bool:
     """Whether a column runs 0, 1, 2… or 1, 2, 3…, for too long to be chance."""
     return len(values) >= 3 and values[0] in (0, 1) and bool((np.diff(values) == 1).all())
+
+
+def half_step(values: NDArray[np.float64]) -> float:
+    """The most that rounding to their decimals can have moved these numbers."""
+    for decimals in range(4):
+        if np.allclose(values, np.round(values, decimals), rtol=1e-12, atol=0):
+            return 0.5 * 10.0**-decimals
+    return 0.5e-4 * min(1.0, float(np.abs(values).max()) * 10)

@@ -1,10 +1,10 @@
-"""The one reader of tables: text, workbook or NumPy array in, a `Table` out."""
+"""The one reader of tables: a file of any format in, a `Table` out."""
 
 import hashlib
 import itertools
 import re
 from array import array
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -15,30 +15,35 @@ from kofn.base.decode import CODE_PAGE, decode_with_encoding, read_bytes, shown
 from kofn.base.errors import InputError
 from kofn.base.text import listed, plural, quote
 from kofn.files.tables import headings
+from kofn.files.tables.binary.matlab import read_matlab
+from kofn.files.tables.binary.npy import read_array
+from kofn.files.tables.binary.packed import unpacked
 from kofn.files.tables.cells import Kind, kind_of
 from kofn.files.tables.delimited import read_delimited, split
+from kofn.files.tables.extent import find_table
+from kofn.files.tables.header_lines import Wanted
 from kofn.files.tables.layout import Layout, find_layout
-from kofn.files.tables.npy import read_array
-from kofn.files.tables.rows import MOST_CELLS, Row, SizeCheck, Source
+from kofn.files.tables.rows import Chooser, Row, SizeCheck, Source, check_cells
 from kofn.files.tables.table import Table
 
+_SAVE_AS = "Save the table as .csv, .xlsx or .npy."
 _FOREIGN = {
-    b"\xd0\xcf\x11\xe0": "an old or password-protected Excel file",
-    b"\x1f\x8b": "compressed with gzip",
-    b"MATLAB 5.0 MAT": "a MATLAB .mat file",
-    b"MATLAB 7.3 MAT": "a MATLAB .mat file",
-    b"\x89HDF": "an HDF5 file",
-    b"PAR1\x15": "a Parquet file",
-    b"%PDF-": "a PDF document",
-    b"{\\rtf": "rich text",
+    b"\xd0\xcf\x11\xe0": f"an old or password-protected Excel file. {_SAVE_AS}",
+    b"MATLAB 7.3 MAT": "a MATLAB file of version 7.3. Save it again with save -v7.",
+    b"\x89HDF": f"an HDF5 or netCDF file. {_SAVE_AS}",
+    b"CDF\x01": f"a netCDF file. {_SAVE_AS}",
+    b"CDF\x02": f"a netCDF file. {_SAVE_AS}",
+    b"%PDF-": f"a PDF document. {_SAVE_AS}",
+    b"{\\rtf": f"rich text. {_SAVE_AS}",
+    b"\x1f\x8b": "packed twice with gzip. Unpack it first.",
+    b"\xfd7zXZ": "packed with xz. Unpack it first.",
+    b"BZh91AY": "packed with bzip2. Unpack it first.",
+    b"\x28\xb5\x2f\xfd": "packed with Zstandard. Unpack it first.",
 }
 _DIGIT = re.compile(r"\d")
 _SUMMARY = re.compile(
     r"(grand|sub)?totals?|sum|summe|gesamt|mean|average|avg|median|std|stdev|min|max|count"
 )
-
-# Picks, from the header and the width, the columns worth keeping in memory.
-Chooser = Callable[[Sequence[str] | None, int, str], Sequence[int]]
 
 
 def read_table(
@@ -47,16 +52,23 @@ def read_table(
     wanted: Collection[str] = (),
     choose: Chooser | None = None,
     check_size: SizeCheck | None = None,
+    loose_end: bool = False,
 ) -> tuple[Table, str]:
-    """The table in a file, and the file's SHA-256. The content, not the name, gives the format."""
+    """The table in a file, and the file's SHA-256. The content, not the name, gives the format.
+
+    Args:
+        path: The file.
+        wanted: Headings that the user has asked for, which show where the header is.
+        choose: Picks the columns to keep; without it, all are kept.
+        check_size: May refuse the table before it is stored.
+        loose_end: Whether a last row that is cut short is set aside rather than refused.
+    """
     data = read_bytes(path, limits.TABLE_BYTES)
     digest, name = hashlib.sha256(data).hexdigest(), shown(path)
-    for magic, what in _FOREIGN.items():
-        if data.startswith(magic):
-            raise InputError(f"{name} is {what}. Save the table as .csv, .xlsx or .npy.")
-    if data.startswith(b"\x93NUMPY"):
-        table = read_array(data, name, check_size)
-        return table.take(choose(table.header, table.width, name)) if choose else table, digest
+    if data.startswith(b"\x1f\x8b"):
+        data = unpacked(data, name)
+    if table := _read_binary(data, name, wanted, choose, check_size):
+        return table, digest
     doubt = None
     if data.startswith(b"PK\x03\x04"):
         from kofn.files.tables.workbook import read_workbook  # openpyxl is slow to import
@@ -71,25 +83,51 @@ def read_table(
         elif "\ufffd" in text:
             line = text.count("\n", 0, text.index("\ufffd")) + 1
             doubt = f"Line {line} holds a damaged character."
-        del text
     del data
-    head = _head(source.rows)
-    layout = find_layout(head, source.delimiter, wanted, name)
-    body = itertools.chain((row for row in head if row[0] >= layout.first_line), source.rows)
+    extent = find_table(source, wanted, loose_end=loose_end)
+    rows = itertools.dropwhile(lambda row: row[0] < extent.top, source.rows())
+    rows_within = itertools.takewhile(lambda row: row[0] <= extent.last, rows)
+    head = _head(rows_within)
+    layout = find_layout(head, source.delimiter, Wanted(wanted), extent, name)
+    body = itertools.chain((row for row in head if row[0] >= layout.first_line), rows_within)
     columns = choose(layout.header, layout.width, name) if choose else None
-    least_rows = source.lines_with_digits - layout.first_line + 2
+    least_rows = extent.rows - sum(
+        extent.first <= line < layout.first_line and isinstance(row, list) for line, row in head
+    )
     if check_size:
         check_size(layout.header, least_rows, layout.numeric_columns, name)
-    _check_cells(least_rows * (layout.width if columns is None else len(columns)), name)
-    table = _collect(replace(source, rows=body), layout, columns, name)
+    check_cells(least_rows * (layout.width if columns is None else len(columns)), name)
+    source = replace(source, notes=(*source.notes, *extent.notes))
+    table = _collect(source, body, layout, columns, name)
     if doubt:
         table = table.noting(f"{doubt} If names look wrong, save it as UTF-8.")
     return table if choose else _without_empty_columns(table), digest
 
 
-def _check_cells(count: int, name: str) -> None:
-    if count > MOST_CELLS:
-        raise InputError(f"{name} has more than the limit of {MOST_CELLS:,} cells. Cut it down.")
+def _read_binary(
+    data: bytes,
+    name: str,
+    wanted: Collection[str],
+    choose: Chooser | None,
+    check_size: SizeCheck | None,
+) -> Table | None:
+    """The table in a format that stores columns of numbers; None for text or a workbook."""
+    for magic, what in _FOREIGN.items():
+        if data.startswith(magic):
+            raise InputError(f"{name} is {what}")
+    if data[257:262] == b"ustar" and b"\0" in data[:257]:
+        raise InputError(f"{name} is a tar archive. Unpack it, and name one file.")
+    if data.startswith(b"PAR1") and (data.endswith(b"PAR1") or data[4:5] == b"\x15"):
+        from kofn.files.tables.binary.parquet import read_parquet  # PyArrow is slow to import
+
+        return read_parquet(data, name, choose, check_size)
+    if data.startswith(b"\x93NUMPY"):
+        table = read_array(data, name, check_size)
+    elif data.startswith(b"MATLAB 5.0 MAT"):
+        table = read_matlab(data, name, wanted, check_size)
+    else:
+        return None
+    return table.take(choose(table.header, table.width, name)) if choose else table
 
 
 def _head(rows: Iterator[Row]) -> list[Row]:
@@ -112,7 +150,9 @@ def _head(rows: Iterator[Row]) -> list[Row]:
     return head
 
 
-def _collect(source: Source, layout: Layout, columns: Sequence[int] | None, name: str) -> Table:
+def _collect(
+    source: Source, rows: Iterator[Row], layout: Layout, columns: Sequence[int] | None, name: str
+) -> Table:
     width, word = layout.width, "line" if source.delimiter else "row"
     kept = list(range(width) if columns is None else columns)
     lines, empty = array("q"), []
@@ -121,11 +161,11 @@ def _collect(source: Source, layout: Layout, columns: Sequence[int] | None, name
     last: list[str] = []
 
     def store() -> None:
-        _check_cells(len(lines) * len(kept), name)
+        check_cells(len(lines) * len(kept), name)
         blocks.append(np.array(list(map(str.strip, pending)), dtype=np.dtypes.StringDType()))
         pending.clear()
 
-    for line, row in source.rows:
+    for line, row in rows:
         if isinstance(row, str):
             if len(disabled) < 100 and _is_data(row, source, layout):
                 disabled.append(line)
@@ -152,11 +192,16 @@ def _collect(source: Source, layout: Layout, columns: Sequence[int] | None, name
         if len(pending) >= 2**16:
             store()
     store()
+    if not lines:
+        raise InputError(f"{name} has a header but no rows of numbers under it. Add some.")
     _refuse_summary(last, f"{name}, {word} {lines[-1]}")
     notes = list(source.notes)
     if layout.titles:
         titles = listed((f"{word} {line} ({quote(text)})" for line, text in layout.titles), 3)
         notes.append(f"Skipped as a title: {titles}.")
+    if layout.under_header:
+        under = (f"{word} {line} ({quote(text)})" for line, text in layout.under_header)
+        notes.append(f"Skipped as part of the header: {listed(under, 3)}.")
     if disabled:
         where = listed(map(str, disabled), 5)
         notes.append(f"Skipped as a comment, though it looks like data: {word} {where}.")

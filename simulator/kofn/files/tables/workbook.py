@@ -20,6 +20,12 @@ SHEET_ROWS = 1_048_576
 # Tables of numbers pack about tenfold, and even constant ones under a hundredfold.
 _MOST_PACKING = 200
 _FORMULA = re.compile(rb"<(?:\w+:)?f[ >/]")
+# A "Strict Open XML" workbook differs from the usual kind, for our purpose, only in these names.
+_STRICT_NAMES = {
+    b"purl.oclc.org/ooxml/spreadsheetml/": b"schemas.openxmlformats.org/spreadsheetml/2006/",
+    b"purl.oclc.org/ooxml/officeDocument/": b"schemas.openxmlformats.org/officeDocument/2006/",
+    b"purl.oclc.org/ooxml/drawingml/": b"schemas.openxmlformats.org/drawingml/2006/",
+}
 
 
 def read_workbook(data: bytes, name: str) -> Source:
@@ -38,6 +44,7 @@ def read_workbook(data: bytes, name: str) -> Source:
 
 def _read(data: bytes, name: str) -> Source:
     has_formulas = _inspect(data, name)
+    data = _as_transitional(data)
     book = openpyxl.load_workbook(
         io.BytesIO(data), read_only=True, data_only=True, keep_links=False
     )
@@ -58,7 +65,8 @@ def _read(data: bytes, name: str) -> Source:
             f"Sheet {quote(tables[0])} is read, not {listed(map(quote, tables[1:]))}. "
             "To use another sheet, move it to the front."
         )
-    return Source(iter(list(rows(tables[0]))), None, tables[0], tuple(notes))
+    stored = list(rows(tables[0]))
+    return Source(lambda: iter(stored), None, tables[0], tuple(notes))
 
 
 def _inspect(data: bytes, name: str) -> bool:
@@ -88,6 +96,22 @@ def _inspect(data: bytes, name: str) -> bool:
                     )
                 has_formulas = has_formulas or bool(_FORMULA.search(content))
     return has_formulas
+
+
+def _as_transitional(data: bytes) -> bytes:
+    """The workbook with the namespaces that openpyxl knows."""
+    with zipfile.ZipFile(io.BytesIO(data)) as archive:
+        main = next(part for part in archive.namelist() if part.endswith("workbook.xml"))
+        if b"purl.oclc.org/ooxml/" not in archive.read(main):
+            return data
+        renamed = io.BytesIO()
+        with zipfile.ZipFile(renamed, "w") as copy:
+            for part in archive.infolist():
+                content = archive.read(part)
+                for strict, usual in _STRICT_NAMES.items():
+                    content = content.replace(strict, usual)
+                copy.writestr(part.filename, content)
+    return renamed.getvalue()
 
 
 def _holds_table(rows: Iterator[Row]) -> bool:

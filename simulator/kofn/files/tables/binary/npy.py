@@ -10,7 +10,7 @@ from numpy.lib import format as npy
 
 from kofn.base.errors import InputError
 from kofn.base.text import quote
-from kofn.files.tables.rows import MOST_CELLS, SizeCheck
+from kofn.files.tables.rows import SizeCheck, check_cells
 from kofn.files.tables.table import Table
 
 
@@ -40,8 +40,7 @@ def read_array(data: bytes, name: str, check_size: SizeCheck | None) -> Table:
         raise InputError(damaged)
     if count * dtype.itemsize < len(data) - stream.tell():
         raise InputError(f"{name} holds more than one array. Save the table alone in a file.")
-    if count * len(fields or "1") > MOST_CELLS:
-        raise InputError(f"{name} has more than the limit of {MOST_CELLS:,} cells. Cut it down.")
+    check_cells(count * len(fields or "1"), name)
     if check_size:
         check_size(fields, shape[0], len(fields) if fields else count // shape[0], name)
     flat = np.frombuffer(data, dtype, count, stream.tell())
