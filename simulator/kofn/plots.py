@@ -1,7 +1,14 @@
 """Plots of results. Each draws on the Axes it is given, or on a new figure, and returns the Axes.
 
-`row` and `rows` count the rows of `results.summary` from 0. By default `rows` is all of them if
-there are at most eight, and otherwise the middle cell of the sweep.
+A new figure is not known to pyplot: save it with `ax.figure.savefig`, or end a notebook cell with
+`ax.figure`.
+
+Example:
+    >>> from matplotlib.figure import Figure
+    >>> results = kofn.run({"sensors": 12, "active": 3, "rounds": 100}, quiet=True)
+    >>> left, right = Figure().subplots(1, 2)
+    >>> kofn.plots.errors(results, right) is right
+    True
 """
 
 from kofn.report.figures.accuracy import bound, distribution, errors

@@ -33,9 +33,33 @@ def run(
     overwrite: bool = False,
     quiet: bool = False,
 ) -> Results:
-    """Run a study from a YAML file or a mapping. With `out`, keep its folder and its report.
+    """Run a Monte Carlo study, or resume it.
 
-    `overrides` maps dotted keys to values. `cluster` is a Dask client or a scheduler's address.
+    Args:
+        config: The path of a YAML file, or a mapping with the same keys. A quantity is a number in
+            SI units, or text such as "10 min".
+        out: A folder for the tables, figures and report. Without it, nothing stays on disk.
+        overrides: Values that replace the config's, by dotted key: `{"noise.sigma": 0.2}`.
+        scheduler: An object or class with a method `choose(state)`, in place of the config's
+            schedule. It is given a `SchedulerState`, and returns the sensors to wake.
+        engine: "auto", "batch" or "event". They agree to rounding.
+        workers: The number of processes. By default all cores, if the study is long enough to gain.
+        cluster: A Dask client, or the address of a Dask scheduler.
+        overwrite: Whether to replace another study, or a finished run of this one, in `out`.
+        quiet: Whether to keep progress and notes off standard error.
+
+    Returns:
+        The results, with a row for each design at each point of the sweep.
+
+    Raises:
+        InputError: If the config, a file that it names, or `out` cannot be used.
+        RunError: If every cell fails, or the disk or the cluster does.
+
+    Example:
+        >>> config = {"sensors": 12, "active": 3, "designs": "optimal", "rounds": 100}
+        >>> results = kofn.run(config, overrides={"noise.sigma": 2}, quiet=True)
+        >>> print(results.summary.worst_mse_exact[0].round(6))
+        24.0
     """
     options = Options(out, None, engine, workers, cluster, overwrite)
     with Console() as console:
@@ -54,9 +78,36 @@ def plan(
     overwrite: bool = False,
     quiet: bool = False,
 ) -> Plan:
-    """The fewest sensors whose worst K have an RMSE within `max_rmse` and that live long enough.
+    """Find the fewest sensors that meet a limit on the error and live long enough.
 
-    `min_lifetime` is in seconds, or text such as "2 years".
+    Args:
+        config: As for `run`. The plan chooses `sensors`, `active`, `designs` and `rounds` itself.
+        max_rmse: The largest RMSE allowed for the worst K sensors, in the signal's units.
+        min_lifetime: The mean life demanded: seconds, or text such as "2 years".
+        max_outages: On a lossy link, the largest share of rounds with no estimate: 0.01 or "1%".
+        max_sensors: The largest N to consider.
+        out: A folder for the design and for the study that confirms it.
+        overrides: Values that replace the config's, by dotted key.
+        overwrite: Whether to replace another study in `out`.
+        quiet: Whether to keep progress and notes off standard error.
+
+    Returns:
+        What to build. Demands that cannot be met give a `Plan` that is not `feasible`.
+
+    Raises:
+        InputError: If the config or a demand cannot be used.
+
+    Example:
+        Two sensors read once a second, and a battery holds 100 readings. So 150 s take three.
+
+        >>> config = {
+        ...     "noise": {"sigma": 0.1},
+        ...     "energy": {"battery": "100 J", "per_reading": "1 J"},
+        ...     "schedule": "round_robin",
+        ... }
+        >>> found = kofn.plan(config, max_rmse=0.2, min_lifetime="150 s", quiet=True)
+        >>> found.sensors, found.active, found.lifetime
+        (3, 2, 150.0)
     """
     options = Options(out, overwrite=overwrite)
     with Console() as console:
@@ -80,6 +131,7 @@ def run_study(
     monitor: Monitor,
     scheduler: object = None,
 ) -> Results:
+    """`run`, for a caller that brings its own options and monitor, as the command line does."""
     with executed(read_study(config, overrides, scheduler=scheduler), options, monitor) as results:
         _write(results, monitor)
     return results
@@ -88,6 +140,7 @@ def run_study(
 def make_plan(
     config: Source, overrides: Overrides, wanted: Demands, options: Options, monitor: Monitor
 ) -> Plan:
+    """`plan`, for checked demands: simulate the candidates in turn until one is confirmed."""
     planner = Planner(config, overrides, wanted, monitor)
     for candidate in planner.candidates():
         study = planner.study(candidate)

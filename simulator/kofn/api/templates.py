@@ -13,6 +13,7 @@ _FOLDERS = ("configs", "scenarios")
 
 
 def schema_text() -> str:
+    """The JSON Schema of a config, as the text of a file."""
     return json.dumps(config_schema(), indent=2) + "\n"
 
 
@@ -28,7 +29,14 @@ def _templates() -> Iterator[tuple[Path, str]]:
 
 
 def write_templates(folder: Path) -> tuple[list[Path], list[Path]]:
-    """Returns the files written, and those that were already there and are left alone."""
+    """Write the example configs, the scenarios and the schema, never over a file.
+
+    Args:
+        folder: Where `configs/`, `scenarios/` and the schema go. It is made if it is missing.
+
+    Returns:
+        The files written, and those that were there already.
+    """
     written, kept = [], []
     for name, text in _templates():
         path = folder / name

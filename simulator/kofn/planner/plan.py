@@ -14,7 +14,26 @@ from kofn.results.results import Results, design_file, records_of
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Plan:
-    """What `kofn.plan` returns. Times are in seconds. What does not apply is None."""
+    """What to build, or the demand that cannot be met, as `kofn.plan` returns it.
+
+    Times are in seconds, and errors in the signal's units. What does not apply is None.
+
+    Attributes:
+        feasible: Whether a network meets the demands.
+        max_rmse, min_lifetime: The demands.
+        sensors, active, dimension: N, K and M.
+        vectors: The design, a unit vector for each sensor. Shape (N, M).
+        lifetime_low, lifetime_high: The 95% interval of the mean life.
+        lifetime_at_least: A floor for the mean life, if a replication outlived the run.
+
+    Example:
+        >>> config = {"noise": {"sigma": 0.1}, "energy": {"battery": 100, "per_reading": 1}}
+        >>> found = kofn.plan(config, max_rmse=0.15, min_lifetime=90, quiet=True)
+        >>> found.feasible, found.vectors.shape, round(found.worst_rmse, 4)
+        (True, (2, 2), 0.1414)
+        >>> kofn.plan(config, max_rmse=0.15, min_lifetime=1e6, max_sensors=4, quiet=True).unmet
+        'lifetime'
+    """
 
     feasible: bool
     verdict: str

@@ -14,7 +14,21 @@ _MOST_POINTS = 600
 
 
 def errors(results: Results, ax: Axes | None = None, *, rows: Iterable[int] | None = None) -> Axes:
-    """Average MSE with its 95% interval, beside theory and the worst K-subset's MSE."""
+    """Average MSE with its 95% interval, beside theory and the worst K-subset's MSE.
+
+    Args:
+        results: From `kofn.run` or `kofn.load`, or a plan's `results`.
+        ax: The Axes to draw on. By default, those of a new figure.
+        rows: Rows of the summary, from 0. By default all, or past eight the sweep's middle cell.
+
+    Returns:
+        The Axes. MSE runs along x, in the signal's units squared.
+
+    Example:
+        >>> results = kofn.run({"sensors": 12, "active": 3, "rounds": 100}, quiet=True)
+        >>> ax = kofn.plots.errors(results)
+        >>> ax.figure.savefig("errors.png")
+    """
     series = style.chosen(results, rows)
     ax = style.canvas(ax, 1.8 + 0.55 * len(series))
     values, labels = [], []
@@ -52,7 +66,21 @@ def errors(results: Results, ax: Axes | None = None, *, rows: Iterable[int] | No
 def distribution(
     results: Results, ax: Axes | None = None, *, rows: Iterable[int] | None = None
 ) -> Axes:
-    """The share of estimates whose error is larger than each value."""
+    """The share of estimates whose error is larger than each value.
+
+    Args:
+        results: From `kofn.run` or `kofn.load`, or a plan's `results`.
+        ax: The Axes to draw on. By default, those of a new figure.
+        rows: Rows of the summary, from 0. By default all, or past eight the sweep's middle cell.
+
+    Returns:
+        The Axes. The error ‖x̂ − x‖ runs along x, in the signal's units, and the share along y.
+
+    Example:
+        >>> results = kofn.run({"sensors": 12, "active": 3, "rounds": 100}, quiet=True)
+        >>> ax = kofn.plots.distribution(results, rows=[0])
+        >>> ax.figure.savefig("distribution.png")
+    """
     series, ax = style.chosen(results, rows), style.canvas(ax)
     style.title(ax, "How often the error is large", series)
     shown = [item for item in series if item.record.outcome.totals.histogram_counts.any()]
@@ -75,7 +103,21 @@ def distribution(
 
 
 def bound(results: Results, ax: Axes | None = None, *, rows: Iterable[int] | None = None) -> Axes:
-    """A sample of rounds: each one's error against the bound for the subset that it used."""
+    """A sample of rounds: each one's error against the bound for the subset that it used.
+
+    Args:
+        results: From `kofn.run` or `kofn.load`, or a plan's `results`.
+        ax: The Axes to draw on. By default, those of a new figure.
+        rows: Rows of the summary, from 0. By default all, or past eight the sweep's middle cell.
+
+    Returns:
+        The Axes. The bound ‖w‖/σmin runs along x and the error along y, in the signal's units.
+
+    Example:
+        >>> results = kofn.run({"sensors": 12, "active": 3, "rounds": 100}, quiet=True)
+        >>> ax = kofn.plots.bound(results)
+        >>> ax.figure.savefig("bound.png")
+    """
     series, ax = style.chosen(results, rows), style.canvas(ax, 4.4)
     style.title(ax, "Error against its bound, in a sample of rounds", series)
     samples = [

@@ -106,7 +106,24 @@ def draw(ax: Axes, series: Series) -> None:
 
 
 def directions(results: Results, ax: Axes | None = None, *, row: int = 0) -> Axes:
-    """One row's sensors, with repeats side by side and the worst subset ringed."""
+    """One row's sensors, with repeats side by side and the worst subset ringed.
+
+    It shows half a circle for M = 2, a hemisphere from above for M = 3, and otherwise the angle
+    between each two sensors.
+
+    Args:
+        results: From `kofn.run` or `kofn.load`, or a plan's `results`.
+        ax: The Axes to draw on. By default, those of a new figure.
+        row: A row of the summary, counted from 0.
+
+    Returns:
+        The Axes. Angles are in degrees.
+
+    Example:
+        >>> results = kofn.run({"sensors": 12, "active": 3, "rounds": 100}, quiet=True)
+        >>> ax = kofn.plots.directions(results, row=1)
+        >>> ax.figure.savefig("directions.png")
+    """
     ax = style.Sheet(3.6, 4.6).add_subplot() if ax is None else ax
     draw(ax, style.chosen(results, [row])[0])
     return ax

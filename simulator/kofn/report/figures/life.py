@@ -61,7 +61,23 @@ def _over_time(
 
 
 def alive(results: Results, ax: Axes | None = None, *, rows: Iterable[int] | None = None) -> Axes:
-    """The mean number of living sensors. A replication that has ended counts as none."""
+    """The mean number of living sensors. A replication that has ended counts as none.
+
+    Args:
+        results: From `kofn.run` or `kofn.load`, or a plan's `results`.
+        ax: The Axes to draw on. By default, those of a new figure.
+        rows: Rows of the summary, from 0. By default all, or past eight the sweep's middle cell.
+
+    Returns:
+        The Axes. Time runs along x, in the unit that its label names.
+
+    Example:
+        >>> energy = {"battery": 40, "per_reading": 1}
+        >>> config = {"sensors": 4, "active": 2, "schedule": "round_robin", "energy": energy}
+        >>> results = kofn.run(config, quiet=True)
+        >>> ax = kofn.plots.alive(results)
+        >>> ax.figure.savefig("alive.png")
+    """
 
     def curve(record: Record, spans: Floats) -> Floats:
         return record.outcome.totals.timeline[: len(spans), ALIVE] / spans / record.replications
@@ -76,7 +92,22 @@ def alive(results: Results, ax: Axes | None = None, *, rows: Iterable[int] | Non
 def error_over_time(
     results: Results, ax: Axes | None = None, *, rows: Iterable[int] | None = None
 ) -> Axes:
-    """The RMSE of the estimates made around each time."""
+    """The RMSE of the estimates made around each time, in the replications still running.
+
+    Args:
+        results: From `kofn.run` or `kofn.load`, or a plan's `results`.
+        ax: The Axes to draw on. By default, those of a new figure.
+        rows: Rows of the summary, from 0. By default all, or past eight the sweep's middle cell.
+
+    Returns:
+        The Axes. Time runs along x, in the unit that its label names, and the RMSE along y, in the
+        signal's units.
+
+    Example:
+        >>> results = kofn.run({"sensors": 12, "active": 3, "rounds": 100}, quiet=True)
+        >>> ax = kofn.plots.error_over_time(results)
+        >>> ax.figure.savefig("error_over_time.png")
+    """
 
     def curve(record: Record, spans: Floats) -> Floats:
         timeline = record.outcome.totals.timeline[: len(spans)]
@@ -94,7 +125,21 @@ def error_over_time(
 
 
 def awake(results: Results, ax: Axes | None = None, *, row: int = 0) -> Axes:
-    """Who was awake in each traced round of the first replication."""
+    """Who was awake in each traced round of the first replication. It needs the key `trace`.
+
+    Args:
+        results: From `kofn.run` or `kofn.load`, or a plan's `results`.
+        ax: The Axes to draw on. By default, those of a new figure.
+        row: A row of the summary, counted from 0.
+
+    Returns:
+        The Axes, with an image of shape (sensors, rounds), cut to 1,500 of each.
+
+    Example:
+        >>> results = kofn.run({"sensors": 6, "active": 3, "rounds": 100, "trace": 20}, quiet=True)
+        >>> ax = kofn.plots.awake(results)
+        >>> ax.figure.savefig("awake.png")
+    """
     item = style.chosen(results, [row])[0]
     trace = item.record.outcome.totals.trace[:_TRACE_PIXELS, :_TRACE_PIXELS]
     if not item.record.model.trace:
@@ -147,7 +192,24 @@ def _awake_text(record: Record) -> str:
 
 
 def tradeoff(results: Results, ax: Axes | None = None, *, worst: bool = False) -> Axes:
-    """Lifetime against average RMSE, or that of the worst subset used, with the Pareto front."""
+    """Each row's lifetime against its error, with the Pareto front.
+
+    Args:
+        results: From `kofn.run` or `kofn.load`, or a plan's `results`.
+        ax: The Axes to draw on. By default, those of a new figure.
+        worst: Whether to show the RMSE of the worst subset used, in place of the average.
+
+    Returns:
+        The Axes. Lifetime runs along x, in the unit that its label names, and the RMSE along y, in
+        the signal's units.
+
+    Example:
+        >>> energy = {"battery": 40, "per_reading": 1}
+        >>> config = {"sensors": 4, "active": 2, "schedule": "round_robin", "energy": energy}
+        >>> results = kofn.run(config, quiet=True)
+        >>> ax = kofn.plots.tradeoff(results, worst=True)
+        >>> ax.figure.savefig("tradeoff.png")
+    """
     ax = style.canvas(ax, 4.4)
     style.heading(ax, f"Lifetime against {'worst' if worst else 'average'} error")
     mortal = [record for record in records_of(results) if record.can_die]

@@ -69,9 +69,22 @@ def sweep(
     column: str = "mse",
     where: Mapping[str, Value] | None = None,
 ) -> Axes:
-    """A line for each design along the longest swept key.
+    """A line for each design along the swept key that has the most values.
 
-    `where` fixes the other swept keys, as the summary shows them. Default: their first values.
+    Args:
+        results: From `kofn.run` or `kofn.load`, or a plan's `results`.
+        ax: The Axes to draw on. By default, those of a new figure.
+        column: A numeric column of the summary.
+        where: Values of the other swept keys, as the summary shows them. By default their first.
+
+    Returns:
+        The Axes. The column runs along y, in its own units, with its interval if it has one.
+
+    Example:
+        >>> config = {"active": 3, "rounds": 100, "noise": {"sigma": 1}}
+        >>> results = kofn.run(config | {"sweep": {"sensors": [7, 12]}}, quiet=True)
+        >>> ax = kofn.plots.sweep(results, column="worst_mse_exact")
+        >>> ax.figure.savefig("sweep.png")
     """
     records, key, values = records_of(results), main_key(results), _column(results, column)
     wanted = (where or {}).items()
@@ -122,9 +135,24 @@ def sweep_map(
     design: str | None = None,
     against: str | None = None,
 ) -> Axes:
-    """One design over all the cells, as colours.
+    """One design over all the cells of a sweep, as colours.
 
-    With `against`, it shows the ratio to that design in the same cell.
+    Args:
+        results: From `kofn.run` or `kofn.load`, or a plan's `results`.
+        ax: The Axes to draw on. By default, those of a new figure.
+        column: A numeric column of the summary.
+        design: The design's label. By default the first.
+        against: Another design's label, to show the ratio to its value in the same cell.
+
+    Returns:
+        The Axes, with an image. The swept key with the most values runs along x, and each
+        combination of the others along y.
+
+    Example:
+        >>> config = {"active": 3, "rounds": 100, "noise": {"sigma": 1}}
+        >>> results = kofn.run(config | {"sweep": {"sensors": [7, 12]}}, quiet=True)
+        >>> ax = kofn.plots.sweep_map(results, column="worst_mse_exact", against="uniform")
+        >>> ax.figure.savefig("sweep_map.png")
     """
     records, key, values = records_of(results), main_key(results), _column(results, column)
     designs = list(dict.fromkeys(record.design for record in records))
