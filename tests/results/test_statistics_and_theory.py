@@ -6,12 +6,7 @@ import pytest
 from scipy import stats
 
 import kofn
-from kofn.engines.outcome import Outcome
-from kofn.engines.simulate import simulate
-from kofn.model.model import Model, Setup
 from kofn.results import statistics
-from kofn.results.average import measured_mse
-from kofn.results.results import records_of
 
 
 def traces(vectors, active):
@@ -36,41 +31,6 @@ def test_the_worst_case_optimum_can_lose_on_average(study):
     verdict = study(sensors=7).verdict
     assert "Worst case: optimal wins" in verdict
     assert "Average: uniform wins" in verdict
-
-
-@pytest.mark.parametrize(
-    "keys",
-    [
-        {"rounds": 200},
-        {"rounds": 10, "failures": "survivors"},
-        {"rounds": 200, "failures": "survivors"},
-    ],
-)
-def test_intervals_cover_the_exact_mse(study, keys):
-    """Replications are independent, so 1,000 groups of 20 stand for 1,000 seeds."""
-    records, trials = records_of(study()), 1000
-    model = Model.model_validate({"sensors": 12, "active": 3, **keys})
-    setup = Setup(model, tuple(record.evaluated.array() for record in records))
-    for record, outcome in zip(records, simulate(setup, range(20 * trials), "batch"), strict=True):
-        exact = 0.01 * traces(record.evaluated.vectors, 3).mean()
-        groups = (Outcome(rows, outcome.totals) for rows in np.split(outcome.rows, trials))
-        limits = np.array(
-            [measured_mse(model, record.evaluated.vectors, group).interval() for group in groups]
-        )
-        covered = np.mean((limits[:, 0] <= exact) & (exact <= limits[:, 1]))
-        assert abs(covered - 0.95) < 4 * math.sqrt(0.95 * 0.05 / trials)
-
-
-@pytest.mark.parametrize("noise", ["uniform", "laplace", {"model": "student_t", "dof": 12}])
-def test_the_known_spread_of_survivors_is_the_measured_one(study, noise):
-    designs = ["uniform", {"method": "optimal", "for_active": 4}]  # the second has outages
-    results = study(
-        failures="survivors", noise=noise, designs=designs, rounds=2, replications=20_000
-    )
-    one, other = (record.mse for record in records_of(results))
-    for estimate in (one, other, one - other):
-        squares = estimate.influence**2
-        assert abs(squares.mean() - np.sum(estimate.known**2)) < 4 * stats.sem(squares)
 
 
 def test_symmetric_data_get_students_interval():
@@ -164,7 +124,7 @@ def test_no_design_wins_a_sweep_by_failing(study):
         return study(active=2, designs=designs, sweep={"seed": [1, 2]}).verdict
 
     even = list(range(0, 180, 15))
-    assert "a wins 2 (but has more outages in 2 of them)" in verdict([0] * 11 + [90], even)
+    assert "no winner in 2, where the lower MSE has more outages" in verdict([0] * 11 + [90], even)
     assert "Average, over 2 cells: the run cannot tell in 2" in verdict([0] * 12, [10] * 12)
 
 

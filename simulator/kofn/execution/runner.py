@@ -21,9 +21,12 @@ from kofn.results import statistics
 from kofn.results.average import measured_mse
 from kofn.results.checkpoints import Checkpoint, Checkpoints
 from kofn.results.evaluated import EvaluatedDesign
+from kofn.results.theory import theory_of
 
 MODEL_VERSION = 1
 """Raised whenever a config's results change, so that old and new work are never mixed."""
+_FEWEST_FOR_PRECISION = 20
+"""With fewer replications, `precision` would often stop on an interval that is narrow by luck."""
 
 
 def choose_engine(cell: Cell, asked: str) -> str:
@@ -184,18 +187,28 @@ class Runner:
         self._advance(run)
 
     def _advance(self, run: CellRun) -> None:
-        """`precision` decides between whole stages, so the order of finishing plays no part."""
+        """Add replications if `precision` is not met yet.
+
+        It is judged only once every task so far is done, so their order plays no part.
+        """
         config = run.cell.config
-        if run.unfinished or config.precision is None:
+        # Without noise the error is rounding alone, and no share of it is worth resolving.
+        if run.unfinished or config.precision is None or not config.noise.size:
+            return
+        if run.replications < (fewest := min(_FEWEST_FOR_PRECISION, config.max_replications)):
+            self._extend(run, fewest)
+            self._warn_if_long()
             return
         run.checkpoints.sort()
         outcomes = self.checkpoints.read_outcomes(
             [checkpoint.name for checkpoint in run.checkpoints]
         )
-        pairs = zip(run.cell.designs.values(), outcomes, strict=True)
-        estimates = (measured_mse(config, self.designs[r.key].vectors, o) for r, o in pairs)
-        # Without noise the error is rounding alone, and no share of it is worth resolving.
-        spread = statistics.spread(estimates) if config.noise.size else 0.0
+        is_custom = run.cell.scheduler_name is not None
+        estimates = (
+            measured_mse(theory_of(run.cell.model, self.designs[request.key], is_custom), outcome)
+            for request, outcome in zip(run.cell.designs.values(), outcomes, strict=True)
+        )
+        spread = statistics.spread(estimates)
         if spread > config.precision and run.replications < config.max_replications:
             growth = min(4.0, max(1.25, 1.1 * (spread / config.precision) ** 2))
             self._extend(run, min(config.max_replications, math.ceil(run.replications * growth)))

@@ -17,6 +17,8 @@ from kofn.report.tables import Table, number
 from kofn.results.records import Record
 from kofn.results.results import Results, design_file, records_of
 from kofn.results.summary import by_cell
+from kofn.results.verdict import caveats
+from kofn.results.verdict.phrases import percent
 from kofn.results.verdict.rankings import average_ranking
 from kofn.results.verdict.sentences import bound_sentence
 from kofn.settings.quantities import duration
@@ -34,36 +36,46 @@ def _setting(records: Sequence[Record]) -> str:
         for key in ("sensors", "active", "dimension")
     )
     periods = {record.model.period for record in records}
-    pace = f", one every {duration(min(periods))}" * (
-        len(periods) == 1 and any(r.can_die for r in records)
-    )
-    cells = by_cell(records)
+    pace = ""
+    if len(periods) == 1 and any(record.can_die for record in records):
+        pace = f", one every {duration(min(periods))}"
+    cells = len(by_cell(records))
+    each = f"{plural(cells, 'cell')}, each with " if cells > 1 else ""
     return (
         f"K = {active} of N = {sensors} sensors at a time, "
-        f"for a signal with {dimension} components; "
-        + f"{plural(len(cells), 'cell')}, each with "
-        * (len(cells) > 1)
-        + f"{spread([record.replications for record in records])} replications of up to "
+        f"for a signal with {dimension} components; {each}"
+        f"{spread([record.replications for record in records])} replications of up to "
         f"{spread([record.model.rounds for record in records])} rounds{pace}."
     )
 
 
 def _differences(records: Sequence[Record]) -> Table:
-    """Each design against the best of its cell."""
+    """Each design against the one of least MSE in its cell."""
     best = {cell[0].cell: average_ranking(cell).ranked[0] for cell in by_cell(records) if cell[1:]}
     rivals = [record for record in records if best.get(record.cell, record) is not record]
 
     def interval(record: Record) -> str:
-        low, high = (record.mse - best[record.cell].mse).interval()
+        difference = record.mse - best[record.cell].mse
+        low, high = difference.interval()
         if math.isnan(low):
             return "none"
-        return f"{number(low, 3)} to {number(high, 3)}" + " (cannot tell)" * (low <= 0 <= high)
+        text = f"{number(low, 3)} to {number(high, 3)}"
+        if difference.doubt:
+            return f"{text} (doubtful)"
+        return f"{text} (cannot tell)" if low <= 0 <= high else text
+
+    def extra_outages(record: Record) -> str:
+        other = best[record.cell]
+        if not (record.outages or other.outages):
+            return ""
+        return f"{percent(record.outage_rate - other.outage_rate)} of rounds"
 
     columns: tables.Columns = {
         "Against": lambda r: best[r.cell].design,
         "Extra MSE": lambda r: number(r.mse.value - best[r.cell].mse.value, 3),
         "95% paired interval": interval,
         "Exact": lambda r: number(r.mse_exact - best[r.cell].mse_exact, 3),
+        "Extra outages": extra_outages,
     }
     return tables.table(rivals, {**tables.IDENTITY, **columns})
 
@@ -105,6 +117,7 @@ def write_report(results: Results, folder: Path) -> Path:
         pointing=plan and _pointing(records[0]),
         is_compass=bool(getattr(records[0].model.signal, "direction_deg", None)),
         pointing_file=design_file(records[0]),
+        plan_warnings=caveats.doubts(records) if plan else [],
         verdict=results.verdict.split("\n"),
         images={name: base64.b64encode(image).decode() for name, image in images.items()},
         featured=len(featured) < len(records) and describe(featured[0].labels),

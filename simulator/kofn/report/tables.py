@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from kofn.base.text import listed
 from kofn.config.cells import describe
-from kofn.results.records import Record
+from kofn.results.records import Milestone, Record
 from kofn.results.verdict.phrases import FEW_REPLICATIONS, percent, span
 from kofn.settings.quantities import duration
 
@@ -36,32 +36,56 @@ def _gain_bound(record: Record) -> str:
 
 
 def _reach(record: Record) -> str:
+    """The interval in brief: how far it reaches from the value, on its longer side."""
     value, low, high = record.mse.with_limits()
-    return f"±{percent(max(high - value, value - low) / value)}" if low <= high and value else ""
+    if not (low <= high and value):
+        return ""
+    if record.mse.doubt:
+        return "doubtful"
+    if high > 2 * value:
+        return f"≤{number(high, 3)}"
+    return f"±{percent(max(high - value, value - low) / value)}"
 
 
 def _interval(record: Record) -> str:
     _, low, high = record.mse.with_limits()
     if math.isnan(low):
         return "none: too few replications"
-    rough = f" (only {record.replications} replications)" * (record.replications < FEW_REPLICATIONS)
-    return f"{number(low)} to {number(high)}{rough}"
+    text = f"{number(low)} to {number(high)}"
+    if record.mse.doubt:
+        return f"{text} (doubtful)"
+    if record.replications < FEW_REPLICATIONS:
+        return f"{text} (only {record.replications} replications)"
+    return text
 
 
 def _average(record: Record) -> str:
     text = number(record.mse.value) or "no estimate"
-    return (
-        text + f" (omits {percent(record.outage_rate)} outages)" * bool(record.outages)
-        if record.rounds
-        else text
-    )
+    return f"{text} (omits {percent(record.outage_rate)} outages)" if record.outages else text
 
 
 def _largest_gain(record: Record) -> str:
     totals = record.outcome.totals
+    text = number(totals.max_gain)
     if record.passed_gain_bound:
-        return f"{number(totals.max_gain)} (with fewer than K readings)"
-    return number(totals.max_gain) + " (worst subset never met)" * (not totals.worst_met)
+        return f"{text} (with fewer than K readings)"
+    return text if totals.worst_met else f"{text} (worst subset never met)"
+
+
+def _least_sigma_mse(record: Record) -> str:
+    return number(record.theory.least_sigma_mse()) if record.worst_subsets_differ else ""
+
+
+def _lifetime_quantile(share: float) -> Callable[[Record], str]:
+    def cell(record: Record) -> str:
+        value, low, high = record.lifetime_quantile(share)
+        if not record.can_die or math.isnan(value):
+            return ""
+        if not math.isnan(high):
+            return span(Milestone(value, low, high, censored=0))
+        return f"{duration(value)} (at least {duration(low)})"
+
+    return cell
 
 
 def _outages(record: Record) -> str:
@@ -82,8 +106,9 @@ def _milestone(name: str) -> Callable[[Record], str]:
         text = span(milestone)
         if milestone.censored:
             text += f" ({milestone.censored:,} of {record.replications:,} outlived the run)"
-        searched = name == "useful_life" and record.outcome.totals.useful_life_searched
-        return text + " (by search; may be longer)" * searched
+        if name == "useful_life" and record.outcome.totals.useful_life_searched:
+            text += " (by search; may be longer)"
+        return text
 
     return cell
 
@@ -132,7 +157,7 @@ TERMINAL: Columns = {
 DESIGNS: Columns = {
     "Origin": _origin,
     "Worst σmin": _sigma_min,
-    "Worst subset": lambda r: _members(r, r.evaluated.evaluation.worst_subset),
+    "Subset of least σmin": lambda r: _members(r, r.evaluated.evaluation.worst_subset),
     "One lost reading": lambda r: (
         "can leave no estimate" if r.evaluated.fragile else "no outage found"
     ),
@@ -142,8 +167,9 @@ ERRORS: Columns = {
     "95% interval": _interval,
     "RMSE": lambda r: number(math.sqrt(r.mse.value), 4),
     "Exact average": lambda r: number(r.mse_exact),
-    "Worst subset's MSE": lambda r: number(r.worst_subset_mse),
-    "Worst subset used": lambda r: number(r.worst_mse_seen),
+    "Largest MSE of any K": lambda r: number(r.worst_subset_mse),
+    "MSE of the subset of least σmin": _least_sigma_mse,
+    "Largest among those used": lambda r: number(r.worst_mse_seen),
 }
 QUANTILES: Columns = {
     "Median error": _quantile(0.5),
@@ -157,12 +183,14 @@ BOUND: Columns = {
     "Largest gain seen": _largest_gain,
     "Closest to its bound": lambda r: number(r.outcome.totals.max_bound_ratio, 6),
     "Violations": lambda r: f"{r.outcome.totals.bound_violations:,}",
-    "Worst subset seen": lambda r: _members(r, r.outcome.totals.worst_subset_seen.tolist()),
+    "Subset of least σmin used": lambda r: _members(r, r.outcome.totals.worst_subset_seen.tolist()),
 }
 LIFE: Columns = {
     "First death": _milestone("first_death"),
     "Half dead": _milestone("half_dead"),
     "Lifetime": _milestone("lifetime"),
+    "10% have ended by": _lifetime_quantile(0.1),
+    "Half have ended by": _lifetime_quantile(0.5),
     "Useful life": _milestone("useful_life"),
     "Over always-on": _factor,
     "N/K": lambda r: f"{r.model.sensors / r.model.active:.4g}×" if r.model.energy else "",

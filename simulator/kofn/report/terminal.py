@@ -24,7 +24,7 @@ def summary_text(results: Results) -> str:
     listed = [record for cell in shown for record in cell]
     table = tables.table(listed, tables.TERMINAL)
     widths = [max(map(len, column)) for column in zip(table.headings, *table.rows, strict=True)]
-    indent = "  " * bool(records[0].labels)
+    indent = "  " if records[0].labels else ""
     longest = max(len("design"), *(cell_len(indent + visible(r.design)) for r in listed))
     gap = 2 if longest + sum(widths) + 2 * len(widths) <= WIDTH else 1
     first = min(longest, max(6, WIDTH - sum(widths) - gap * len(widths)))
@@ -35,7 +35,8 @@ def summary_text(results: Results) -> str:
 
     lines, rows = [line("design", table.headings)], iter(table.rows)
     for cell in shown:
-        lines += [_fitted(describe(cell[0].labels), WIDTH)] * bool(indent)
+        if indent:
+            lines.append(_fitted(describe(cell[0].labels), WIDTH))
         lines += [line(indent + record.design, next(rows)) for record in cell]
     if len(shown) < len(cells):
         lines.append(f"… and {len(cells) - len(shown):,} more cells in summary.csv")

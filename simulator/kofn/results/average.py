@@ -1,73 +1,100 @@
-"""The measured MSE with its interval, and the conditions under which theory gives it exactly."""
+"""The measured MSE and lifetime, with intervals that allow for what a run may have missed."""
 
-import itertools
 import math
+from dataclasses import replace
 
 import numpy as np
 
 from kofn.base.arrays import Floats
 from kofn.engines.outcome import Outcome
-from kofn.geometry import SINGULAR_RATIO
-from kofn.model.energy import CAPACITY, COST, LEAK
 from kofn.model.model import Model
 from kofn.results import statistics
 from kofn.results.statistics import Estimate
+from kofn.results.theory import SubsetErrors, Theory, is_mortal
+from kofn.results.unseen import EXPECTED_EVENTS
+from kofn.results.unseen.errors import error_margins
+from kofn.results.unseen.lifetimes import life_margins
 
-_NUMBERS = 200_000  # kept for one design; past that, the subsets are a sample
-_FEWEST_SUBSETS = 200
+__all__ = ["is_mortal", "mean_life", "measured_mse"]
+
+_ESTIMATES_PER_KURTOSIS = 30  # times its square: fewer leave a mean of squared noise skewed
+_HEAVY_KURTOSIS = 6.0  # that of Student's t at 6 degrees, where its square loses its third moment
+_ROUNDING = 1e-9
+_MOST_OF_VARIANCE = 0.7
+_FEWEST_TO_JUDGE = 10
+
+HEAVY_NOISE = (
+    "the noise has tails so heavy that a run misses part of its mean square. "
+    "Go by the error's quantiles, or raise noise.dof above 4"
+)
+RARE_SUBSETS = (
+    "rare subsets with a large error may carry much of the mean, and the run cannot bound them. "
+    "Raise replications and rounds, or wake more sensors"
+)
+ONE_REPLICATION = (
+    "one replication holds most of the spread, so rare events decide the mean. Raise replications"
+)
 
 
-def _has_changing_failures(model: Model) -> bool:
-    return not (model.failures.model == "none" or model.failures.leaves_no_choice)
-
-
-def is_mortal(model: Model) -> bool:
-    """Whether sensors can die as time passes."""
-    return model.energy is not None or _has_changing_failures(model)
-
-
-def is_ideal(model: Model) -> bool:
-    """Whether noise is independent, and no reading or sensor is ever lost along the way."""
-    if model.energy:
-        table = model.energy.table(model.sensors, model.period)
-        if (model.rounds * (table[:, COST] + table[:, LEAK]) > table[:, CAPACITY]).any():
-            return False
-    is_steady = not _has_changing_failures(model)
-    return is_steady and model.noise.independent and model.link.is_perfect(model.period)
-
-
-def measured_mse(model: Model, vectors: Floats, outcome: Outcome) -> Estimate:
+def measured_mse(theory: Theory, outcome: Outcome) -> Estimate:
+    """The mean squared error over all the rounds that gave an estimate."""
     estimates = outcome.column("rounds") - outcome.column("outages")
-    estimate = statistics.ratio(outcome.column("squared_error"), estimates)
-    if model.failures.model == "survivors" and is_ideal(model) and model.noise.size:
-        return Estimate(estimate.value, estimate.influence, _survivors_spread(model, vectors))
-    return estimate
+    measured = statistics.ratio(outcome.column("squared_error"), estimates)
+    noise = theory.model.noise
+    if not noise.size or math.isnan(measured.interval()[0]):
+        return measured
+    known = theory.subset_errors()
+    if known is None:
+        return _without_theory(theory, outcome, measured)
+    errors, scale = known
+    margins = error_margins(theory, outcome, errors, measured.value / scale if scale else None)
+    below, above = scale * margins.below, scale * margins.above
+    measured = replace(
+        measured.widened(below, above), doubt=RARE_SUBSETS if margins.is_unsure else ""
+    )
+    is_skewed = (
+        noise.kurtosis > _HEAVY_KURTOSIS
+        or estimates.sum() < _ESTIMATES_PER_KURTOSIS * noise.kurtosis**2
+    )
+    if not (noise.independent and is_skewed):
+        return measured
+    # Given the subsets that were heard, theory has the mean over the noise, whatever its tails.
+    conditional = statistics.ratio(outcome.column("expected_error"), estimates)
+    if math.isnan(conditional.value):
+        return replace(measured, doubt=HEAVY_NOISE) if math.isinf(noise.kurtosis) else measured
+    rounding = _ROUNDING * conditional.value
+    return replace(measured, conditional=conditional.widened(below + rounding, above + rounding))
 
 
-def _survivors_spread(model: Model, vectors: Floats) -> Floats | None:
-    """A vector whose length is the standard deviation of one replication's MSE.
+def _without_theory(theory: Theory, outcome: Outcome, measured: Estimate) -> Estimate:
+    """The sample's own interval, a little wider, and doubted at any sign of a heavy tail."""
+    noise, count = theory.model.noise, len(measured.influence)
+    squares = measured.influence**2
+    reach = measured.interval()[1] - measured.value
+    # Subsets that are bad for least squares are likely to be bad for any estimator.
+    proxy = error_margins(theory, outcome, SubsetErrors(theory.design), None)
+    doubt = ""
+    if noise.independent and math.isinf(noise.kurtosis):
+        doubt = HEAVY_NOISE
+    elif proxy.is_unsure or proxy.above / proxy.centre * measured.value > reach / 2:
+        doubt = RARE_SUBSETS
+    elif count >= _FEWEST_TO_JUDGE and squares.max() > _MOST_OF_VARIANCE * squares.sum():
+        doubt = ONE_REPLICATION
+    tail = EXPECTED_EVENTS / count * math.sqrt(squares.mean())  # what an exponential tail would add
+    return replace(measured.widened(0.0, tail), doubt=doubt)
 
-    A replication keeps one subset, and twenty of them often miss the rare bad ones, so their own
-    spread is too small. Theory knows it: the error is wᵀBw with B = A⁺ᵀA⁺, whose mean tr B varies
-    between subsets, and whose variance in a round is 2·Σ B_ij² (i ≠ j) + (kurtosis − 1)·Σ B_ii².
+
+def mean_life(
+    model: Model, lives: Floats, milestone: str = "lifetime", *, is_custom: bool = False
+) -> Estimate:
+    """The mean time of a milestone, in seconds.
+
+    Args:
+        model: The model that was run.
+        lives: The milestone's round in each replication, or the last round if it never came.
+        milestone: One of `engines.outcome.MILESTONES`.
+        is_custom: Whether a user's scheduler chose who woke.
     """
-    sensors, active = model.sensors, model.active
-    room = _NUMBERS // (active**2 + 1)
-    if room < _FEWEST_SUBSETS or math.isinf(model.noise.kurtosis):
-        return None
-    if math.comb(sensors, active) <= room:
-        subsets = np.array(list(itertools.combinations(range(sensors), active)))
-    else:  # the same for every design, as the survivors are
-        generator = np.random.default_rng(0)
-        subsets = np.sort([generator.choice(sensors, active, replace=False) for _ in range(room)])
-    left, values, _ = np.linalg.svd(vectors[subsets], full_matrices=False)
-    regular = values[:, -1] > SINGULAR_RATIO * values[:, 0]
-    if not regular.any():
-        return None
-    inverse = left * (model.noise.size / np.where(regular[:, None], values, np.inf))[:, None]
-    forms = inverse @ inverse.transpose(0, 2, 1)
-    means = np.trace(forms, axis1=1, axis2=2)
-    between = np.where(regular, means - means[regular].mean(), 0.0)
-    within = forms * np.sqrt((2 + (model.noise.kurtosis - 3) * np.eye(active)) / model.rounds)
-    spread: Floats = np.append(between, within) / (math.sqrt(len(subsets)) * regular.mean())
-    return spread
+    below, above = life_margins(model, is_custom, milestone, np.asarray(lives, float))
+    estimate = statistics.mean(lives * model.period)
+    return estimate.widened(below * model.period, above * model.period)

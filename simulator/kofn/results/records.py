@@ -1,18 +1,21 @@
 """One design in one cell: what was asked, what theory says, and what the simulation saw."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 
-from kofn import geometry
+from kofn.base.arrays import Flags, Floats
 from kofn.config.sweep import Value
 from kofn.engines.outcome import Outcome
 from kofn.model.model import Model
 from kofn.results import statistics
-from kofn.results.average import is_ideal, is_mortal, measured_mse
+from kofn.results.average import mean_life, measured_mse
 from kofn.results.evaluated import EvaluatedDesign
+from kofn.results.statistics import Estimate, Limits
+from kofn.results.theory import Theory, is_mortal, theory_of
+from kofn.results.unseen.lifetimes import life_is_random
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,10 +30,15 @@ class Record:
     is_custom: bool
     evaluated: EvaluatedDesign
     outcome: Outcome
+    _lives: dict[str, Estimate] = field(default_factory=dict, init=False, repr=False)
 
     @cached_property
-    def mse(self) -> statistics.Estimate:
-        return measured_mse(self.model, self.evaluated.vectors, self.outcome)
+    def theory(self) -> Theory:
+        return theory_of(self.model, self.evaluated, self.is_custom)
+
+    @cached_property
+    def mse(self) -> Estimate:
+        return measured_mse(self.theory, self.outcome)
 
     @cached_property
     def rounds(self) -> int:
@@ -54,72 +62,88 @@ class Record:
 
     @property
     def passed_gain_bound(self) -> bool:
-        """Only a round with fewer than K readings can."""
+        """Whether a gain passed 1/σmin, which only a round with fewer than K readings can do."""
         return self.outcome.totals.max_gain * self.evaluated.sigma_min_low > 1.001
-
-    def at_noise(self, trace: float, sigma_min: float) -> float:
-        """The MSE of a subset with this tr G⁻¹ and σmin, under this cell's noise."""
-        noise = self.model.noise
-        if not sigma_min:
-            return math.inf
-        return noise.size**2 * (trace if noise.independent else 1 / sigma_min / sigma_min)
 
     @property
     def worst_subset_mse(self) -> float:
-        """The design's worst K-subset, whether or not the run used it. nan unless exact."""
-        evaluation = self.evaluated.evaluation
-        figure = "worst_mse" if self.model.noise.independent else "sigma_min"
-        value = self.at_noise(evaluation.worst_mse, evaluation.sigma_min)
-        return value if self.evaluated.is_exact(figure) else math.nan
+        """The largest MSE of any K sensors, whether or not the run used them. nan unless exact."""
+        return self.theory.largest_mse()
 
     @property
     def worst_mse_seen(self) -> float:
         """The same over the subsets of K or more readings that the run used."""
-        return self.at_noise(
-            self.outcome.totals.worst_trace_seen, self.outcome.totals.sigma_min_seen
-        )
+        totals = self.outcome.totals
+        return self.theory.of_subset(totals.worst_trace_seen, totals.sigma_min_seen)
+
+    @property
+    def worst_subsets_differ(self) -> bool:
+        """Whether the K sensors of least σmin are not those of largest MSE."""
+        return self.theory.least_sigma_mse() < self.worst_subset_mse * (1 - 1e-6)
 
     @property
     def subsets(self) -> str:
-        """Which subsets the rounds use: `random`, `worst_case`, `all`, or another schedule's."""
-        if self.model.failures.leaves_no_choice:
-            return "random" if self.model.failures.model == "survivors" else "worst_case"
-        if self.model.active == self.model.sensors or self.schedule == "exhaustive":
-            return "custom" if self.is_custom else "random"
-        return "custom" if self.is_custom else self.schedule
+        """Which subsets the rounds use: `random`, `worst_case`, `custom`, or a schedule's name."""
+        return self.theory.rule
+
+    @property
+    def depends_on_order(self) -> bool:
+        """Whether the order of the design's rows decides who wakes together."""
+        if self.subsets not in ("round_robin", "energy"):
+            return False
+        # Waking one sensor, or all but one, goes through every subset in any order.
+        return self.can_die or 1 < self.model.active < self.model.sensors - 1
 
     @cached_property
     def mse_exact(self) -> float:
-        evaluation, unit = self.evaluated.evaluation, math.nan
-        if not is_ideal(self.model):
-            return math.nan
-        if self.subsets == "random" and self.evaluated.is_exact("mean_mse"):
-            unit = evaluation.mean_mse
-        elif self.subsets == "worst_case":
-            unit = sum(evaluation.worst_component_mse)
-        elif self.subsets == "all":
-            unit = geometry.evaluate(self.evaluated.vectors, self.model.sensors).mean_mse
-        return self.model.noise.size**2 * unit if np.isfinite(unit) else math.nan
+        return self.theory.mean_mse()
 
     @property
     def worst_mse_exact(self) -> float:
-        if not is_ideal(self.model) or self.subsets == "custom":
-            return math.nan
-        return self.mse_exact if self.subsets == "all" else self.worst_subset_mse
+        return self.theory.worst_round_mse()
 
-    def milestone(self, name: str) -> "Milestone":
+    @property
+    def doubts(self) -> dict[str, str]:
+        """For each column whose interval cannot be trusted, the reason and the cure."""
+        return {"mse": self.mse.doubt} if self.mse.doubt else {}
+
+    def _watched(self, name: str) -> tuple[Floats, Flags]:
+        """Each replication's round of a milestone, or its last; and whether it never came."""
         rounds = self.outcome.column(name)
         censored = np.isnan(rounds)
-        times = np.where(censored, self.outcome.column("rounds"), rounds) * self.model.period
-        return Milestone(*statistics.mean(times).with_limits(), int(censored.sum()))
+        return np.where(censored, self.outcome.column("rounds"), rounds), censored
 
-    def lifetime_factor(self) -> statistics.Estimate:
+    def life(self, name: str = "lifetime") -> Estimate:
+        """A milestone's mean time in seconds. A censored life counts as ending with its run."""
+        if name not in self._lives:
+            lives, _ = self._watched(name)
+            self._lives[name] = mean_life(self.model, lives, name, is_custom=self.is_custom)
+        return self._lives[name]
+
+    def milestone(self, name: str) -> "Milestone":
+        return Milestone(*self.life(name).with_limits(), int(self._watched(name)[1].sum()))
+
+    def lifetime_quantile(self, share: float) -> Limits:
+        """The time in seconds by which this share of networks has ended. nan if it never came."""
+        lives, censored = self._watched("lifetime")
+        found = statistics.quantile(lives * self.model.period, censored, share)
+        if life_is_random(self.model, self.is_custom):
+            return found
+        return Limits(found.value, found.value, found.value)
+
+    def lifetime_factor(self) -> Estimate:
         """Mean life over that of the same sensors if none slept. nan if a life is censored."""
-        lives, always_on = (
-            self.outcome.column("lifetime"),
-            self.outcome.column("always_on_lifetime"),
+        lives, always_on = (self.outcome.column(n) for n in ("lifetime", "always_on_lifetime"))
+        factor = statistics.ratio(lives, always_on)
+        never_sleeps = self.subsets == "all" or self.model.active == self.model.sensors
+        if not factor.value > 0 or never_sleeps or self.model.failures.leaves_no_choice:
+            return factor
+        life = self.life()
+        baseline = mean_life(self.model.model_copy(update={"schedule": "all"}), always_on)
+        return factor.widened(
+            (life.below + factor.value * baseline.above) / baseline.value,
+            (life.above + factor.value * baseline.below) / baseline.value,
         )
-        return statistics.ratio(lives, always_on)
 
 
 @dataclass(frozen=True)
@@ -133,5 +157,5 @@ class Milestone:
 
     @property
     def floor(self) -> float:
-        """What the true mean exceeds, as surely as the interval holds."""
+        """A lower limit for the true mean: the low end of the interval, if there is one."""
         return self.mean if math.isnan(self.low) else self.low

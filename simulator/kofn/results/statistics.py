@@ -1,60 +1,119 @@
-"""95% intervals, with replications as the independent unit."""
+"""Confidence intervals, with replications as the independent unit.
+
+Nothing here knows of sensors. What a run may have missed is worked out in `unseen`, and enters as
+the margins of an `Estimate`.
+"""
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
-from scipy.special import ndtri, stdtrit
+from scipy.special import bdtr, betaincinv, stdtrit
 
-from kofn.base.arrays import Floats
+from kofn.base.arrays import Flags, Floats
+
+CONFIDENCE = 0.95
+_WIDEST_RATIO = 60.0  # a ratio's limits are sought within e to this power of it
+
+
+class Limits(NamedTuple):
+    """A value with its interval. What is not known is nan."""
+
+    value: float
+    low: float
+    high: float
+
+
+UNKNOWN = Limits(math.nan, math.nan, math.nan)
 
 
 @dataclass(frozen=True, eq=False)
 class Estimate:
+    """A mean over replications. Subtract two that met the same luck for their paired difference."""
+
     value: float
     influence: Floats
     """Each replication's part in the error of `value`, to first order. Their mean is 0."""
-    known: Floats | None = None
-    """Where theory gives it: a vector whose length is the standard deviation of `influence`."""
+    below: float = 0.0
+    """How much lower the true mean may be through events too rare for the run to have seen."""
+    above: float = 0.0
+    """How much higher it may be for the same reason."""
+    conditional: "Estimate | None" = None
+    """A steadier estimate of the same mean, whose interval this one's must contain."""
+    doubt: str = ""
+    """Why the interval cannot be trusted, and the cure. Empty if it can."""
 
     def __sub__(self, other: "Estimate") -> "Estimate":
-        """The paired difference: what two designs' replications share cancels."""
-        known = None if self.known is None or other.known is None else self.known - other.known
-        return Estimate(self.value - other.value, self.influence - other.influence, known)
+        conditional = None
+        if self.conditional or other.conditional:
+            conditional = (self.conditional or self) - (other.conditional or other)
+        return Estimate(
+            value=self.value - other.value,
+            influence=self.influence - other.influence,
+            below=self.below + other.above,
+            above=self.above + other.below,
+            conditional=conditional,
+            doubt=self.doubt or other.doubt,
+        )
 
-    def interval(self) -> tuple[float, float]:
+    def times(self, factor: float) -> "Estimate":
+        """The same estimate multiplied by a positive number."""
+        return Estimate(
+            value=factor * self.value,
+            influence=factor * self.influence,
+            below=factor * self.below,
+            above=factor * self.above,
+            conditional=self.conditional and self.conditional.times(factor),
+            doubt=self.doubt,
+        )
+
+    def widened(self, below: float, above: float) -> "Estimate":
+        """The same estimate with these margins added."""
+        return replace(self, below=self.below + below, above=self.above + above)
+
+    def interval(self, confidence: float = CONFIDENCE) -> tuple[float, float]:
+        """The two-sided interval with its margins, or nan with fewer than two replications."""
+        low, high = self._sample_interval(confidence)
+        low, high = low - self.below, high + self.above
+        if self.conditional:
+            steady_low, steady_high = self.conditional.interval(confidence)
+            return min(low, steady_low), max(high, steady_high)
+        return low, high
+
+    def with_limits(self, confidence: float = CONFIDENCE) -> Limits:
+        """The value and its interval, for a quantity that cannot be negative."""
+        low, high = self.interval(confidence)
+        return Limits(self.value, float(np.maximum(low, 0.0)), high)
+
+    def _sample_interval(self, confidence: float) -> tuple[float, float]:
         """Student's interval, widened on the skewed side to Hall's (1992, JRSS B 54, 221)."""
         count = len(self.influence)
         if count < 2 or math.isnan(self.value + self.influence[0]):
             return math.nan, math.nan
-        if self.known is not None:
-            reach = float(ndtri(0.975) * np.linalg.norm(self.known)) / math.sqrt(count)
-            return self.value - reach, self.value + reach
         size = float(np.abs(self.influence).max())
         if size <= 1e-14 * abs(self.value):
             return self.value, self.value
         scaled = self.influence / size
         error = size * float(scaled.std(ddof=1)) / math.sqrt(count)
         skew = float((scaled**3).mean() / (scaled**2).mean() ** 1.5) / (3 * math.sqrt(count))
-        quantile = float(stdtrit(count - 1, 0.975))
+        student = float(stdtrit(count - 1, (1 + confidence) / 2))
 
         def undone(x: float) -> float:
             return (math.cbrt(1 + 3 * skew * (x - skew / 2)) - 1) / skew if abs(skew) > 1e-8 else x
 
         return (
-            self.value - error * max(quantile, undone(quantile)),
-            self.value - error * min(-quantile, undone(-quantile)),
+            self.value - error * max(student, undone(student)),
+            self.value - error * min(-student, undone(-student)),
         )
-
-    def with_limits(self) -> tuple[float, float, float]:
-        """The value and its interval, for a quantity that cannot be negative."""
-        low, high = self.interval()
-        return self.value, float(np.maximum(low, 0.0)), high
 
 
 def ratio(totals: Floats, counts: Floats) -> Estimate:
-    """Σ totals / Σ counts, so that every round weighs the same however long its replication."""
+    """Σ totals / Σ counts, so that every round weighs the same however long its replication.
+
+    Both arrays have one number for each replication.
+    """
     if not counts.any():
         return Estimate(math.nan, np.zeros(len(totals)))
     value = float(totals.sum() / counts.sum())
@@ -64,7 +123,103 @@ def ratio(totals: Floats, counts: Floats) -> Estimate:
 
 
 def mean(values: Floats) -> Estimate:
+    """The mean of one number for each replication."""
     return ratio(values, np.ones(len(values)))
+
+
+def paired_ratio(top: Estimate, bottom: Estimate, confidence: float = CONFIDENCE) -> Limits:
+    """The ratio of two positive means from the same replications, with Fieller's interval.
+
+    That is every r for which the interval of top − r·bottom holds 0. So it is never negative, it
+    excludes 1 just when the paired difference excludes 0, and it has no upper end if `bottom`
+    might be 0.
+    """
+    if not (top.value > 0 and bottom.value > 0):
+        return UNKNOWN
+    value = top.value / bottom.value
+    if math.isnan((top - bottom).interval(confidence)[0]):
+        return Limits(value, math.nan, math.nan)
+
+    def is_plausible(log_factor: float) -> bool:
+        low, high = (top - bottom.times(value * math.exp(log_factor))).interval(confidence)
+        return low <= 0 <= high
+
+    def limit(outside: float) -> float:
+        inside, equal = 0.0, -math.log(value)
+        # Skew can leave gaps among the plausible ratios, so the search is told the side of 1.
+        if 0 < equal / outside < 1:
+            inside, outside = (equal, outside) if is_plausible(equal) else (inside, equal)
+        if is_plausible(outside):
+            return math.inf if outside > 0 else 0.0
+        for _ in range(45):
+            middle = (inside + outside) / 2
+            inside, outside = (middle, outside) if is_plausible(middle) else (inside, middle)
+        return value * math.exp(inside)
+
+    return Limits(value, limit(-_WIDEST_RATIO), limit(_WIDEST_RATIO))
+
+
+def share_at_least(successes: float, trials: float, confidence: float = CONFIDENCE) -> float:
+    """The one-sided lower limit for a chance, from independent trials (Clopper and Pearson)."""
+    if successes <= 0:
+        return 0.0
+    return float(betaincinv(successes, trials - successes + 1, 1 - confidence))
+
+
+def rate(counts: Floats, totals: Floats, burst: float, confidence: float = CONFIDENCE) -> Limits:
+    """Σ counts / Σ totals for events such as alarms or outages, however few were seen.
+
+    The interval spans both the one from the spread between replications and the exact binomial one.
+
+    Args:
+        counts: The events in each replication.
+        totals: The trials, such as rounds, in each replication.
+        burst: The most events that one rare cause can bring. It is 1 if trials are independent,
+            and `math.inf` if a cause can last a whole replication, as a failure does. A run cannot
+            show this, since it may not have met the cause.
+        confidence: The share of runs whose interval should hold the true rate.
+    """
+    estimate = ratio(counts, totals)
+    if math.isnan(estimate.value):
+        return UNKNOWN
+    trials = max(float(totals.sum()) / burst, float(np.count_nonzero(totals)))
+    each_side = (1 + confidence) / 2
+    low = share_at_least(estimate.value * trials, trials, each_side)
+    high = 1 - share_at_least((1 - estimate.value) * trials, trials, each_side)
+    sample_low, sample_high = estimate.interval(confidence)
+    return Limits(
+        estimate.value,
+        max(0.0, float(np.fmin(low, sample_low))),
+        min(1.0, float(np.fmax(high, sample_high))),
+    )
+
+
+def quantile(
+    times: Floats, censored: Flags, share: float, confidence: float = CONFIDENCE
+) -> Limits:
+    """The time by which this share of lives has ended, with an interval that holds for any law.
+
+    The limits are order statistics, chosen by the binomial law. With too few lives for one, the
+    low limit is 0 and the high limit nan. Everything is nan if the quantile was not reached.
+
+    Args:
+        times: Each replication's life, or how long it was watched if it is censored.
+        censored: Whether each life outlasted its time.
+        share: Between 0 and 1, such as 0.1 for the time that nine in ten outlive.
+        confidence: The share of runs whose interval should hold the true quantile.
+    """
+    count, tail = len(times), (1 - confidence) / 2
+    # A censored life lies between its time and for ever, so each order statistic does too.
+    earliest, latest = np.sort(times), np.sort(np.where(censored, math.inf, times))
+    rank = max(0, math.ceil(share * count - 1e-9) - 1)
+    if earliest[rank] != latest[rank]:
+        return UNKNOWN
+    at_most = bdtr(np.arange(count), count, share)  # the chance that so few lives end before it
+    low_rank = int(np.searchsorted(at_most, tail, side="right")) - 1
+    high_rank = int(np.searchsorted(at_most, 1 - tail))
+    low = float(earliest[low_rank]) if low_rank >= 0 else 0.0
+    high = float(latest[high_rank]) if high_rank < count else math.inf
+    return Limits(float(latest[rank]), low, high if math.isfinite(high) else math.nan)
 
 
 def spread(estimates: Iterable[Estimate]) -> float:

@@ -10,10 +10,16 @@ import pandas as pd
 from kofn.base.text import spreadsheet_text
 from kofn.engines.outcome import COLUMNS, MILESTONES
 from kofn.results.records import Record
+from kofn.results.statistics import UNKNOWN
 
 QUANTILES = {"error_p50": 0.5, "error_p90": 0.9, "error_p99": 0.99, "error_p999": 0.999}
 REPORTED_MILESTONES = ("lifetime", "first_death", "half_dead", "useful_life")
-_PAIRED = ("mse_difference", "mse_difference_low", "mse_difference_high", "mse_difference_exact")
+LIFETIME_QUANTILES = {"lifetime_p10": 0.1, "lifetime_p50": 0.5}
+_PAIRED = (
+    *("mse_difference", "mse_difference_low", "mse_difference_high", "mse_difference_exact"),
+    *("outage_rate_difference", "doubtful"),
+)
+_INTERNAL = ("expected_error",)  # recorded for each replication, but only to build intervals
 Row = dict[str, Any]
 
 
@@ -22,7 +28,7 @@ def by_cell(records: Sequence[Record]) -> list[list[Record]]:
 
 
 def column_name(key: str) -> str:
-    """A swept key's column. `rounds` itself is the total."""
+    """The column for a swept key. `rounds` is renamed, since that column holds the total."""
     return "rounds_per_replication" if key == "rounds" else key
 
 
@@ -50,6 +56,18 @@ def _milestones(record: Record) -> Iterator[tuple[str, Any]]:
         yield from _limits(name, values).items()
         yield f"{name}_censored", milestone.censored if applies else math.nan
         yield f"{name}_at_least", milestone.floor if applies and not is_known else math.nan
+
+
+def _lifetime_quantiles(record: Record) -> Iterator[tuple[str, Any]]:
+    for name, share in LIFETIME_QUANTILES.items():
+        yield from _limits(
+            name, record.lifetime_quantile(share) if record.can_die else UNKNOWN
+        ).items()
+
+
+def _doubts(doubts: dict[str, str]) -> str | float:
+    """nan for none, which is what an empty cell of the CSV file is read back as."""
+    return " ".join(f"{column}: {why}." for column, why in doubts.items()) or math.nan
 
 
 def _row(record: Record) -> Row:
@@ -83,6 +101,8 @@ def _row(record: Record) -> Row:
         **dict(_milestones(record)),
         **_limits("lifetime_factor", record.lifetime_factor().with_limits()),
         "ideal_lifetime_factor": model.sensors / model.active if model.energy else math.nan,
+        **dict(_lifetime_quantiles(record)),
+        "doubtful": _doubts(record.doubts),
     }
 
 
@@ -95,7 +115,13 @@ def comparison_table(records: Sequence[Record]) -> pd.DataFrame:
     for cell in by_cell(records):
         for one, other in itertools.combinations(cell, 2):
             difference = one.mse - other.mse
-            values = (difference.value, *difference.interval(), one.mse_exact - other.mse_exact)
+            values = (
+                difference.value,
+                *difference.interval(),
+                one.mse_exact - other.mse_exact,
+                one.outage_rate - other.outage_rate,
+                _doubts({"mse_difference": difference.doubt} if difference.doubt else {}),
+            )
             rows.append(
                 _identity(one) | {"other": other.design, **dict(zip(_PAIRED, values, strict=True))}
             )
@@ -106,7 +132,7 @@ def comparison_table(records: Sequence[Record]) -> pd.DataFrame:
 def replication_table(records: Sequence[Record]) -> pd.DataFrame:
     frames = []
     for record in records:
-        columns = {name: record.outcome.column(name) for name in COLUMNS}
+        columns = {name: record.outcome.column(name) for name in COLUMNS if name not in _INTERNAL}
         counts = {name: columns[name].astype(int) for name in ("rounds", "outages")}
         times = {name: columns[name] * record.model.period for name in MILESTONES}
         index = {"replication": range(record.replications)}

@@ -14,7 +14,7 @@ _MOST_POINTS = 600
 
 
 def errors(results: Results, ax: Axes | None = None, *, rows: Iterable[int] | None = None) -> Axes:
-    """Average MSE with its 95% interval, beside theory and the worst K-subset's MSE.
+    """Average MSE with its 95% interval, beside theory and the largest MSE of any K sensors.
 
     Args:
         results: From `kofn.run` or `kofn.load`, or a plan's `results`.
@@ -36,15 +36,20 @@ def errors(results: Results, ax: Axes | None = None, *, rows: Iterable[int] | No
         record = item.record
         mean, low, high = record.mse.with_limits()
         worst = record.worst_subset_mse
-        values += [mean, worst]
+        values += [mean, high, worst]
         look: style.Look = {"color": item.colour, "marker": item.marker, "linestyle": "none"}
         ax.plot([mean, worst], [y, y], color=item.colour, linewidth=0.8, linestyle=":")
         ax.plot([low, high], [y, y], color=item.colour, linewidth=2.5, solid_capstyle="butt")
         ax.plot(mean, y, markersize=7, **look)
         ax.plot(worst, y, markersize=11, markerfacecolor="none", markeredgewidth=1.5, **look)
         ax.plot(record.mse_exact, y, color="black", marker="|", markersize=18)
-        caveats = ["a subset is singular"] * math.isinf(worst)
-        caveats += [f"{percent(record.outage_rate)} outages"] * bool(record.outages)
+        caveats = []
+        if math.isinf(worst):
+            caveats.append("a subset is singular")
+        if record.outages:
+            caveats.append(f"{percent(record.outage_rate)} outages")
+        if record.mse.doubt:
+            caveats.append("doubtful interval")
         labels.append("\n".join([item.label, *(f"({caveat})" for caveat in caveats)]))
     if not style.scale(ax, "x", values):
         ax.set_xlim(0, 1.04 * ax.get_xlim()[1])
@@ -52,7 +57,10 @@ def errors(results: Results, ax: Axes | None = None, *, rows: Iterable[int] | No
     ax.set_yticks(range(len(series)), labels, fontsize=9)
     ax.set(ylim=(len(series) - 0.4, -0.6), xlabel=f"MSE ({style.units(results, squared=True)})")
     style.title(ax, "Average and worst error", series)
-    entries = [style.key("average", "o"), style.key("worst subset", "o", markerfacecolor="white")]
+    entries = [
+        style.key("average", "o"),
+        style.key("largest of any K", "o", markerfacecolor="white"),
+    ]
     if any(math.isfinite(item.record.mse_exact) for item in series):
         entries.insert(1, style.key("theory", "|", color="black", markersize=12))
     if plan := results.manifest["plan"]:

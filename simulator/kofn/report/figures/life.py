@@ -269,9 +269,8 @@ def tradeoff(results: Results, ax: Axes | None = None, *, worst: bool = False) -
             markersize=11,
         )
     )
-    entries += [style.key("outlived the run", r"$\rightarrow$", markersize=10)] * (
-        len(known) < len(kept)
-    )
+    if len(known) < len(kept):
+        entries.append(style.key("outlived the run", r"$\rightarrow$", markersize=10))
     style.legend(ax, entries)
     if omitted := len(mortal) - len(kept):
         style.heading(ax, f"{ax.get_title('left')} ({omitted} with no finite error left out)")

@@ -16,7 +16,7 @@ from kofn.results.results import Results, records_of
 
 _LABELS = {
     "mse": "average MSE\n({square})",
-    "worst_subset_mse": "worst subset's MSE\n({square})",
+    "worst_subset_mse": "largest MSE of any K\n({square})",
     "gain_bound": "gain bound 1/σmin",
     "lifetime": "lifetime (s)",
     "sensors": "sensors N",

@@ -1,53 +1,90 @@
-"""Which design of a cell is best, and whether that is sure."""
+"""Which design of a cell is best, and whether that is sure. `comparison` puts it into words."""
 
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Literal
 
 from kofn.results.records import Record
+from kofn.results.statistics import CONFIDENCE
 
 TIE = 1e-9
+"""Figures within this share of each other are equal."""
+MATERIAL_OUTAGES = 1e-3
+"""A design does not win on average if it has this much more of its rounds out than a rival."""
+
+Standing = Literal["wins", "tie", "unclear", "doubtful", "outages", "order"]
+"""How the first design stands.
+
+`wins`: it is surely best. `tie`: it equals the second. `unclear`: the run cannot tell.
+`doubtful`: an interval cannot be trusted. `outages`: its error is surely least, but it has more
+outages. `order`: it is surely best only for this order of each design's rows.
+"""
 
 
 @dataclass(frozen=True)
 class Ranking:
-    """The designs of one cell from best to worst, and whether the first is surely best."""
+    """The designs of one cell from best to worst, and how the first stands."""
 
     ranked: list[Record]
-    is_decided: bool
-    is_tied: bool = False
+    standing: Standing
     is_exact: bool = False
+    """Whether theory, and not the simulation, gave the figures that were ranked."""
 
-    @property
-    def hides_outages(self) -> bool:
-        return self.ranked[0].outages > min(record.outages for record in self.ranked)
+
+def outage_rate(record: Record) -> float:
+    """The exact share of rounds without an estimate where it is known, or else the measured one."""
+    exact = record.theory.outage_rate()
+    return record.outage_rate if math.isnan(exact) else exact
+
+
+def steadiest(cell: Sequence[Record]) -> Record:
+    """The design with the fewest outages."""
+    return min(cell, key=outage_rate)
 
 
 def worst_case_ranking(cell: Sequence[Record]) -> Ranking:
+    """By the least σmin of any K sensors."""
     best, second, *_ = ranked = sorted(cell, key=lambda r: -r.evaluated.evaluation.sigma_min)
-    decided = best.evaluated.sigma_min_low > second.evaluated.evaluation.sigma_min * (1 + TIE)
-    exact = best.evaluated.is_exact("sigma_min") and second.evaluated.is_exact("sigma_min")
-    return Ranking(ranked, decided, exact and not decided, exact)
+    is_exact = best.evaluated.is_exact("sigma_min") and second.evaluated.is_exact("sigma_min")
+    if best.evaluated.sigma_min_low > second.evaluated.evaluation.sigma_min * (1 + TIE):
+        return Ranking(ranked, "wins", is_exact)
+    return Ranking(ranked, "tie" if is_exact else "unclear", is_exact)
 
 
-def _resolves(best: Record, others: Sequence[Record]) -> bool:
-    """Beating every other design at 95% happens by chance in at most 5% of runs."""
-    margin = -TIE * best.mse.value
-    return all((best.mse - other.mse).interval()[1] < margin for other in others)
-
-
-def average_ranking(cell: Sequence[Record]) -> Ranking:
-    if not any(math.isnan(record.mse_exact) for record in cell):
-        ranked = sorted(cell, key=lambda record: record.mse_exact)
-        decided = ranked[0].mse_exact < ranked[1].mse_exact * (1 - TIE)
-        return Ranking(ranked, decided, not decided, is_exact=True)
-    ranked = sorted(cell, key=lambda r: math.inf if math.isnan(r.mse.value) else r.mse.value)
-    rivals = [record for record in ranked[1:] if not math.isnan(record.mse.value)]
+def _measured_standing(ranked: Sequence[Record], confidence: float) -> Standing:
     best, second = ranked[:2]
-    decided = best.mse.value > 0 and bool(best.model.noise.size) and _resolves(best, rivals)
-    gap = second.mse - best.mse
-    same = all(abs(value) <= TIE * best.mse.value for value in (gap.value, *gap.interval()))
-    return Ranking(ranked, decided, is_tied=same and not decided)
+    if any(record.mse.doubt for record in ranked):
+        return "doubtful"
+    # The margins for unseen events are left out here: designs with the same errors share those too.
+    gap, tolerance = second.mse - best.mse, TIE * best.mse.value
+    if abs(gap.value) <= tolerance and abs(gap.influence).max() <= tolerance:
+        return "tie"
+    rivals = [record for record in ranked[1:] if not math.isnan(record.mse.value)]
+    # To beat every rival by chance is no likelier than to beat one, so this needs no correction.
+    is_clear = all((r.mse - best.mse).interval(confidence)[0] > tolerance for r in rivals)
+    return "wins" if is_clear and best.mse.value > 0 and best.model.noise.size else "unclear"
+
+
+def _lead(ranked: Sequence[Record]) -> Standing:
+    """How a design stands whose MSE is surely the least."""
+    best = ranked[0]
+    if outage_rate(best) - outage_rate(steadiest(ranked)) > MATERIAL_OUTAGES:
+        return "outages"
+    return "order" if best.depends_on_order else "wins"
+
+
+def average_ranking(cell: Sequence[Record], confidence: float = CONFIDENCE) -> Ranking:
+    """By the exact MSE if every design has one, or else by paired intervals at this confidence."""
+    is_exact = not any(math.isnan(record.mse_exact) for record in cell)
+    standing: Standing
+    if is_exact:
+        ranked = sorted(cell, key=lambda record: record.mse_exact)
+        standing = "wins" if ranked[0].mse_exact < ranked[1].mse_exact * (1 - TIE) else "tie"
+    else:
+        ranked = sorted(cell, key=lambda r: math.inf if math.isnan(r.mse.value) else r.mse.value)
+        standing = _measured_standing(ranked, confidence)
+    return Ranking(ranked, _lead(ranked) if standing == "wins" else standing, is_exact)
 
 
 def as_woken_ranking(cell: Sequence[Record]) -> Ranking | None:
@@ -55,5 +92,6 @@ def as_woken_ranking(cell: Sequence[Record]) -> Ranking | None:
     if cell[0].subsets in ("random", "worst_case") or not all(r.worst_mse_seen > 0 for r in cell):
         return None
     ranked = sorted(cell, key=lambda record: record.worst_mse_seen)
-    decided = ranked[0].worst_mse_seen < ranked[1].worst_mse_seen * (1 - TIE)
-    return Ranking(ranked, decided, is_tied=not decided)
+    if not ranked[0].worst_mse_seen < ranked[1].worst_mse_seen * (1 - TIE):
+        return Ranking(ranked, "tie")
+    return Ranking(ranked, "order" if ranked[0].depends_on_order else "wins")

@@ -9,23 +9,26 @@ from kofn.results.verdict.phrases import gain, name, percent, where
 from kofn.results.verdict.rankings import (
     TIE,
     Ranking,
+    Standing,
     as_woken_ranking,
     average_ranking,
     worst_case_ranking,
 )
 
+_NO_WINNER: dict[Standing, str] = {
+    "tie": "{} tied",
+    "outages": "no winner in {}, where the lower MSE has more outages",
+    "order": "no winner in {}, where the order of rows decides",
+    "doubtful": "no winner in {}, where an interval is doubtful",
+    "unclear": "the run cannot tell in {}",
+}
 
-def _tally(title: str, rankings: list[Ranking], *, mind_outages: bool = False) -> str:
-    wins = Counter(name(ranking.ranked[0]) for ranking in rankings if ranking.is_decided)
-    hiding = Counter(name(c.ranked[0]) for c in rankings if c.is_decided and c.hides_outages)
-    ties = sum(ranking.is_tied for ranking in rankings)
-    unknown = len(rankings) - ties - wins.total()
-    parts = [
-        f"{label} wins {count}"
-        + f" (but has more outages in {hiding[label]} of them)" * (mind_outages and label in hiding)
-        for label, count in wins.most_common()
-    ]
-    parts += [f"{ties} tied"] * bool(ties) + [f"the run cannot tell in {unknown}"] * bool(unknown)
+
+def _tally(title: str, rankings: list[Ranking]) -> str:
+    wins = Counter(name(ranking.ranked[0]) for ranking in rankings if ranking.standing == "wins")
+    standings = Counter(ranking.standing for ranking in rankings)
+    parts = [f"{design} wins {count}" for design, count in wins.most_common()]
+    parts += [text.format(standings[key]) for key, text in _NO_WINNER.items() if standings[key]]
     return f"{title}, over {plural(len(rankings), 'cell')}: {', '.join(parts)}."
 
 
@@ -38,7 +41,9 @@ def _largest_lead(rankings: list[Ranking], worst: bool) -> str:
             return 1 - best.mse_exact / second.mse_exact
         return 1 - best.mse.value / second.mse.value if second.mse.value > 0 else 0.0
 
-    decided = [ranking for ranking in rankings if ranking.is_decided and 0 < lead(ranking) < 1]
+    decided = [
+        ranking for ranking in rankings if ranking.standing == "wins" and 0 < lead(ranking) < 1
+    ]
     if not decided:
         return ""
     top = max(decided, key=lead)
@@ -55,7 +60,8 @@ def _extent(records: list[Record], value: Callable[[Record], float], subject: st
     if ranked and value(ranked[-1]) > value(ranked[0]) * (1 + TIE):
         rivals = len({record.design for record in records}) > 1
         least, most = (
-            f"{value(r):.4g} ({f'{name(r)}, ' * rivals}{where(r)})" for r in (ranked[0], ranked[-1])
+            f"{value(r):.4g} ({name(r)}, {where(r)})" if rivals else f"{value(r):.4g} ({where(r)})"
+            for r in (ranked[0], ranked[-1])
         )
         yield f"{subject} runs from {least} to {most}."
 
@@ -65,12 +71,12 @@ def swept(cells: list[list[Record]]) -> Iterator[str]:
     if rivals := [cell for cell in cells if len(cell) > 1]:
         rankings = list(map(worst_case_ranking, rivals))
         as_woken = list(filter(None, map(as_woken_ranking, rivals)))
-        title = "Worst case" + " of any K" * bool(as_woken)
+        title = "Worst case of any K" if as_woken else "Worst case"
         yield _tally(title, rankings) + _largest_lead(rankings, worst=True)
         if as_woken:
             yield _tally("Worst case as the schedule woke them", as_woken)
         rankings = list(map(average_ranking, rivals))
-        yield _tally("Average", rankings, mind_outages=True) + _largest_lead(rankings, worst=False)
+        yield _tally("Average", rankings) + _largest_lead(rankings, worst=False)
     else:
         best, *_, worst = sorted(records, key=lambda r: -r.evaluated.evaluation.sigma_min)
         if gain(best) == gain(worst):

@@ -1,0 +1,155 @@
+"""What theory knows of a design's error under a model, if anything.
+
+Every assumption of plain least squares with one noise level is in this file. `theory_of` chooses
+the theory, and the base class `Theory` is the answer "there is none": its figures are all nan.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from kofn import geometry
+from kofn.base.arrays import Floats, Ints
+from kofn.model.energy import CAPACITY, COST, LEAK
+from kofn.model.model import Model
+from kofn.results.evaluated import EvaluatedDesign
+
+
+def _has_changing_failures(model: Model) -> bool:
+    return not (model.failures.model == "none" or model.failures.leaves_no_choice)
+
+
+def is_mortal(model: Model) -> bool:
+    """Whether sensors can die as time passes."""
+    return model.energy is not None or _has_changing_failures(model)
+
+
+def is_ideal(model: Model) -> bool:
+    """Whether noise is independent, and no reading or sensor is ever lost along the way."""
+    if model.energy:
+        table = model.energy.table(model.sensors, model.period)
+        if (model.rounds * (table[:, COST] + table[:, LEAK]) > table[:, CAPACITY]).any():
+            return False
+    is_steady = not _has_changing_failures(model)
+    return is_steady and model.noise.independent and model.link.is_perfect(model.period)
+
+
+def subset_rule(model: Model, is_custom: bool) -> str:
+    """Which subsets the rounds use: `random`, `worst_case`, `custom`, or a schedule's name."""
+    if model.failures.leaves_no_choice:
+        return "random" if model.failures.model == "survivors" else "worst_case"
+    if is_custom:
+        return "custom"
+    if model.active == model.sensors or model.schedule == "exhaustive":
+        return "random"
+    return model.schedule
+
+
+@dataclass(frozen=True)
+class SubsetErrors:
+    """The least-squares MSE of any subset of a design, at noise of size 1. It can key a cache."""
+
+    design: EvaluatedDesign
+    is_adversarial: bool = False
+
+    def __call__(self, subsets: Ints) -> Floats:
+        """One MSE for each row of sensor numbers; infinite where they give no estimate."""
+        rows = self.design.vectors[subsets]
+        squares = np.linalg.eigvalsh(rows.transpose(0, 2, 1) @ rows)
+        # Forming G loses half the digits, so the nearly singular are done again without it.
+        close = squares[:, 0] < 1e-8 * squares[:, -1]
+        squares[close] = np.linalg.svd(rows[close], compute_uv=False)[:, ::-1] ** 2
+        regular = squares[:, 0] > geometry.SINGULAR_RATIO**2 * squares[:, -1]
+        inverse = 1 / np.where(regular[:, None], squares, 1.0)
+        return np.where(regular, inverse[:, 0] if self.is_adversarial else inverse.sum(1), math.inf)
+
+
+@dataclass(frozen=True, eq=False)
+class Theory:
+    """No theory. Each figure is an MSE in the signal's squared units, or nan if it is not known."""
+
+    model: Model
+    design: EvaluatedDesign
+    rule: str
+    """See `subset_rule`."""
+
+    def subset_errors(self) -> tuple[SubsetErrors, float] | None:
+        """The MSE of any subset at unit noise, and the factor that brings it to this noise."""
+        return None
+
+    def of_subset(self, trace: float, sigma_min: float) -> float:
+        """The MSE of a subset with this tr G⁻¹ and σmin."""
+        return math.nan
+
+    def mean_mse(self) -> float:
+        """The mean over the rounds that give an estimate."""
+        return math.nan
+
+    def outage_rate(self) -> float:
+        """The share of rounds that give none."""
+        return math.nan
+
+    def largest_mse(self) -> float:
+        """The largest MSE of any K sensors, whether or not the run uses them."""
+        return math.nan
+
+    def least_sigma_mse(self) -> float:
+        """The MSE of the K sensors of least σmin, which may be less than the largest."""
+        return math.nan
+
+    def worst_round_mse(self) -> float:
+        """The largest MSE of any K sensors where each round hears K; under `all`, that of all."""
+        return math.nan
+
+
+class LeastSquares(Theory):
+    """Plain least squares with one noise level: σ² tr G⁻¹, or ‖w‖²/σmin² against an adversary."""
+
+    def subset_errors(self) -> tuple[SubsetErrors, float]:
+        noise = self.model.noise
+        return SubsetErrors(self.design, not noise.independent), noise.size**2
+
+    def of_subset(self, trace: float, sigma_min: float) -> float:
+        noise = self.model.noise
+        if not sigma_min:
+            return math.inf
+        return noise.size**2 * (trace if noise.independent else 1 / sigma_min / sigma_min)
+
+    def mean_mse(self) -> float:
+        evaluation, unit = self.design.evaluation, math.nan
+        if not is_ideal(self.model):
+            return math.nan
+        if self.rule == "random" and self.design.is_exact("mean_mse"):
+            unit = evaluation.mean_mse
+        elif self.rule == "worst_case":
+            unit = sum(evaluation.worst_component_mse)
+        elif self.rule == "all":
+            unit = geometry.evaluate(self.design.vectors, self.model.sensors).mean_mse
+        return self.model.noise.size**2 * unit if math.isfinite(unit) else math.nan
+
+    def outage_rate(self) -> float:
+        is_known = self.rule == "random" and self.design.is_exact("singular_fraction")
+        if is_known and is_ideal(self.model):
+            return self.design.evaluation.singular_fraction
+        return math.nan
+
+    def largest_mse(self) -> float:
+        evaluation = self.design.evaluation
+        if not self.design.is_exact("worst_mse" if self.model.noise.independent else "sigma_min"):
+            return math.nan
+        return self.of_subset(evaluation.worst_mse, evaluation.sigma_min)
+
+    def least_sigma_mse(self) -> float:
+        evaluation = self.design.evaluation
+        return self.of_subset(sum(evaluation.worst_component_mse), evaluation.sigma_min)
+
+    def worst_round_mse(self) -> float:
+        if not is_ideal(self.model) or self.rule == "custom":
+            return math.nan
+        return self.mean_mse() if self.rule == "all" else self.largest_mse()
+
+
+def theory_of(model: Model, design: EvaluatedDesign, is_custom: bool) -> Theory:
+    """The theory that holds for this model. `is_custom` says that a user's scheduler ran."""
+    return LeastSquares(model, design, subset_rule(model, is_custom))

@@ -1,0 +1,128 @@
+"""The margins of a mean lifetime or other milestone: what rare early or late ends could add."""
+
+import math
+
+import numpy as np
+
+from kofn.base.arrays import Floats, Ints
+from kofn.model.energy import CAPACITY, COST, LEAK
+from kofn.model.failures import Strikes
+from kofn.model.model import Model
+from kofn.results.unseen import EXPECTED_EVENTS
+from kofn.results.unseen.survival import (
+    Survival,
+    coarse_counts,
+    fails_at_random,
+    is_repaired,
+    survival,
+)
+
+_FOLLOWED = 1e6  # the law is followed to this many times the longest life that was seen
+
+
+def _battery_lives(model: Model, duty: float) -> Floats:
+    """Each sensor's rounds if it wakes in this share of them."""
+    if model.energy is None:
+        return np.full(model.sensors, math.inf)
+    table = model.energy.table(model.sensors, model.period)
+    drain = duty * table[:, COST] + table[:, LEAK]
+    lives = np.full(len(table), math.inf)
+    np.divide(table[:, CAPACITY], drain, out=lives, where=drain > 0)
+    return lives
+
+
+def _drains_at_random(model: Model, is_custom: bool) -> bool:
+    """Whether chance decides who wakes, and so whose battery empties when."""
+    if model.energy is None or model.failures.leaves_no_choice or model.active == model.sensors:
+        return False
+    costs = model.energy.table(model.sensors, model.period)[:, COST]
+    return bool(costs.any()) and (is_custom or model.schedule in ("random", "exhaustive"))
+
+
+def _has_unequal_survivors(model: Model) -> bool:
+    if model.failures.model != "survivors" or model.active == model.sensors:
+        return False
+    return len(np.unique(_battery_lives(model, 1.0))) > 1
+
+
+def life_is_random(model: Model, is_custom: bool) -> bool:
+    """Whether replications can differ in when their sensors die."""
+    return (
+        fails_at_random(model)
+        or _drains_at_random(model, is_custom)
+        or _has_unequal_survivors(model)
+    )
+
+
+def _fatal_counts(model: Model, milestone: str) -> Ints:
+    """The number of living sensors at which a milestone comes; for useful life, any that may be."""
+    if milestone == "useful_life":
+        return coarse_counts(model.dimension - 1, model.sensors - 1)
+    counts = {"first_death": model.sensors - 1, "half_dead": model.sensors // 2}
+    return np.array([counts.get(milestone, model.active - 1)])
+
+
+def _early(law: Survival, rare: float, life: float) -> float:
+    """What the rare earliest ends take from a mean of `life`."""
+    early = (law.falls <= rare) & (law.times[:, None] <= life)
+    return float(law.integral(np.where(early, law.falls, 0.0))[-1].max())
+
+
+def _late(law: Survival, rare: float, life: float, longest: float) -> float:
+    """What the rare latest ends add, up to `longest`, by the count whose law fits `life` best."""
+    ended = law.at_most[np.searchsorted(law.times, life)]
+    running = 1 - law.at_most[:, [np.argmin(np.abs(ended - 0.5))]]
+    late = (running <= rare) & (law.times[:, None] <= longest)
+    return float(law.integral(np.where(late, running, 0.0))[-1, 0])
+
+
+def _failure_margins(
+    model: Model, milestone: str, lives: Floats, rare: float
+) -> tuple[float, float]:
+    life, counts = float(lives.mean()), _fatal_counts(model, milestone)
+    below = _early(survival(model, counts, life), rare, life)
+    above = rare * float(lives.std()) / 2  # half of what an exponential tail would add
+    if not is_repaired(model):
+        longest = float(_battery_lives(model, model.active / model.sensors).max())
+        law = survival(model, counts, _FOLLOWED * float(lives.max()))
+        above = max(above, _late(law, rare, life, longest))
+    if model.energy:
+        # Any failure strands a battery, and the others must do its work. After a repair it is back.
+        failures = model.failures
+        taken = (failures.size or model.active) if isinstance(failures, Strikes) else 1
+        charges = np.sort(model.energy.table(model.sensors, model.period)[:, CAPACITY])
+        stranded = charges[-taken:].sum() / charges.sum() if charges.any() else 0.0
+        first_failure = survival(model, np.array([model.sensors - 1]), life)
+        shift = min(1.0, 2 * stranded) * _early(first_failure, rare, life)
+        below += shift
+        if is_repaired(model):
+            above += shift
+    return below, above
+
+
+def life_margins(
+    model: Model, is_custom: bool, milestone: str, lives: Floats
+) -> tuple[float, float]:
+    """How far, in rounds, the true mean of a milestone may lie below and above that of `lives`.
+
+    Args:
+        model: The model that was run.
+        is_custom: Whether a user's scheduler chose who woke.
+        milestone: One of `engines.outcome.MILESTONES`.
+        lives: The milestone's round in each replication.
+    """
+    if not life_is_random(model, is_custom) or not lives.mean() > 0:
+        return 0.0, 0.0
+    rare = min(1.0, EXPECTED_EVENTS / len(lives))
+    below = above = 0.0
+    if fails_at_random(model):
+        below, above = _failure_margins(model, milestone, lives, rare)
+    elif _has_unequal_survivors(model):
+        possible = np.minimum(np.floor(_battery_lives(model, 1.0)), model.rounds)
+        below = rare * max(0.0, lives.min() - possible.min())
+        above = rare * max(0.0, possible.max() - lives.max())
+    if _drains_at_random(model, is_custom) and lives.min() < model.rounds:
+        # Lives are whole rounds, so all may agree although the next would differ by one.
+        step = rare * max(1.0, float(lives.std()) / 2)
+        below, above = below + step, above + step
+    return below, above

@@ -1,0 +1,96 @@
+"""The law of the error over the subsets of one size, as a short table with exact tails."""
+
+import itertools
+import math
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from kofn.base.arrays import Floats, Ints
+from kofn.results.theory import SubsetErrors
+
+_LISTED_NUMBERS = 100_000
+# With as many readings as components none is spare, and a few subsets can carry the whole mean.
+_LISTED_NUMBERS_NO_SPARE = 1_000_000
+_SAMPLED_NUMBERS = 50_000
+_FEWEST_SAMPLES, _MOST_SAMPLES = 8, 5_000
+_CLASSES = 40  # on each side of the median
+
+
+@dataclass(frozen=True, eq=False)
+class ErrorLaw:
+    """Classes of subsets, in rising order of error. Those that give no estimate are left out."""
+
+    errors: Floats
+    """Each class's MSE at unit noise."""
+    chances: Floats
+    """Each class's share of all the subsets."""
+    is_sampled: bool
+
+    @property
+    def is_unsure(self) -> bool:
+        """Whether the worst subsets weigh so much that a sample may miss most of the mean."""
+        parts = self.errors * self.chances
+        return self.is_sampled and len(parts) > _CLASSES and parts[-1] > parts.sum() / 4
+
+
+def _random_subsets(generator: np.random.Generator, sensors: int, size: int, count: int) -> Ints:
+    if size * size > sensors:
+        if sensors > 20 * size:
+            return np.array([generator.choice(sensors, size, replace=False) for _ in range(count)])
+        return np.argsort(generator.random((count, sensors)), axis=1)[:, :size]
+    drawn = np.sort(generator.integers(sensors, size=(count, size)), axis=1)
+    distinct: Ints = drawn[np.diff(drawn, axis=1).all(axis=1)]
+    return distinct
+
+
+def _classes(errors: Floats, is_sampled: bool) -> ErrorLaw:
+    ranked = np.sort(errors[np.isfinite(errors)])
+    if not len(ranked):
+        return ErrorLaw(ranked, ranked, is_sampled)
+    ranks = np.geomspace(1, max(1, len(ranked) / 2), _CLASSES).astype(int)
+    edges = np.unique(np.concatenate([[0, len(ranked)], ranks, len(ranked) - ranks]))
+    sizes = np.diff(edges)
+    return ErrorLaw(np.add.reduceat(ranked, edges[:-1]) / sizes, sizes / len(errors), is_sampled)
+
+
+def subset_count(sensors: int, size: int) -> float:
+    """The binomial coefficient, as a float that stops growing near 1e300."""
+    log = math.lgamma(sensors + 1) - math.lgamma(size + 1) - math.lgamma(sensors - size + 1)
+    return math.exp(min(log, 690.0))
+
+
+@lru_cache(maxsize=1024)
+def error_law(
+    errors: SubsetErrors, size: int, among: tuple[int, ...] | None = None, window: int = 0
+) -> ErrorLaw:
+    """The law over every subset, or over a seeded sample if there are too many.
+
+    Args:
+        errors: Gives the error of any subset.
+        size: The number of sensors in a subset. At least the signal's dimension.
+        among: The sensors to choose from. Default: all.
+        window: If given, each subset lies within this many neighbouring rows.
+    """
+    evaluation = errors.design.evaluation
+    pool = np.arange(evaluation.sensors) if among is None else np.array(among)
+    numbers, count = size * evaluation.dimension, subset_count(len(pool), size)
+    room = _LISTED_NUMBERS_NO_SPARE if size == evaluation.dimension else _LISTED_NUMBERS
+    if not window and count <= max(room / numbers, _FEWEST_SAMPLES):
+        members = itertools.chain.from_iterable(itertools.combinations(pool.tolist(), size))
+        return _classes(errors(np.fromiter(members, np.int64).reshape(-1, size)), False)
+    generator = np.random.default_rng(0)
+    samples = min(max(_SAMPLED_NUMBERS // numbers, _FEWEST_SAMPLES), _MOST_SAMPLES)
+    positions = _random_subsets(generator, window or len(pool), size, samples)
+    if window:
+        positions = (positions + generator.integers(len(pool), size=(len(positions), 1))) % len(
+            pool
+        )
+        return _classes(errors(pool[positions]), len(pool) * subset_count(window, size) > samples)
+    law = _classes(errors(pool[positions]), True)
+    if among is None and size == evaluation.active:  # the sample will have missed the worst one
+        worst = errors(np.array([evaluation.worst_subset]))
+        if law.errors.max(initial=0) < worst[0] < math.inf:
+            return ErrorLaw(np.append(law.errors, worst), np.append(law.chances, 1 / count), True)
+    return law
