@@ -122,6 +122,9 @@ def decode_with_encoding(data: bytes, path: Path) -> tuple[str, str]:
             text = data.decode(encoding, errors="replace")
     # Joined files carry a mark in the middle, and DOS programs end a file with Ctrl-Z.
     text = text.replace("\ufeff", "").rstrip("\x1a")
+    # A logger that loses power leaves the rest of its card's sector as zeros.
+    if (unpadded := text.rstrip("\0")).endswith(("\n", "\r")):
+        text = unpadded
     # Python's csv module writes CR CR LF on Windows unless told otherwise.
     for ending in ("\r\r\n", "\r\n", "\r", "\x85", "\u2028", "\u2029"):
         text = text.replace(ending, "\n")

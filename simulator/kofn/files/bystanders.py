@@ -1,4 +1,4 @@
-"""Columns of numbers that stand beside a signal's components: their length, or a counter."""
+"""Columns of numbers that stand beside a signal's components: their length, a counter, a flag."""
 
 import re
 from typing import NamedTuple
@@ -13,6 +13,11 @@ from kofn.files.tables.table import Table
 
 _ROWS_SEEN = 1000
 _LENGTH_WORDS = re.compile(r"\b(abs|absolute|total|magnitude|norm|length|resultant)\b", re.I)
+_HOUSEKEEPING = re.compile(
+    r"(?<![a-z])(flags?|status|quality|qc|qf|accuracy|lat|latitude|lon|long|longitude|batt|battery"
+    r"|vbat|temp|temperature|pressure|humidity)(?![a-z])",
+    re.IGNORECASE,
+)
 # A length that comes from an instrument of its own differs a little from that of the components.
 _NEARLY = 0.03
 
@@ -30,6 +35,8 @@ def sample(table: Table, columns: list[int]) -> NDArray[np.float64]:
     values = np.where(np.abs(values) <= LARGEST, values, np.nan).reshape(cells.shape)
     for column in values.T:
         column[guess_codes(column)[0]] = np.nan
+    # A channel with no instrument must not hide the rows of the others.
+    values[:, np.isnan(values).all(axis=0)] = 0
     return values[~np.isnan(values).any(axis=1)]
 
 
@@ -71,12 +78,36 @@ def is_headed_as_length(heading: str) -> bool:
     return bool(_LENGTH_WORDS.search(heading.replace("_", " ")))
 
 
+def is_housekeeping(heading: str) -> bool:
+    """Whether a heading names what loggers record beside a vector, such as a flag."""
+    return bool(_HOUSEKEEPING.search(heading[:200]))
+
+
+def is_bearing(values: NDArray[np.float64], column: int) -> bool:
+    """Whether a column goes round the compass, beside one that could be its speed."""
+    given = values[:, column]
+    if len(given) < 5 or given.min() < 0 or not 180 < given.max() <= 360 or np.ptp(given) < 120:
+        return False
+    others = np.delete(values, column, axis=1)
+    return bool(((others >= 0).all(axis=0) & (np.median(others, axis=0) < given.mean() / 2)).any())
+
+
+def is_clock(values: NDArray[np.float64], column: int) -> bool:
+    """Whether a column rises in nearly even steps, as a time does that was rounded."""
+    steps = np.diff(values[:, column])
+    if len(steps) < 5 or not (steps > 0).all():
+        return False
+    return bool(np.mean(np.abs(steps / np.median(steps) - 1) <= 0.2) >= 0.9)
+
+
 def is_counter(values: NDArray[np.float64], column: int) -> bool:
-    """Whether a column counts like a day or an hour, beside readings that have fractions."""
+    """Whether a column counts like a day or a minute, beside readings that have fractions."""
     given = values[:, column]
     if len(given) < 3 or (given % 1).any() or given.min() < 0 or not (values % 1).any():
         return False
     steps = np.diff(given)
+    rises = steps[steps > 0]
+    step = rises[0] if len(rises) >= 4 else 1
     # A counter may start again, as hours do at midnight.
-    restarts = (steps < -5) & (given[1:] <= 1)
-    return bool(given.max() > 1 and ((steps == 0) | (steps == 1) | restarts).all())
+    restarts = (steps < -max(5, 2 * step)) & (given[1:] <= step)
+    return bool(given.max() > 1 and ((steps == 0) | (steps == step) | restarts).all())

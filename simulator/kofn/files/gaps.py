@@ -4,6 +4,7 @@ A code such as 99 is a reading in one file and a gap in the next. It is taken as
 evidence, and each decision gets a note. The user's own list, `missing`, replaces the guess.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Literal
@@ -30,12 +31,13 @@ _OTHER_DIGITS = [
     for whole in range(3, 7)
     for part in (0, 1, 2)
 ]
-# The ends of number types, and the fill values of data loggers, well logs, netCDF and CDF.
+# The ends of number types, and the fill values of data loggers and well logs.
 _FILL_VALUES = [
     *(990, 998, 9900, 9990, 9998, 99990, 99998, 6999, 7999, 999.25),
-    *(32767, 32768, 65535, 2**31 - 1, 2**31, 1e20, 1e30, 1e31, 1e32, 1e35, 1e36, 1e37, 1e38),
-    *(9.9e37, 9.96921e36, 3.4028235e38),
+    *(32767, 32768, 65535, 2**31 - 1, 2**31, 2**32 - 1),
 ]
+# netCDF, CDF and their kind fill gaps with numbers of this size, which text rounds in many ways.
+_HUGE = 1e19
 _SIZES = np.array([*_NINES, *_OTHER_DIGITS, *_FILL_VALUES])
 # A code that was stored in single precision has lost its last digits.
 _CODES = np.union1d(_SIZES, _SIZES.astype(np.float32))
@@ -57,7 +59,14 @@ def read_readings(table: Table, meanings: Sequence[Meaning], missing: Missing) -
         for column, meaning in enumerate(meanings):
             also = VARIABLE_WIND if meaning == "direction" and missing is None else ()
             notes += _empty_words(table, column, {*words, *also})
-    numbers = read_numbers(table, range(table.width))
+    else:
+        # Infinity can be listed as a code, though it is never a reading.
+        infinite = np.isinf(table.cells) & np.isin(table.cells, codes)
+        if infinite.any():
+            table = replace(table, cells=np.where(infinite, np.nan, table.cells))
+            notes.append("Infinity is taken as a code for a missing reading.")
+    cure = " If it marks a missing reading, list it in missing."
+    numbers = read_numbers(table, range(table.width), cure)
     for column, meaning in enumerate(meanings):
         values = numbers.values[:, column]
         if missing is None:
@@ -92,8 +101,8 @@ def given_words(missing: Missing) -> frozenset[str]:
     """The words, in lower case, that stand for a gap."""
     if missing is None:
         return GAP_WORDS
-    texts = (code for code in missing if isinstance(code, str))
-    return frozenset(text.strip().lower() for text in texts if not parse(text))
+    texts = (str(code).strip().lower() for code in missing)
+    return frozenset(text for text in texts if not parse(text) or "inf" in text)
 
 
 def _given_codes(missing: Missing) -> NDArray[np.float64]:
@@ -102,9 +111,10 @@ def _given_codes(missing: Missing) -> NDArray[np.float64]:
         if not isinstance(code, str):
             codes.append(float(code))
         elif number := parse(code):
-            codes.append(number.value)
+            codes.append(-math.inf if code.strip().lower().startswith("-inf") else number.value)
     with np.errstate(over="ignore"):
-        return np.concatenate([np.array(codes), np.array(codes, np.float32)])
+        single = np.array(codes, np.float32)
+    return np.concatenate([np.array(codes), single[np.isfinite(single)]])
 
 
 def _empty_words(table: Table, column: int, words: set[str]) -> list[str]:
@@ -136,15 +146,17 @@ def guess_codes(
     values: NDArray[np.float64], meaning: Meaning = "component"
 ) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
     """Two masks over a column, of shape (rows,): the gap codes, and what may be such codes."""
-    coded = np.isin(np.abs(values), _CODES)
+    coded, huge = np.isin(np.abs(values), _CODES), np.abs(values) >= _HUGE
+    # Readings in a tiny unit are huge too, but they take many values.
+    if len(np.unique(values[huge])) <= 2:
+        coded |= huge
     gaps, doubtful = np.zeros(len(values), bool), np.zeros(len(values), bool)
     if meaning == "direction":
         coded &= (values < 0) | (values > 360)
     elif meaning == "magnitude":
         coded |= np.isin(values, (-9, -9.9, -9.99))
-    if not coded.any():
-        return gaps, doubtful
     readings = np.sort(values[~coded & ~np.isnan(values)])
+    doubtful |= np.isin(values, _odd_extremes(readings, meaning))
     codes, counts = np.unique(values[coded], return_counts=True)
     for code, count in zip(codes.tolist(), counts.tolist(), strict=True):
         if _is_impossible(code, readings, meaning):
@@ -159,6 +171,18 @@ def guess_codes(
             elif _is_suspect(code, count, readings):
                 doubtful |= values == code
     return gaps, doubtful
+
+
+def _odd_extremes(readings: NDArray[np.float64], meaning: Meaning) -> list[float]:
+    """The ends of the sorted readings, if they behave like a code that has no usual form."""
+    distinct, counts = np.unique(readings, return_counts=True)
+    if len(distinct) < 5:
+        return []
+    low, next_low, next_high, high = distinct[[0, 1, -2, -1]].tolist()
+    if meaning == "direction":
+        return [low] if low < 0 <= next_low and high > 180 else []
+    odd = [low] if counts[0] > 1 and next_low - low > 3 * (next_high - next_low) and low else []
+    return odd + [high] * bool(counts[-1] > 1 and high - next_high > 3 * (next_high - low))
 
 
 def _is_impossible(code: float, readings: NDArray[np.float64], meaning: Meaning) -> bool:
@@ -183,7 +207,7 @@ def _stands_apart(code: float, count: int, readings: NDArray[np.float64]) -> boo
         return True
     distance, spread = _distance_and_spread(code, readings)
     reach = size * (0.5 if is_weak else 0.25 if size < 10_000 else 0.1)
-    if len(readings) < (3 if is_weak else 2) or distance < reach:
+    if (len(readings) < (3 if is_weak else 2) and count < 3) or distance < reach:
         return False
     if 10 * _neighbours(code, reach, readings) > count:
         return False

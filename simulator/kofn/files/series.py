@@ -44,6 +44,7 @@ def read_series(
         path,
         wanted=[column] if isinstance(column, str) else [],
         choose=None if column is None else partial(find_columns, [column]),
+        is_log=True,
     )
     if column is None:
         table = _only_column(table)

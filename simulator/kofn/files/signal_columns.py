@@ -4,10 +4,11 @@ import difflib
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 
 from kofn.base import limits
 from kofn.base.errors import InputError
-from kofn.base.text import listed, plural, quote
+from kofn.base.text import listed, plural, quote, visible
 from kofn.files import angles, bystanders
 from kofn.files.tables import headings
 from kofn.files.tables.cells import Kind
@@ -115,19 +116,17 @@ def obvious_columns(table: Table) -> Table:
     doubt = _doubt_about_directions(table, described, numeric)
     if not doubt:
         values = bystanders.sample(table, numeric)
-        # A column that is headed x or y is a component, whatever its numbers look like.
-        free = [at for at, column in enumerate(numeric) if described[column].role is not Role.AXIS]
-        length = bystanders.find_length(values, free)
-        counters = [numeric[at] for at in free if bystanders.is_counter(values, at)]
+        length = bystanders.find_length(values, _unmarked(described, numeric))
         if length and length.is_sure:
             place = table.column_place(numeric.pop(length.column))
             table = table.noting(f"The numbers in {place} are the length of the other columns.")
-        doubt = _doubt_about_components(table, described, numeric)
+            values = np.delete(values, length.column, axis=1)
         if length and not length.is_sure:
             place = table.column_place(numeric[length.column])
             doubt = f"{place} is close to the length of other columns"
-        elif counters and not doubt:
-            doubt = f"{table.column_place(counters[0])} looks like a counter, such as the day"
+        else:
+            doubt = _doubt_about_components(table, described, numeric)
+            doubt = doubt or _doubt_about_values(table, described, numeric, values)
     if doubt:
         choices = [at for at in range(table.width) if at in numeric or _is_compass(table, at)]
         labels = listed(map(table.label, choices or range(table.width)), _MOST_LISTED)
@@ -137,8 +136,20 @@ def obvious_columns(table: Table) -> Table:
         )
     if unused := [table.column_place(at) for at in range(table.width) if at not in numeric]:
         table = table.noting(f"Not used: {listed(unused)}.")
-    order = headings.axis_order([described[column] for column in numeric])
-    return table.take([numeric[at] for at in order])
+    kept = [described[column] for column in numeric]
+    families = headings.axis_families(kept)
+    if families and len(families[0]) < len(numeric):
+        names = ", ".join(table.heading(numeric[at]) for at in families[0])
+        table = table.noting(
+            f"All {len(numeric)} columns of numbers are read as components. If the signal is only "
+            f"some of them, choose those, as in columns: [{visible(names)}]."
+        )
+    return table.take([numeric[at] for at in headings.axis_order(kept)])
+
+
+def _unmarked(described: list[Heading], numeric: list[int]) -> list[int]:
+    """Places in `numeric`, less those headed x or y, which are components whatever they hold."""
+    return [at for at, column in enumerate(numeric) if described[column].role is not Role.AXIS]
 
 
 def _doubt_about_directions(table: Table, described: list[Heading], numeric: list[int]) -> str:
@@ -169,6 +180,31 @@ def _doubt_about_components(table: Table, described: list[Heading], numeric: lis
     lengths = [at for at in numeric if bystanders.is_headed_as_length(table.heading(at))]
     if 0 < len(lengths) < len(numeric):
         return f"{table.column_place(lengths[0])} is headed as a length"
+    extras = [at for at in numeric if bystanders.is_housekeeping(table.heading(at))]
+    if 0 < len(extras) < len(numeric):
+        return f"{table.column_place(extras[0])} is seldom a component of the others' vector"
+    units = dict.fromkeys(filter(None, (headings.unit_of(table.heading(at)) for at in numeric)))
+    if len(units) > 1:
+        return f"the columns have different units ({listed(map(quote, units))})"
+    return ""
+
+
+def _doubt_about_values(
+    table: Table, described: list[Heading], numeric: list[int], values: NDArray[np.float64]
+) -> str:
+    """Why a column is no component, to judge by `values`, a sample of the `numeric` columns."""
+    families = headings.axis_families([described[column] for column in numeric])
+    in_family = {at for family in families for at in family}
+    suspects = [at for at in _unmarked(described, numeric) if at not in in_family]
+    for looks_like, what in (
+        (bystanders.is_counter, "a counter, such as the day"),
+        (bystanders.is_clock, "a time"),
+        (bystanders.is_bearing, "a direction in degrees"),
+    ):
+        found = [numeric[at] for at in suspects if looks_like(values, at)]
+        # A track in a straight line rises evenly in every component.
+        if 0 < len(found) < len(numeric):
+            return f"{table.column_place(found[0])} looks like {what}"
     return ""
 
 

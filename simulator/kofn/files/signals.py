@@ -56,7 +56,7 @@ def read_signal(
         path,
         wanted=[column for column in wanted if isinstance(column, str)],
         choose=partial(find_columns, wanted) if wanted else None,
-        loose_end=True,
+        is_log=True,
     )
     if table.header is None and table.width > 1:
         table = check_first_row(table)

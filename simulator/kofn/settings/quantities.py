@@ -17,6 +17,7 @@ _QUANTITY = re.compile(
     rf"(?:\s*[-\s*·⋅.]\s*(?P<second>{_NAME})|(?P<squared>\^2|\*\*2|2|²))?\.?"
 )
 _LARGEST = 1e100  # squares and sums of anything smaller stay finite
+_TO_DBM = {"dbm": 0, "dbmw": 0, "dbw": 30}
 
 UNITS = {
     "time": ("s", "10 min"),
@@ -85,10 +86,14 @@ def amount(value: object, *kinds: str) -> Amount:
     cure = f"Give {article} {' or '.join(kinds)}, such as {examples}."
     match = _QUANTITY.fullmatch(_text(str(value)))
     if not match:
+        if re.match(r"[\d.]+[, ]\d", _text(str(value))):
+            cure = f"Write the number with a decimal point and no commas or spaces. {cure}"
+        elif re.match(r"[\d.]+ ?(:|[^\W\d]+ ?)\d", _text(str(value))) and "time" in kinds:
+            cure = "Use one unit, as in 90 min or 1.5 h."
         raise ValueError(f"{quote(value)} is not a number with a unit. {cure}")
     size, names = number(match["size"]), [name for name in match.group("first", "second") if name]
-    if names[0].lower() in ("dbm", "dbw") and "power" in kinds:
-        raise ValueError(_about_decibels(value, size if names[0].lower() == "dbm" else size + 30))
+    if names[0].lower() in _TO_DBM and "power" in kinds:
+        raise ValueError(_about_decibels(value, size + _TO_DBM[names[0].lower()]))
     try:
         units = [unit_named(name, kinds == ("time",)) for name in names]
     except UnclearUnitError as error:

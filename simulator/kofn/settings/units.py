@@ -55,6 +55,8 @@ def unit_named(name: str, is_time: bool) -> Any:
     lower = name.lower()
     if is_time and name in ("a", "w"):
         return _registry().Unit("year" if name == "a" else "week")
+    if is_time and lower == "m":
+        raise UnclearUnitError("Write min for minutes, or months.")
     if lower in _SYMBOLS:
         return _registry().Unit(_SYMBOLS[lower])
     if lower in _PLURALS:

@@ -1,4 +1,5 @@
 import io
+import re
 import zipfile
 
 import numpy as np
@@ -36,6 +37,21 @@ def test_a_sheet_may_have_a_title_and_a_margin(tmp_path):
 def test_a_sheets_declared_size_is_ignored(tmp_path, size):
     path = workbook(tmp_path / "a.xlsx", PLANE, b"A1:B3", size)
     assert read_design(path).vectors.tolist() == PLANE
+
+
+def test_a_strict_open_xml_workbook_is_read(tmp_path):
+    usual = workbook(tmp_path / "usual.xlsx", [["x", "y"], *PLANE])
+    with zipfile.ZipFile(usual) as source, zipfile.ZipFile(tmp_path / "a.xlsx", "w") as strict:
+        for name in source.namelist():
+            content = re.sub(
+                rb"schemas\.openxmlformats\.org/(spreadsheetml|officeDocument|drawingml)/2006",
+                rb"purl.oclc.org/ooxml/\1",
+                source.read(name),
+            )
+            content = content.replace(b"<workbook ", b'<workbook conformance="strict" ')
+            strict.writestr(name, content)
+    assert b"purl.oclc.org/ooxml/spreadsheetml/main" in (tmp_path / "a.xlsx").read_bytes()
+    assert read_design(tmp_path / "a.xlsx").vectors.tolist() == PLANE
 
 
 def test_a_formula_needs_its_saved_value(tmp_path):

@@ -20,6 +20,7 @@ class Header:
     line: int
     cells: list[str]  # with their units
     skipped: list[Row]  # between the header and the data, other than the units
+    has_units: bool = False  # in a line of their own
 
 
 class Wanted:
@@ -98,7 +99,7 @@ def named_header(above: Sequence[Row], data: list[str], delimiter: str | None) -
     for at, (_, lower) in enumerate(rest[:_MOST_LINES]):
         units = as_headings(lower, data, delimiter, spare=True)
         if units and _is_units_row(units):
-            return Header(line, _with_units(cells, units), rest[:at] + rest[at + 1 :])
+            return Header(line, _with_units(cells, units), rest[:at] + rest[at + 1 :], True)
     return Header(line, cells, rest)
 
 

@@ -156,7 +156,28 @@ def axis_order(headings: Sequence[Heading]) -> list[int]:
     for axes in (list("xyz"), list("uvw"), numbered):
         if sorted(stems) == sorted(axes[: len(stems)]):
             return [stems.index(axis) for axis in axes[: len(stems)]]
-    return list(range(len(stems)))
+    families = axis_families(headings)
+    return families[0] if families and len(families[0]) == len(stems) else list(range(len(stems)))
+
+
+def axis_families(headings: Sequence[Heading]) -> list[list[int]]:
+    """Columns whose headings differ only in x, y and z, such as Bx, By, Bz, in that order."""
+    where = {heading.stem: at for at, heading in enumerate(headings[:1000])}
+    families = []
+    for text in where:
+        for letter in re.finditer("x", text):
+            x, y, z = (text[: letter.start()] + axis + text[letter.end() :] for axis in "xyz")
+            if y in where:
+                families.append([where[name] for name in (x, y, z) if name in where])
+    return families
+
+
+def unit_of(heading: str) -> str:
+    """The unit in brackets at the end of a heading, if there is one."""
+    unit = _BRACKETS.search(heading[:200].strip())
+    text = unit[0][1:-1] if unit else ""
+    is_known_unit = is_unit(text) or is_unit_name(text) or text in ("C", "F", "K", "V", "A")
+    return text if is_known_unit else ""
 
 
 def default_components(dimension: int) -> tuple[str, ...]:

@@ -22,6 +22,7 @@ from kofn.files.tables.header_lines import (
 )
 from kofn.files.tables.rows import COLUMNS_SEEN, Row
 
+_DIGITS = re.compile(r"\d+")
 _DASHES = re.compile(r":?[-–—=]+:?")
 
 
@@ -34,7 +35,7 @@ class Layout:
     numeric_columns: int  # how many, of the first few hundred
     titles: list[tuple[int, str]]
     comments: list[tuple[int, str]]
-    under_header: list[tuple[int, str]]  # lines of words between the header and the data
+    under_header: list[tuple[int, str]]  # lines between the header and the data
 
 
 def find_layout(
@@ -125,7 +126,11 @@ class _TopRows:
         )
         if (start := next(is_data, None)) is None:
             return None
-        while start and self.lines[start - 1] > (extent.named or 0) and self._is_gaps(start - 1):
+        while (
+            start
+            and self.lines[start - 1] > (extent.named or 0)
+            and (self._is_gaps(start - 1) or self._is_like_next(start - 1))
+        ):
             start -= 1
         above = [
             (line, row)
@@ -137,6 +142,9 @@ class _TopRows:
             header = named_header(above, model, self.delimiter)
         else:
             header = header_over_units(above, model, self.delimiter)
+        if header and header.has_units and self._gives_heights(start):
+            header.skipped.append((self.lines[start], self.rows[start]))
+            start += 1
         return (header, start) if header else None
 
     def likely_header(self) -> tuple[list[str] | None, int, int]:
@@ -169,6 +177,8 @@ class _TopRows:
         if len(above) == width - 1 and delimiter == " " and known:
             above = as_headings(above, later[-1], delimiter) or above
         is_whole = delimiter != " " or len(above) == width or 2 * known > len(above)
+        if delimiter and not known and 2 * len(above) < width:
+            is_whole = False  # a title that happens to hold a comma
         # A header that is too short for its rows is refused by the caller.
         is_short = delimiter and len(above) < width and known == len(above) and _binds(above)
         if (_names_columns(above, self.numeric) and is_whole) or is_short:
@@ -192,6 +202,24 @@ class _TopRows:
         return {*self._found(index)} <= {Kind.GAP, Kind.BLANK} and (
             self.delimiter is None or len(self.rows[index]) == self.width
         )
+
+    def _is_like_next(self, index: int) -> bool:
+        """Whether a row has the dates and labels of the next, and so is data, however damaged."""
+        row, below = self.rows[index][:COLUMNS_SEEN], self.rows[index + 1][:COLUMNS_SEEN]
+        pairs = [pair for pair in zip(row, below, strict=False) if pair[1].strip()]
+        alike = sum(_DIGITS.sub("0", one) == _DIGITS.sub("0", other) for one, other in pairs)
+        return len(row) == len(below) and 2 * alike >= len(pairs) > 0
+
+    def _gives_heights(self, index: int) -> bool:
+        """Whether a row such as 40,40,40,80,80,80 describes the instruments of the columns."""
+        cells = [cell.strip() for cell in self.rows[index] if cell.strip()]
+        if len(cells) < 3 or not all(cell.isdecimal() and cell[0] != "0" for cell in cells):
+            return False
+        # A row of nines is a gap, and must be counted as one.
+        if 3 * len(set(cells)) > len(cells) or any(cell.startswith("99") for cell in cells):
+            return False
+        later = self.rows[index + 1 : index + 4]
+        return len(later) == 3 and all(re.search(r"\d[.,]\d", " ".join(row)) for row in later)
 
     def _fits(self, index: int) -> bool:
         found = {*self._found(index)}

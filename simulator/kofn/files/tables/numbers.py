@@ -39,8 +39,11 @@ class _Marks:
     degrees: set[int] = field(default_factory=set)
 
 
-def read_numbers(table: Table, columns: Sequence[int]) -> Numbers:
-    """The numbers in these columns. Anything that is neither a number nor a gap is refused."""
+def read_numbers(table: Table, columns: Sequence[int], cure: str = "") -> Numbers:
+    """The numbers in these columns.
+
+    Anything that is neither a number nor a gap is refused, with `cure` after the usual advice.
+    """
     values = np.empty((table.height, len(columns)))
     marks = _Marks()
     for at, column in enumerate(columns):
@@ -50,12 +53,14 @@ def read_numbers(table: Table, columns: Sequence[int]) -> Numbers:
         for start in range(0, table.height, _BLOCK):
             cells = table.cells[start : start + _BLOCK, column].tolist()
             block = _plain(cells, start, column, marks)
-            values[start : start + _BLOCK, at] = block or _careful(table, start, column, marks)
+            values[start : start + _BLOCK, at] = block or _careful(
+                table, start, column, marks, cure
+            )
     if (huge := np.abs(values) > LARGEST).any():
         row, at = map(int, np.argwhere(huge)[0])
         raise table.error(
             f"{quote(table.cells[row, columns[at]])} is infinite or beyond the limit of "
-            f"{LARGEST:g}. Correct it, or use a larger unit.",
+            f"{LARGEST:g}. Correct it, or use a larger unit.{cure}",
             row,
             columns[at],
         )
@@ -104,14 +109,14 @@ def _plain(cells: list[str], start: int, column: int, marks: _Marks) -> list[flo
     return values
 
 
-def _careful(table: Table, start: int, column: int, marks: _Marks) -> list[float]:
+def _careful(table: Table, start: int, column: int, marks: _Marks, cure: str) -> list[float]:
     values = []
     for row, cell in enumerate(table.cells[start : start + _BLOCK, column].tolist(), start):
         if not cell or cell.lower() in GAPS:
             values.append(np.nan)
             continue
         if (number := parse(cell)) is None:
-            raise _not_a_number(table, row, column)
+            raise _not_a_number(table, row, column, cure)
         values.append(number.value)
         if number.doubtful:
             marks.doubtful.setdefault(number.mark, (row, column))
@@ -122,7 +127,7 @@ def _careful(table: Table, start: int, column: int, marks: _Marks) -> list[float
     return values
 
 
-def _not_a_number(table: Table, row: int, column: int) -> InputError:
+def _not_a_number(table: Table, row: int, column: int, last_cure: str) -> InputError:
     cell = table.cells[row, column]
     if cell.startswith("="):
         return table.error(
@@ -136,7 +141,7 @@ def _not_a_number(table: Table, row: int, column: int) -> InputError:
         cure += " If the row is a title, a footer or a second header, delete it or start it with #."
     if row == 0 and table.header is None:
         cure += " If the column holds labels, head it 'name'."
-    return table.error(f"{quote(cell)} is not a number. {cure}", row, column)
+    return table.error(f"{quote(cell)} is not a number. {cure}{last_cure}", row, column)
 
 
 def _settle_marks(table: Table, marks: _Marks) -> tuple[str, ...]:

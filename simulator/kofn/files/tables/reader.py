@@ -4,7 +4,8 @@ import hashlib
 import itertools
 import re
 from array import array
-from collections.abc import Collection, Iterator, Sequence
+from collections import deque
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -23,7 +24,7 @@ from kofn.files.tables.delimited import read_delimited, split
 from kofn.files.tables.extent import find_table
 from kofn.files.tables.header_lines import Wanted
 from kofn.files.tables.layout import Layout, find_layout
-from kofn.files.tables.rows import Chooser, Row, SizeCheck, Source, check_cells
+from kofn.files.tables.rows import COLUMNS_SEEN, Chooser, Row, SizeCheck, Source, check_cells
 from kofn.files.tables.table import Table
 
 _SAVE_AS = "Save the table as .csv, .xlsx or .npy."
@@ -40,9 +41,11 @@ _FOREIGN = {
     b"BZh91AY": "packed with bzip2. Unpack it first.",
     b"\x28\xb5\x2f\xfd": "packed with Zstandard. Unpack it first.",
 }
+_HEADER_LINES = 8
 _DIGIT = re.compile(r"\d")
 _SUMMARY = re.compile(
-    r"(grand|sub)?totals?|sum|summe|gesamt|mean|average|avg|median|std|stdev|min|max|count"
+    r"(grand|sub)?totals?|sum|summe|gesamt|mean|mittel(wert)?|averages?|avg|median|count"
+    r"|std|std?dev|standarddeviation|variance|(min|max)(imum)?"
 )
 
 
@@ -52,7 +55,7 @@ def read_table(
     wanted: Collection[str] = (),
     choose: Chooser | None = None,
     check_size: SizeCheck | None = None,
-    loose_end: bool = False,
+    is_log: bool = False,
 ) -> tuple[Table, str]:
     """The table in a file, and the file's SHA-256. The content, not the name, gives the format.
 
@@ -61,7 +64,8 @@ def read_table(
         wanted: Headings that the user has asked for, which show where the header is.
         choose: Picks the columns to keep; without it, all are kept.
         check_size: May refuse the table before it is stored.
-        loose_end: Whether a last row that is cut short is set aside rather than refused.
+        is_log: Whether a logger may have written the file. A last row that is cut short, and a
+            header that is repeated after a restart, are then set aside rather than refused.
     """
     data = read_bytes(path, limits.TABLE_BYTES)
     digest, name = hashlib.sha256(data).hexdigest(), shown(path)
@@ -84,12 +88,14 @@ def read_table(
             line = text.count("\n", 0, text.index("\ufffd")) + 1
             doubt = f"Line {line} holds a damaged character."
     del data
-    extent = find_table(source, wanted, loose_end=loose_end)
+    extent = find_table(source, wanted, loose_end=is_log)
     rows = itertools.dropwhile(lambda row: row[0] < extent.top, source.rows())
     rows_within = itertools.takewhile(lambda row: row[0] <= extent.last, rows)
     head = _head(rows_within)
     layout = find_layout(head, source.delimiter, Wanted(wanted), extent, name)
-    body = itertools.chain((row for row in head if row[0] >= layout.first_line), rows_within)
+    body: Iterator[Row] = itertools.chain(
+        (row for row in head if row[0] >= layout.first_line), rows_within
+    )
     columns = choose(layout.header, layout.width, name) if choose else None
     least_rows = extent.rows - sum(
         extent.first <= line < layout.first_line and isinstance(row, list) for line, row in head
@@ -98,7 +104,15 @@ def read_table(
         check_size(layout.header, least_rows, layout.numeric_columns, name)
     check_cells(least_rows * (layout.width if columns is None else len(columns)), name)
     source = replace(source, notes=(*source.notes, *extent.notes))
+    repeats: list[int] = []
+    if is_log and layout.header:
+        # A logger's title may hold numbers, and so lie above the table's extent.
+        top = itertools.takewhile(lambda row: row[0] < layout.first_line, source.rows())
+        body = _without_repeats(body, deque(top, maxlen=_HEADER_LINES), repeats)
     table = _collect(source, body, layout, columns, name)
+    if repeats:
+        where = f"{table.row_word} {listed(map(str, repeats), 5)}"
+        table = table.noting(f"Skipped as a repeat of the header: {where}.")
     if doubt:
         table = table.noting(f"{doubt} If names look wrong, save it as UTF-8.")
     return table if choose else _without_empty_columns(table), digest
@@ -148,6 +162,24 @@ def _head(rows: Iterator[Row]) -> list[Row]:
         if since_number >= 300 or (filled >= 4 and cells > 10**6) or len(head) > 10**5:
             break
     return head
+
+
+def _without_repeats(
+    rows: Iterator[Row], above: Iterable[Row], repeats: list[int]
+) -> Iterator[Row]:
+    """The rows that are not copies of a line of words `above`; `repeats` gains the others."""
+    headers = [row for _, row in above if isinstance(row, list) and _is_words(row)]
+    starts = {row[0] for row in headers}
+    for line, row in rows:
+        if row and row[0] in starts and row in headers:
+            repeats.append(line)
+        else:
+            yield line, row
+
+
+def _is_words(row: list[str]) -> bool:
+    kinds = list(map(kind_of, row[:COLUMNS_SEEN]))
+    return kinds.count(Kind.WORDS) > kinds.count(Kind.NUMBER)
 
 
 def _collect(
