@@ -13,14 +13,14 @@ if __name__ == "coverage":  # Numba looks for the package of this name, from any
 import itertools
 import math
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 import kofn
-from kofn.base.arrays import Floats
+from kofn.results import statistics
 from kofn.results.records import Record
 from kofn.results.results import records_of
 
@@ -88,7 +88,7 @@ CASES = [
     ),
     Case(
         "Student noise, dof 3, precision 5%",
-        {"noise": student(3), "precision": 0.05, "rounds": 1000},
+        {"noise": student(3), "precision": 0.05, "rounds": 1000, "max_replications": 200},
         truth=enumerated_mse,
     ),
     Case("Precision 5% from 2 replications", {"precision": 0.05}, "mse", enumerated_mse, 2),
@@ -151,6 +151,17 @@ CASES = [
         "Rare failures, 3 of 3 awake",
         {"sensors": 3, "failures": exponential(30_000), "rounds": 1000},
     ),
+    *(
+        Case(name, keys, column, enumerated_mse)
+        for column in ("mse_difference", "ratio")
+        for name, keys in (
+            ("Ordinary, uniform against random", {"designs": ["uniform", *RANDOM]}),
+            (
+                "Survivors, K = 2, loss, uniform against a pair 0.3° apart",
+                SURVIVORS | {"designs": ["uniform", *close_pair(0.3)]},
+            ),
+        )
+    ),
     Case("Ordinary, failures", {"failures": exponential(50), "rounds": 1000}, "lifetime"),
     Case("Ordinary, batteries", {"energy": BATTERY, "rounds": 400}, "lifetime"),
     *(
@@ -178,42 +189,59 @@ CASES = [
 ]
 
 
-def figures(record: Record, column: str) -> tuple[float, float, float]:
+def figures(cell: Sequence[Record], column: str) -> tuple[float, float, float]:
     """A column's value and limits. A limit that the run could not give is infinite."""
+    record, other = cell[0], cell[-1]
     if column.startswith("lifetime_p"):
         value, low, high = record.lifetime_quantile(int(column[-2:]) / 100)
         return value, low, math.inf if math.isnan(high) else high
     if column == "mse":
         return record.mse.with_limits()
+    if column == "mse_difference":
+        difference = record.mse - other.mse
+        return difference.value, *difference.interval()
+    if column == "ratio":
+        return statistics.paired_ratio(record.mse, other.mse)
     if column == "lifetime_factor":
         return record.lifetime_factor().with_limits()
     milestone = record.milestone(column)
     return milestone.mean, milestone.low, milestone.high
 
 
-def simulate(case: Case, runs: int) -> tuple[float, Iterator[Record]]:
-    """The true value, and a record for each run."""
+def true_value(case: Case, cell: Sequence[Record]) -> float:
+    if case.truth is None:
+        return figures(cell, case.column)[0]
+    one, other = case.truth(cell[0]), case.truth(cell[-1])
+    return {"mse_difference": one - other, "ratio": one / other}.get(case.column, one)
 
-    def run(**keys: int) -> Record:
-        return records_of(kofn.run(BASE | case.keys | keys, quiet=True, workers=1))[0]
+
+def split(whole: Record, runs: int) -> Iterator[Record]:
+    """One long simulation as this many short ones."""
+    for rows in np.split(whole.outcome.rows, runs):
+        yield replace(whole, outcome=replace(whole.outcome, rows=rows))
+
+
+def simulate(case: Case, runs: int) -> tuple[float, list[Sequence[Record]]]:
+    """The true value, and the records of each run."""
+
+    def run(**keys: int) -> Sequence[Record]:
+        return records_of(kofn.run(BASE | case.keys | keys, quiet=True, workers=1))
 
     if "precision" in case.keys:  # each run decides its own length
-        assert case.truth
-        records = [run(seed=seed, replications=case.replications) for seed in range(runs)]
-        return case.truth(records[0]), iter(records)
+        cells = [run(seed=seed, replications=case.replications) for seed in range(runs)]
+        return true_value(case, cells[0]), cells
     whole = run(replications=runs * case.replications)
-    parts: list[Floats] = np.split(whole.outcome.rows, runs)
-    truth = case.truth(whole) if case.truth else figures(whole, case.column)[0]
-    return truth, (replace(whole, outcome=replace(whole.outcome, rows=rows)) for rows in parts)
+    return true_value(case, whole), list(zip(*(split(r, runs) for r in whole), strict=True))
 
 
 def measure(case: Case, runs: int) -> tuple[float, float, float]:
     """The shares of runs that cover and that are doubted, and the median width over the truth."""
-    truth, records = simulate(case, runs)
-    rows = [(*figures(r, case.column), case.column in r.doubts) for r in records]
-    _, low, high, doubted = np.array(rows).T
-    covered = (low <= truth) & (truth <= high)
-    return float(covered.mean()), float(doubted.mean()), float(np.median(high - low) / truth)
+    truth, cells = simulate(case, runs)
+    low, high = np.array([figures(cell, case.column)[1:] for cell in cells]).T
+    column = "mse" if case.column in ("mse_difference", "ratio") else case.column
+    doubted = np.mean([any(column in record.doubts for record in cell) for cell in cells])
+    covered = np.mean((low <= truth) & (truth <= high))
+    return float(covered), float(doubted), float(np.median(high - low) / abs(truth))
 
 
 def main(runs: int = 1000, word: str = "") -> None:
@@ -221,7 +249,8 @@ def main(runs: int = 1000, word: str = "") -> None:
     for case in CASES:
         if word in case.name:
             covered, doubted, width = measure(case, runs)
-            shares = f"{covered:.1%} | {doubted:.0%} | {width:.1%}"
+            reach = f"{width:.0%}" if math.isfinite(width) else "unbounded"
+            shares = f"{covered:.1%} | {doubted:.0%} | {reach}"
             print(f"| {case.name} | `{case.column}` | {shares} |", flush=True)
 
 

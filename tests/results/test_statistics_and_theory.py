@@ -6,7 +6,7 @@ import pytest
 from scipy import stats
 
 import kofn
-from kofn.results import statistics
+from kofn.results.results import records_of
 
 
 def traces(vectors, active):
@@ -33,10 +33,14 @@ def test_the_worst_case_optimum_can_lose_on_average(study):
     assert "Average: uniform wins" in verdict
 
 
-def test_symmetric_data_get_students_interval():
-    values = np.array([1.0, 2, 4, 6, 7])
-    expected = stats.ttest_1samp(values, 0).confidence_interval()
-    assert statistics.mean(values).interval() == pytest.approx(tuple(expected))
+@pytest.mark.parametrize("noise", ["uniform", "laplace", {"model": "student_t", "dof": 12}])
+def test_the_known_spread_of_survivors_is_the_measured_one(study, noise):
+    designs = ["uniform", {"method": "optimal", "for_active": 4}]  # the second has outages
+    results = study(failures="survivors", noise=noise, designs=designs, rounds=2, replications=5000)
+    one, other = (record.mse for record in records_of(results))
+    for estimate in (one, other, one - other):
+        squares = estimate.influence**2
+        assert abs(squares.mean() - np.sum(estimate.known**2)) < 4 * stats.sem(squares)
 
 
 def test_paired_differences_come_from_the_replications(study):

@@ -19,9 +19,12 @@ __all__ = ["is_mortal", "mean_life", "measured_mse"]
 
 _ESTIMATES_PER_KURTOSIS = 30  # times its square: fewer leave a mean of squared noise skewed
 _HEAVY_KURTOSIS = 6.0  # that of Student's t at 6 degrees, where its square loses its third moment
+_SAFETY = 1.5  # a margin may be nearly all of the mean, and is itself only an approximation
 _ROUNDING = 1e-9
-_MOST_OF_VARIANCE = 0.7
+_MOST_OF_VARIANCE = 0.9
+_MOST_UNSEEN = 0.5  # share of the mean
 _FEWEST_TO_JUDGE = 10
+_MOST_SKEW = 0.75  # of a mean, for a normal interval to cover 93% even if it counts rare events
 
 HEAVY_NOISE = (
     "the noise has tails so heavy that a run misses part of its mean square. "
@@ -48,10 +51,16 @@ def measured_mse(theory: Theory, outcome: Outcome) -> Estimate:
         return _without_theory(theory, outcome, measured)
     errors, scale = known
     margins = error_margins(theory, outcome, errors, measured.value / scale if scale else None)
-    below, above = scale * margins.below, scale * margins.above
+    below, above = _SAFETY * scale * margins.below, _SAFETY * scale * margins.above
     measured = replace(
         measured.widened(below, above), doubt=RARE_SUBSETS if margins.is_unsure else ""
     )
+    if not margins.is_unsure and (spread := theory.replication_spread()):
+        vector, skew = spread
+        root = math.sqrt(len(estimates))
+        # A large margin shows bad subsets that the spread, if it is from a sample, may have missed.
+        if abs(skew) / root <= _MOST_SKEW and above <= 2 * np.linalg.norm(vector) / root:
+            return replace(measured, known=vector)
     is_skewed = (
         noise.kurtosis > _HEAVY_KURTOSIS
         or estimates.sum() < _ESTIMATES_PER_KURTOSIS * noise.kurtosis**2
@@ -67,21 +76,22 @@ def measured_mse(theory: Theory, outcome: Outcome) -> Estimate:
 
 
 def _without_theory(theory: Theory, outcome: Outcome, measured: Estimate) -> Estimate:
-    """The sample's own interval, a little wider, and doubted at any sign of a heavy tail."""
+    """The sample's own interval, widened upwards, and doubted at any sign of a heavy tail."""
     noise, count = theory.model.noise, len(measured.influence)
     squares = measured.influence**2
-    reach = measured.interval()[1] - measured.value
     # Subsets that are bad for least squares are likely to be bad for any estimator.
     proxy = error_margins(theory, outcome, SubsetErrors(theory.design), None)
+    unseen = min(proxy.above / proxy.centre, _MOST_UNSEEN) if proxy.above else 0.0
     doubt = ""
     if noise.independent and math.isinf(noise.kurtosis):
         doubt = HEAVY_NOISE
-    elif proxy.is_unsure or proxy.above / proxy.centre * measured.value > reach / 2:
+    elif proxy.is_unsure or unseen == _MOST_UNSEEN:
         doubt = RARE_SUBSETS
     elif count >= _FEWEST_TO_JUDGE and squares.max() > _MOST_OF_VARIANCE * squares.sum():
         doubt = ONE_REPLICATION
     tail = EXPECTED_EVENTS / count * math.sqrt(squares.mean())  # what an exponential tail would add
-    return replace(measured.widened(0.0, tail), doubt=doubt)
+    above = max(tail, _SAFETY * measured.value * unseen / (1 - unseen))
+    return replace(measured.widened(0.0, above), doubt=doubt)
 
 
 def mean_life(

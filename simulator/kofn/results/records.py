@@ -14,8 +14,8 @@ from kofn.results import statistics
 from kofn.results.average import mean_life, measured_mse
 from kofn.results.evaluated import EvaluatedDesign
 from kofn.results.statistics import Estimate, Limits
-from kofn.results.theory import Theory, is_mortal, theory_of
-from kofn.results.unseen.lifetimes import life_is_random
+from kofn.results.theory import Theory, is_ideal, is_mortal, theory_of
+from kofn.results.unseen.lifetimes import has_unequal_batteries, life_is_random
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,12 +87,21 @@ class Record:
         return self.theory.rule
 
     @property
-    def depends_on_order(self) -> bool:
-        """Whether the order of the design's rows decides who wakes together."""
-        if self.subsets not in ("round_robin", "energy"):
-            return False
+    def order_matters(self) -> str:
+        """Which setting makes the error depend on the order of the design's rows, if any does.
+
+        It is `schedule`, `failures`, `energy` or the empty string.
+        """
+        model = self.model
         # Waking one sensor, or all but one, goes through every subset in any order.
-        return self.can_die or 1 < self.model.active < self.model.sensors - 1
+        has_neighbours = 1 < model.active < model.sensors - 1 or (
+            self.can_die and model.active < model.sensors
+        )
+        if self.subsets in ("round_robin", "energy") and has_neighbours:
+            return "schedule"
+        if model.failures.model == "scripted":
+            return "failures"
+        return "energy" if has_unequal_batteries(model) and not is_ideal(model) else ""
 
     @cached_property
     def mse_exact(self) -> float:
@@ -127,9 +136,12 @@ class Record:
         """The time in seconds by which this share of networks has ended. nan if it never came."""
         lives, censored = self._watched("lifetime")
         found = statistics.quantile(lives * self.model.period, censored, share)
-        if life_is_random(self.model, self.is_custom):
-            return found
-        return Limits(found.value, found.value, found.value)
+        if not life_is_random(self.model, self.is_custom):
+            return Limits(found.value, found.value, found.value)
+        if found.low == found.high:  # an estimate must not look exact: lives are known to a round
+            half = self.model.period / 2
+            return Limits(found.value, max(0.0, found.low - half), found.high + half)
+        return found
 
     def lifetime_factor(self) -> Estimate:
         """Mean life over that of the same sensors if none slept. nan if a life is censored."""

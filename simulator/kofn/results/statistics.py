@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import bdtr, betaincinv, stdtrit
+from scipy.special import bdtr, betaincinv, ndtri, stdtrit
 
 from kofn.base.arrays import Flags, Floats
 
@@ -42,10 +42,16 @@ class Estimate:
     """How much higher it may be for the same reason."""
     conditional: "Estimate | None" = None
     """A steadier estimate of the same mean, whose interval this one's must contain."""
+    known: Floats | None = None
+    """Where theory gives it: a vector whose length is the standard deviation of `influence`.
+
+    The interval then comes from this alone, since theory has missed nothing.
+    """
     doubt: str = ""
     """Why the interval cannot be trusted, and the cure. Empty if it can."""
 
     def __sub__(self, other: "Estimate") -> "Estimate":
+        known = None if self.known is None or other.known is None else self.known - other.known
         conditional = None
         if self.conditional or other.conditional:
             conditional = (self.conditional or self) - (other.conditional or other)
@@ -55,6 +61,7 @@ class Estimate:
             below=self.below + other.above,
             above=self.above + other.below,
             conditional=conditional,
+            known=known,
             doubt=self.doubt or other.doubt,
         )
 
@@ -66,6 +73,7 @@ class Estimate:
             below=factor * self.below,
             above=factor * self.above,
             conditional=self.conditional and self.conditional.times(factor),
+            known=None if self.known is None else factor * self.known,
             doubt=self.doubt,
         )
 
@@ -76,6 +84,10 @@ class Estimate:
     def interval(self, confidence: float = CONFIDENCE) -> tuple[float, float]:
         """The two-sided interval with its margins, or nan with fewer than two replications."""
         low, high = self._sample_interval(confidence)
+        if self.known is not None and not math.isnan(low):
+            error = float(np.linalg.norm(self.known)) / math.sqrt(len(self.influence))
+            reach = float(ndtri((1 + confidence) / 2)) * error
+            return self.value - reach, self.value + reach
         low, high = low - self.below, high + self.above
         if self.conditional:
             steady_low, steady_high = self.conditional.interval(confidence)

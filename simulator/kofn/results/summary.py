@@ -94,6 +94,7 @@ def _row(record: Record) -> Row:
         "sigma_min_low": record.evaluated.sigma_min_low,
         "worst_subset": _indices(evaluation.worst_subset),
         "worst_subset_mse": record.worst_subset_mse,
+        "least_sigma_mse": record.theory.least_sigma_mse(),
         "worst_subset_rounds": totals.worst_met,
         "sigma_min_seen": totals.sigma_min_seen,
         "worst_subset_seen": _indices(totals.worst_subset_seen),

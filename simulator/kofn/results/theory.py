@@ -4,6 +4,7 @@ Every assumption of plain least squares with one noise level is in this file. `t
 the theory, and the base class `Theory` is the answer "there is none": its figures are all nan.
 """
 
+import itertools
 import math
 from dataclasses import dataclass
 
@@ -14,6 +15,9 @@ from kofn.base.arrays import Floats, Ints
 from kofn.model.energy import CAPACITY, COST, LEAK
 from kofn.model.model import Model
 from kofn.results.evaluated import EvaluatedDesign
+
+_SPREAD_NUMBERS = 200_000  # kept for one design; past that, the subsets are a sample
+_FEWEST_SUBSETS = 200
 
 
 def _has_changing_failures(model: Model) -> bool:
@@ -65,6 +69,35 @@ class SubsetErrors:
         return np.where(regular, inverse[:, 0] if self.is_adversarial else inverse.sum(1), math.inf)
 
 
+def _survivors_spread(model: Model, vectors: Floats) -> tuple[Floats, float] | None:
+    """`Theory.replication_spread` where a replication keeps one random subset.
+
+    The error is wᵀBw with B = A⁺ᵀA⁺, whose mean tr B varies between subsets, and whose variance in
+    a round is 2·Σ B_ij² (i ≠ j) + (kurtosis − 1)·Σ B_ii².
+    """
+    sensors, active = model.sensors, model.active
+    room = _SPREAD_NUMBERS // (active**2 + 1)
+    if room < _FEWEST_SUBSETS or math.isinf(model.noise.kurtosis):
+        return None
+    if math.comb(sensors, active) <= room:
+        subsets = np.array(list(itertools.combinations(range(sensors), active)))
+    else:  # the same for every design, as the survivors are
+        generator = np.random.default_rng(0)
+        subsets = np.sort([generator.choice(sensors, active, replace=False) for _ in range(room)])
+    left, values, _ = np.linalg.svd(vectors[subsets], full_matrices=False)
+    regular = values[:, -1] > geometry.SINGULAR_RATIO * values[:, 0]
+    if not regular.any():
+        return None
+    inverse = left * (model.noise.size / np.where(regular[:, None], values, np.inf))[:, None]
+    forms = inverse @ inverse.transpose(0, 2, 1)
+    means = np.trace(forms, axis1=1, axis2=2)
+    between = np.where(regular, means - means[regular].mean(), 0.0)
+    within = forms * np.sqrt((2 + (model.noise.kurtosis - 3) * np.eye(active)) / model.rounds)
+    spread = np.append(between, within) / (math.sqrt(len(subsets)) * regular.mean())
+    deviation = float(np.linalg.norm(spread)) * regular.mean()
+    return (spread, float(np.mean((between / deviation) ** 3))) if deviation else None
+
+
 @dataclass(frozen=True, eq=False)
 class Theory:
     """No theory. Each figure is an MSE in the signal's squared units, or nan if it is not known."""
@@ -76,6 +109,10 @@ class Theory:
 
     def subset_errors(self) -> tuple[SubsetErrors, float] | None:
         """The MSE of any subset at unit noise, and the factor that brings it to this noise."""
+        return None
+
+    def replication_spread(self) -> tuple[Floats, float] | None:
+        """How one replication's MSE varies: see `Estimate.known`. Its skewness comes second."""
         return None
 
     def of_subset(self, trace: float, sigma_min: float) -> float:
@@ -109,6 +146,11 @@ class LeastSquares(Theory):
     def subset_errors(self) -> tuple[SubsetErrors, float]:
         noise = self.model.noise
         return SubsetErrors(self.design, not noise.independent), noise.size**2
+
+    def replication_spread(self) -> tuple[Floats, float] | None:
+        if self.model.failures.model == "survivors" and is_ideal(self.model):
+            return _survivors_spread(self.model, self.design.vectors)
+        return None
 
     def of_subset(self, trace: float, sigma_min: float) -> float:
         noise = self.model.noise

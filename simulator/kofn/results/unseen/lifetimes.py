@@ -31,6 +31,14 @@ def _battery_lives(model: Model, duty: float) -> Floats:
     return lives
 
 
+def has_unequal_batteries(model: Model) -> bool:
+    """Whether the sensors differ in their charge or in what drains it."""
+    if model.energy is None:
+        return False
+    table = model.energy.table(model.sensors, model.period)
+    return bool((table != table[0]).any())
+
+
 def _drains_at_random(model: Model, is_custom: bool) -> bool:
     """Whether chance decides who wakes, and so whose battery empties when."""
     if model.energy is None or model.failures.leaves_no_choice or model.active == model.sensors:

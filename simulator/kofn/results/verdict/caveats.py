@@ -35,11 +35,24 @@ def _unseen(records: Sequence[Record]) -> Iterator[str]:
 
 
 def _order(records: Sequence[Record]) -> Iterator[str]:
-    if schedules := list(dict.fromkeys(r.schedule for r in records if r.depends_on_order)):
+    causes = {record.order_matters for record in records}
+    if "schedule" in causes:
+        schedules = dict.fromkeys(r.schedule for r in records if r.order_matters == "schedule")
         yield (
             f"Under {' and '.join(schedules)}, the order of a design's rows decides who wakes "
-            "together, and so the error. To compare designs fairly, use schedule: random or "
-            "geometry."
+            "together, and so the error. To compare designs fairly, use schedule: random."
+        )
+    if len({record.design for record in records}) == 1:
+        return
+    if "failures" in causes:
+        yield (
+            "The script names sensors by row, so the order of a design's rows decides which "
+            "directions fail. To compare designs fairly, use random failures, such as exponential."
+        )
+    if "energy" in causes:
+        yield (
+            "The batteries differ by row, so the order of a design's rows decides which directions "
+            "last. To compare designs fairly, give every sensor the same battery and drain."
         )
 
 
@@ -68,10 +81,13 @@ def _two_worst_subsets(records: Sequence[Record]) -> Iterator[str]:
 
 def _worst_met(records: Sequence[Record]) -> str:
     unmet = [record for record in records if not record.outcome.totals.worst_met]
+    subset = "worst subset"
+    if any(record.worst_subsets_differ for record in records):
+        subset += " (by σmin)"
     if not unmet:
         whose = " of every design" if len(records) > 1 else ""
-        return f"The run met the worst subset{whose} at least once."
-    text = f"The run never met the worst subset {_whose(unmet, records)}."
+        return f"The run met the {subset}{whose} at least once."
+    text = f"The run never met the {subset} {_whose(unmet, records)}."
     if by_chance := [r for r in unmet if r.subsets == "random" and r.outages < r.rounds]:
         key = "failures" if by_chance[0].model.failures.leaves_no_choice else "schedule"
         text += f" To meet it, use {key}: worst_case."

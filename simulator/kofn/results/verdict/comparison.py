@@ -63,9 +63,12 @@ def _saving(ratio: Limits, confidence: float) -> str:
     if math.isnan(ratio.low):
         return "too few replications for an interval"
     title, least, most = f"{100 * confidence:g}% paired interval", 1 - ratio.high, 1 - ratio.low
+    if not ratio.low:
+        return f"{title} {percent(least)} or more" if least > 0 else f"{title} unbounded"
+    if math.isinf(least):
+        return f"{title} {percent(most)} or less"
     if least < -1:
-        times = "any number of" if math.isinf(least) else f"{ratio.high:,.1f}"
-        return f"{title} from {percent(most)} lower to {times} times as high"
+        return f"{title} from {percent(most)} lower to {ratio.high:,.1f} times as high"
     digits = 4 if percent(least) == percent(most) else 2
     return f"{title} {percent(least, digits)} to {percent(most, digits)}"
 
@@ -73,6 +76,8 @@ def _saving(ratio: Limits, confidence: float) -> str:
 def _simulation_check(best: Record, second: Record, ratio: Limits, confidence: float) -> str:
     """Whether the measured interval holds the exact ratio."""
     exact, interval = best.mse_exact / second.mse_exact, _saving(ratio, confidence)
+    if best.mse.doubt or second.mse.doubt:
+        return "The simulation cannot check that, since an interval is doubtful."
     if math.isnan(ratio.low):
         return f"The simulation alone cannot tell ({interval})."
     if not ratio.low <= exact <= ratio.high:

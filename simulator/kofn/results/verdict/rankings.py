@@ -71,7 +71,7 @@ def _lead(ranked: Sequence[Record]) -> Standing:
     best = ranked[0]
     if outage_rate(best) - outage_rate(steadiest(ranked)) > MATERIAL_OUTAGES:
         return "outages"
-    return "order" if best.depends_on_order else "wins"
+    return "order" if best.order_matters else "wins"
 
 
 def average_ranking(cell: Sequence[Record], confidence: float = CONFIDENCE) -> Ranking:
@@ -94,4 +94,4 @@ def as_woken_ranking(cell: Sequence[Record]) -> Ranking | None:
     ranked = sorted(cell, key=lambda record: record.worst_mse_seen)
     if not ranked[0].worst_mse_seen < ranked[1].worst_mse_seen * (1 - TIE):
         return Ranking(ranked, "tie")
-    return Ranking(ranked, "order" if ranked[0].depends_on_order else "wins")
+    return Ranking(ranked, "order" if ranked[0].order_matters else "wins")

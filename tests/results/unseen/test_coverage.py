@@ -1,0 +1,106 @@
+"""A quick part of analysis/coverage.py, and what a run says where it cannot cover."""
+
+import math
+import runpy
+from pathlib import Path
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import kofn
+from kofn.report.page import write_report
+from kofn.report.terminal import summary_text
+from kofn.results.average import measured_mse
+from kofn.results.results import records_of
+from kofn.results.theory import Theory
+
+STUDY = runpy.run_path(str(Path(__file__).parents[3] / "analysis" / "coverage.py"))
+CASES = {(case.name, case.column): case for case in STUDY["CASES"]}
+RUNS = 100
+LEAST = 0.95 - 3 * math.sqrt(0.95 * 0.05 / RUNS)
+FOUR = STUDY["FOUR"] | {"designs": ["uniform"]}
+
+
+@pytest.mark.parametrize(
+    ("name", "column", "widest"),
+    [
+        ("Ordinary", "mse", 0.15),
+        ("Ordinary, survivors", "mse", 0.6),
+        ("Student noise, dof 2.5", "mse", 1),
+        ("Survivors, K = 2, loss, random design", "mse", 10),
+        ("Survivors, K = 2, loss, uniform against a pair 0.3° apart", "mse_difference", 2),
+        ("4 batteries, rare failures", "lifetime", 0.1),
+    ],
+)
+def test_intervals_cover_without_doubt_or_needless_width(name, column, widest):
+    covered, doubted, width = STUDY["measure"](CASES[name, column], RUNS)
+    assert covered >= LEAST
+    assert not doubted
+    assert width < widest
+
+
+def test_failures_that_leave_a_close_pair_are_allowed_for(study):
+    """The truth is exact: the living are a uniform subset, of binomial size."""
+    keys = {"failures": STUDY["exponential"](30), "designs": STUDY["close_pair"](0.5)}
+    whole = records_of(study(**keys, noise={"sigma": 1}, rounds=1000, replications=20 * 50))[0]
+    alive = stats.binom(12, np.exp(-np.arange(1000) / 30))
+    rounds = {2: alive.pmf(2).sum(), 3: alive.sf(2).sum()}
+    errors = {k: kofn.evaluate(whole.evaluated.vectors, k).mean_mse for k in rounds}
+    truth = sum(rounds[k] * errors[k] for k in rounds) / sum(rounds.values())
+    low, high = np.array([run.mse.interval() for run in STUDY["split"](whole, 50)]).T
+    assert np.mean((low <= truth) & (truth <= high)) >= 0.95 - 3 * math.sqrt(0.95 * 0.05 / 50)
+
+
+def test_a_life_has_no_width_only_if_nothing_random_can_change_it(study):
+    results = next(r for s in range(20) if (r := study(**FOUR, seed=s)).summary.lifetime[0] == 100)
+    row = results.summary.iloc[0]
+    assert row.lifetime_low < 99.5 < row.lifetime_high
+    assert row.lifetime_p50_low < row.lifetime_p50
+    certain = study(**FOUR | {"failures": "none"}).summary.iloc[0]
+    assert set(certain.filter(regex=r"^lifetime(_p\d0)?(_low|_high)?$")) == {100}
+
+
+def test_precision_does_not_stop_on_a_lucky_few(study):
+    assert study(precision="50%", replications=2).summary.replications[0] == 20
+
+
+def test_lifetime_quantiles_follow_the_failure_law(study):
+    keys = {"failures": STUDY["exponential"](3000), "period": 10, "designs": ["uniform"]}
+    row = study(sensors=3, **keys, rounds=150, replications=400).summary.iloc[0]
+    for column, share in (("lifetime_p10", 0.1), ("lifetime_p50", 0.5)):
+        truth = -1000 * math.log(1 - share)
+        error = 1000 * math.sqrt(share / (1 - share) / 400)
+        assert row[column] == pytest.approx(truth, abs=4 * error + 10)
+        assert 0 < row[f"{column}_high"] - row[f"{column}_low"] < 8 * error
+    assert math.isnan(row.lifetime)  # some outlived the run, which hides the mean but not these
+    assert study().summary.lifetime_p10.isna().all()
+
+
+def test_an_interval_that_cannot_be_bounded_is_named_everywhere(study, tmp_path, no_figures):
+    keys = {"failures": "survivors", "link": {"loss": 0.01}, "designs": ["random", "uniform"]}
+    results = study({"out": tmp_path / "out"}, sensors=2000, active=2, **keys)
+    reason = "rare subsets with a large error"
+    assert results.summary.doubtful[0].startswith(f"mse: {reason}")
+    assert reason in results.comparisons.doubtful[0]
+    assert "Average: no winner, since an interval is doubtful." in results.verdict
+    page = write_report(results, tmp_path / "out").read_text("utf-8")
+    for text in (" ".join(summary_text(results).split()), page):
+        assert reason in text
+        assert "Raise replications" in text
+
+
+@pytest.mark.parametrize(
+    ("keys", "doubt"),
+    [
+        ({}, ""),
+        ({"noise": STUDY["student"](3)}, "tails so heavy"),
+        (STUDY["SURVIVORS"] | {"designs": STUDY["close_pair"](0.3)}, "rare subsets"),
+    ],
+)
+def test_without_theory_a_heavy_tail_is_doubted(study, keys, doubt):
+    record = records_of(study(replications=20, **keys))[0]
+    estimate = measured_mse(Theory(record.model, record.evaluated, "random"), record.outcome)
+    assert estimate.value == record.mse.value
+    assert doubt in estimate.doubt
+    assert bool(estimate.doubt) == bool(doubt)
