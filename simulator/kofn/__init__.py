@@ -12,6 +12,7 @@ from kofn.base.errors import InputError, RunError
 if TYPE_CHECKING:
     from kofn import plots
     from kofn.api.designs import design, evaluate, tolerance
+    from kofn.api.proofs import Proof, prove
     from kofn.api.studies import plan, run
     from kofn.geometry import Design, Evaluation
     from kofn.model.schedules.custom import SchedulerState
@@ -24,6 +25,7 @@ __all__ = [
     "Evaluation",
     "InputError",
     "Plan",
+    "Proof",
     "Results",
     "RunError",
     "SchedulerState",
@@ -32,12 +34,14 @@ __all__ = [
     "load",
     "plan",
     "plots",
+    "prove",
     "run",
     "tolerance",
 ]
 
 _HOMES = {
     "api.designs": ("design", "evaluate", "tolerance"),
+    "api.proofs": ("Proof", "prove"),
     "api.studies": ("plan", "run"),
     "geometry": ("Design", "Evaluation"),
     "model.schedules.custom": ("SchedulerState",),

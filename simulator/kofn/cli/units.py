@@ -6,7 +6,7 @@ from typing import Any
 
 from typer.core import TyperCommand
 
-_QUANTITY_OPTIONS = ("--min-lifetime", "--max-outages", "--reliability")
+_QUANTITY_OPTIONS = ("--min-lifetime", "--max-outages", "--reliability", "--time-limit")
 # A unit or a number. A file's name has a dot before a letter, or a slash.
 _PART = re.compile(r"(?:[^\W\d_]+(?:\^?\d)?|%|\d+(?:\.\d+)?[^\W\d_]*)'?")
 
