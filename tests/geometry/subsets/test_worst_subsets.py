@@ -102,7 +102,10 @@ def test_branching_from_a_poor_start_equals_enumeration(case, sign):
     result = branch_and_bound(vectors, active, start, limit, 1e7, sign=sign)
     best = values.min() if sign > 0 else values.max()
     assert sign * result.limit <= sign * best + 1e-9 * best + 1e-14
-    if result.closed:
+    # Only vectors that are all but linearly dependent may use up the budget.
+    spread = np.linalg.svd(vectors, compute_uv=False)
+    if result.closed or (spread[-1] > 1e-3 * spread[0] and values.min() > 1e-3):
+        assert result.closed
         assert result.found.value == pytest.approx(best, rel=1e-9, abs=1e-14)
 
 

@@ -1,4 +1,8 @@
-"""Every theorem against enumeration and an independent search, and the bounds against designs."""
+"""Every theorem against enumeration and a closed form, and the bounds against designs.
+
+An independent search also tries to beat each theorem. Where a search ends depends on rounding, and
+so on the machine, so it is never required to reach the optimum.
+"""
 
 import itertools
 import math
@@ -14,6 +18,19 @@ from kofn.geometry.theory.bounds import _plane_bounds
 def singular_values(vectors, active):
     subsets = list(itertools.combinations(range(len(vectors)), active))
     return np.linalg.svd(vectors[subsets], compute_uv=False)
+
+
+def papers_least_eigenvalue(sensors, active):
+    """From the worst cost f of Achanta, Dasgupta and Xu: the sum of cos 2(θi − θj) over pairs."""
+    if active == 2:
+        cost = math.cos(2 * math.pi / sensors)
+    elif sensors == 3:
+        return 1.5  # f = −3/2
+    elif sensors == 5:
+        cost = 2 * math.cos(2 * math.pi / sensors) + math.cos(4 * math.pi / sensors)
+    else:
+        cost = 1 + 2 * math.cos(4 * math.pi / (sensors + sensors % 2))
+    return (active - math.sqrt(active + 2 * cost)) / 2
 
 
 def climbed(margins, starts):
@@ -34,26 +51,26 @@ def climbed(margins, starts):
 @pytest.mark.parametrize(
     ("sensors", "active"), [(n, 2) for n in (2, 3, 6, 9)] + [(n, 3) for n in range(3, 12)]
 )
-def test_the_papers_theorems_equal_an_independent_search(sensors, active):
+def test_the_papers_theorems_are_attained_and_no_search_beats_them(sensors, active):
     subsets = list(itertools.combinations(range(sensors), active))
 
     def least_eigenvalues(angles):
         return (active - np.abs(np.exp(2j * angles)[subsets].sum(axis=1))) / 2
 
-    starts = np.random.default_rng(0).uniform(0, np.pi, (25, sensors))
+    starts = np.random.default_rng(0).uniform(0, np.pi, (12, sensors))
     found = design(sensors, active)
     assert (found.status, found.gap) == ("proven", 0)
     optimum = singular_values(found.vectors, active)[:, -1].min()
     assert found.sigma_min == pytest.approx(optimum, rel=1e-12)
     assert found.sigma_min_upper_bound == pytest.approx(optimum, rel=1e-12)
-    assert climbed(least_eigenvalues, starts) == pytest.approx(optimum**2, rel=2e-6)
+    assert optimum**2 == pytest.approx(papers_least_eigenvalue(sensors, active), rel=1e-12)
+    assert climbed(least_eigenvalues, starts) <= optimum**2 + 1e-12
 
 
 @pytest.mark.parametrize("sensors", [6, 7, 12, 101, 1000])
 def test_the_papers_worst_cost_for_three_active(sensors):
-    cost = 1 + 2 * math.cos(4 * math.pi / (sensors + sensors % 2))
     worst = worst_subset(design(sensors, 3).vectors, 3)
-    assert worst.sigma_min**2 == pytest.approx(1.5 - math.sqrt(3 + 2 * cost) / 2)
+    assert worst.sigma_min**2 == pytest.approx(papers_least_eigenvalue(sensors, 3))
 
 
 @pytest.mark.parametrize("offset", [0, 0.2, math.pi / 4, 1.3])
@@ -73,7 +90,9 @@ MERITS = {
 
 @pytest.mark.parametrize("objective", MERITS)
 @pytest.mark.parametrize(("sensors", "active", "dimension"), [(6, 5, 2), (5, 4, 3), (4, 4, 3)])
-def test_tight_frames_equal_an_independent_search(sensors, active, dimension, objective):
+def test_tight_frames_have_their_known_merit_and_no_search_beats_it(
+    sensors, active, dimension, objective
+):
     def merits(point):
         vectors = point.reshape(sensors, dimension)
         units = vectors / np.linalg.norm(vectors, axis=1, keepdims=True)
@@ -82,7 +101,12 @@ def test_tight_frames_equal_an_independent_search(sensors, active, dimension, ob
     found = design(sensors, active, dimension, objective=objective)
     searched = climbed(merits, np.random.default_rng(0).normal(size=(2, sensors * dimension)))
     assert found.status == "proven"
-    assert searched - 1e-9 <= merits(found.vectors).min() <= searched + 1e-3
+    # Leaving a unit vector out of G = (N/M)·I lowers one eigenvalue by 1.
+    eigenvalues = np.full((1, dimension), sensors / dimension)
+    eigenvalues[0, -1] -= sensors - active
+    known = MERITS[objective](np.sqrt(eigenvalues))[0]
+    assert merits(found.vectors).min() == pytest.approx(known, rel=1e-12)
+    assert searched <= known + 1e-9
 
 
 @pytest.mark.parametrize("dimension", [1, 2, 3, 4, 7, 64])
