@@ -141,3 +141,38 @@ def assert_mean():
         assert abs(np.mean(values) - expected) <= 4 * error
 
     return check
+
+
+class Drawn:
+    """The data on an Axes, whatever its colours, markers and order of drawing."""
+
+    def __init__(self, ax):
+        self.lines = [line.get_xydata() for line in ax.lines]
+        self.scatters = []
+        for item in ax.collections:
+            if hasattr(item, "get_segments"):
+                self.lines += [segment for segment in item.get_segments() if len(segment)]
+            elif hasattr(item, "get_sizes") and item.get_offsets().any():
+                self.scatters.append(np.asarray(item.get_offsets()))
+        self.points = np.vstack([np.empty((0, 2)), *self.lines, *self.scatters])
+        units = {"s": 1, "min": 60, "h": 3600, "days": 86400}
+        self.seconds = units.get(ax.get_xlabel().rpartition("(")[2].rstrip(")"))
+
+    def has_line(self, x, y, rel=1e-9):
+        """Whether a line joins exactly these points."""
+        wanted = np.column_stack([x, y])
+        return any(
+            line.shape == wanted.shape and np.allclose(line, wanted, rel, 0) for line in self.lines
+        )
+
+    def has_point(self, x, y, rel=1e-9):
+        return np.isclose(self.points, (x, y), rel, 0).all(axis=1).any()
+
+    def curve(self):
+        """The x and y of the line with the most points."""
+        return max(self.lines, key=len).T
+
+
+@pytest.fixture(scope="session")
+def drawn():
+    return Drawn

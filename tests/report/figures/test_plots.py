@@ -28,10 +28,10 @@ def results(study):
 
 @pytest.mark.parametrize("name", kofn.plots.__all__)
 def test_each_plot_takes_and_returns_an_axes_and_changes_no_setting(results, name):
+    """test_numbers_drawn.py checks what each one draws."""
     before = matplotlib.rcParams.copy()
     plot, ax = getattr(kofn.plots, name), Figure().add_subplot()
     assert plot(results, ax) is ax
-    assert ax.has_data()
     assert plot(results).figure._repr_png_().startswith(b"\x89PNG")
     assert dict.__eq__(before, matplotlib.rcParams)
     assert (
