@@ -46,6 +46,7 @@ def test_compiled_code_is_cached_until_the_source_changes(load, monkeypatch):
     [
         ("engines/batch/new/deep.py", b"LIMIT = 2", True),
         ("model/estimators/new.py", b"LIMIT = 2", True),
+        ("model/table.json", b"[2]", True),
         ("anywhere/else.py", b"@jit\ndef kernel(): ...", True),
         ("report/new.py", b"jitter = 2", False),
     ],

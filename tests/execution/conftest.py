@@ -1,4 +1,5 @@
 import contextlib
+import importlib
 import os
 import signal
 import subprocess
@@ -45,3 +46,26 @@ def wait_for():
             time.sleep(0.02)
 
     return wait_for
+
+
+@pytest.fixture
+def users_scheduler(tmp_path, monkeypatch):
+    """Write and import a module whose class `Mine` wakes three sensors, from number `first` on."""
+
+    def write(first, holds_a_lock=False):
+        (tmp_path / "rule.py").write_text(f"FIRST = {first}\ndef first(): return FIRST\n")
+        (tmp_path / "mine.py").write_text(
+            "import threading\nimport rule\n"
+            f"LOCK = {'threading.Lock()' if holds_a_lock else None}\n"
+            "class Mine:\n"
+            "    def choose(self, state):\n"
+            "        assert not (LOCK and LOCK.locked())\n"
+            f"        return state.alive[rule.first() : {first + 3}]\n"
+        )
+        return importlib.import_module("mine").Mine
+
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.setattr(sys, "dont_write_bytecode", True)
+    yield write
+    for name in ("mine", "rule"):
+        sys.modules.pop(name, None)

@@ -102,7 +102,9 @@ def after_the_first_result(monkeypatch, act):
     monkeypatch.setattr(Checkpoints, "write_outcomes", write_then_act)
 
 
-def test_a_cluster_gives_the_same_results_and_survives_losing_a_worker(cluster, here, monkeypatch):
+def test_a_cluster_gives_the_same_results_and_survives_losing_a_worker(
+    cluster, here, monkeypatch, users_scheduler
+):
     (here / "x.csv").write_text("u,v\n1,2\n3,4\n")
     config = CONFIG | {"signal": {"file": "x.csv"}}
     expected = kofn.run(config, workers=1, quiet=True).summary
@@ -115,6 +117,11 @@ def test_a_cluster_gives_the_same_results_and_survives_losing_a_worker(cluster, 
             found = kofn.run(config, cluster=given, quiet=True).summary
             assert_frame_equal(found, expected, check_exact=True)
         assert cluster.client.status == "running"
+
+        # The workers have no copy of this module.
+        mine = {"config": CONFIG | {"replications": 2}, "scheduler": users_scheduler(2)}
+        there, local = kofn.run(**mine, cluster=cluster.client), kofn.run(**mine, workers=1)
+        assert_frame_equal(there.summary, local.summary, check_exact=True)
 
         # A worker that passed no check at the start, as one that joins later, checks itself.
         other = environment() | {"scipy": "0.1"}

@@ -4,8 +4,10 @@ import contextlib
 import json
 import os
 import signal
+import threading
 import tomllib
 
+import cloudpickle
 import pandas as pd
 import psutil
 import pytest
@@ -13,6 +15,7 @@ from pandas.testing import assert_frame_equal
 
 import kofn
 from kofn.execution.environment import environment
+from kofn.execution.pickling import pickled
 
 CONFIG = {"sensors": 12, "active": 3, "rounds": 1_000_000, "replications": 30}
 pytestmark = [
@@ -89,6 +92,43 @@ def test_workers_that_load_other_code_than_this_process_do_no_work(study, monkey
     two = study({"workers": 2, "quiet": False}).summary
     assert "changed on disk" in capsys.readouterr().err
     assert_frame_equal(two, study({"workers": 1}).summary, check_exact=True)
+
+
+@pytest.mark.parametrize("holds_a_lock", [False, True])
+def test_workers_run_the_scheduler_that_was_imported_and_not_a_later_edit(
+    study, users_scheduler, monkeypatch, capsys, holds_a_lock
+):
+    """A module with a lock cannot be sent, so the workers must notice that theirs differs."""
+    monkeypatch.setattr("kofn.execution.cost.TASK_SECONDS", 1e-9)
+    monkeypatch.setattr("kofn.execution.backends.LocalBackend.room", lambda backend: 1)
+    scheduler = users_scheduler(0, holds_a_lock)
+    one = study({"scheduler": scheduler, "workers": 1}).summary
+    pickled(scheduler)  # as an earlier run on workers would
+    users_scheduler(5, holds_a_lock)
+    two = study({"scheduler": scheduler, "workers": 2, "quiet": False}).summary
+    assert_frame_equal(two, one, check_exact=True)
+    assert ("changed on disk" in capsys.readouterr().err) == holds_a_lock
+    assert not cloudpickle.list_registry_pickle_by_value()
+
+
+def test_only_the_libraries_that_a_users_class_needs_are_added_to_the_check(build):
+    assert pickled(build(energy={"preset": "lora"})).imports == {}
+    assert pickled(lambda: pd.Series()).imports["pandas"].startswith(pd.__version__)
+
+
+def test_a_scheduler_that_cannot_be_pickled_runs_in_this_process(study, monkeypatch, capsys):
+    lock = threading.Lock()
+
+    class Locks:
+        def choose(self, state):
+            with lock:
+                return state.alive[:3]
+
+    monkeypatch.setattr("kofn.execution.cost.TASK_SECONDS", 1e-9)
+    monkeypatch.setattr("kofn.execution.backends.LocalBackend.room", lambda backend: 1)
+    two, one = (study({"scheduler": Locks, "workers": n, "quiet": False}).summary for n in (2, 1))
+    assert "cannot be pickled" in capsys.readouterr().err
+    assert_frame_equal(two, one, check_exact=True)
 
 
 def test_psutil_comes_with_a_plain_install(checkout):

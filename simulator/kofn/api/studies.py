@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from kofn.base import limits
+from kofn.base.atomic import cure_for
 from kofn.base.decode import shown
 from kofn.base.errors import InputError, RunError
 from kofn.base.monitor import Monitor
@@ -168,6 +169,6 @@ def report(folder: Path) -> Results:
     except OSError as error:
         raise RunError(
             f"{shown(Path(error.filename or folder))} cannot be written ({error.strerror}). "
-            "Copy the folder to a place where you can write."
+            f"{cure_for(error)} Or copy the folder, and report on the copy."
         ) from error
     return results

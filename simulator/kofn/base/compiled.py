@@ -19,10 +19,11 @@ _KERNEL_SOURCES = ("model/", "engines/", "geometry/linalg/", "base/limits.py")
 
 
 def source_files() -> dict[str, bytes]:
-    """The content of every Python file of kofn, by its path within the package."""
+    """The content of every Python file and data file of kofn, by its path within the package."""
     return {
         path.relative_to(_PACKAGE).as_posix(): path.read_bytes()
-        for path in _PACKAGE.rglob("*.py")
+        for pattern in ("*.py", "*.json")
+        for path in _PACKAGE.rglob(pattern)
         if path.stem.isidentifier() and path.parent.name.isidentifier()  # not an editor's copy
     }
 

@@ -14,13 +14,12 @@ from collections.abc import Callable
 from concurrent.futures import CancelledError, Future, wait
 from typing import Any
 
-import cloudpickle
-
 from kofn.base.errors import InputError, RunError
 from kofn.base.monitor import Monitor
 from kofn.base.text import plural, quote
 from kofn.execution.backends import Backend, BackendError
 from kofn.execution.environment import Environment, differences, environment
+from kofn.execution.pickling import DifferentWorkerError, pickled
 from kofn.execution.tasks import Task
 
 _CONNECT_SECONDS = 4.0
@@ -33,27 +32,9 @@ _RESUME = "Finished work is kept: the same command resumes."
 
 # Workers evaluate these texts. Unlike a pickled function, a text can be read by any worker, so one
 # that lacks kofn answers with an ordinary ImportError.
-_THIS_MODULE = f"__import__('importlib').import_module('{__name__}')"
-_DESCRIBE = f"{_THIS_MODULE}.environment()"
-_PERFORM = f"{_THIS_MODULE}.perform_packed(expected, shared, call)"
-
-
-class _DifferentWorkerError(Exception):
-    """Raised on a worker whose results might differ from the client's."""
-
-
-def perform_packed(expected: Environment, shared: bytes, call: bytes) -> Any:
-    """What a worker runs. It checks itself each time, since workers can join at any moment."""
-    if different := differences(environment(), expected):
-        raise _DifferentWorkerError(different)
-    try:
-        (work, arguments), shared_argument = pickle.loads(call), pickle.loads(shared)
-    except (ImportError, AttributeError) as error:
-        raise RunError(
-            f"A Dask worker cannot load your Python class ({error}). Install its module on every "
-            "worker, or define the class in the script that calls kofn.run."
-        ) from error
-    return work(shared_argument, *arguments, lambda done: None)
+_IMPORT = "__import__('importlib').import_module"
+_DESCRIBE = f"{_IMPORT}('kofn.execution.environment').environment()"
+_PERFORM = f"{_IMPORT}('kofn.execution.pickling').perform(expected, shared, call)"
 
 
 def _in_background(call: Callable[[], Any]) -> Future[Any]:
@@ -79,7 +60,7 @@ class DaskBackend(Backend):
             raise InputError("cluster needs a scheduler's address, or a dask.distributed.Client.")
         self.client = _connect(cluster) if self.owns_client else cluster
         self.executor = self.client.get_executor(pure=False)
-        self._shared: tuple[object, Any] | None = None
+        self._shared: tuple[object, Any, Environment] | None = None
         self._errors_seen: set[type] = set()
         self._threads = 0
         try:
@@ -143,13 +124,19 @@ class DaskBackend(Backend):
 
     def submit(self, task: Task) -> Future[Any]:
         if self._shared is None or self._shared[0] is not task.shared:
-            # As a task of its own, and not scattered, it survives the loss of its worker.
-            sent = self.client.submit(bytes, cloudpickle.dumps(task.shared), pure=False)
-            self._shared = task.shared, sent
+            try:
+                data, imports = pickled(task.shared)
+            except pickle.PicklingError as error:
+                raise BackendError(
+                    f"Your Python class cannot be sent to the cluster ({error}). Let it open files "
+                    "and make locks in its methods, or run without the cluster."
+                ) from error
+            # Dask repeats a task whose result was lost with its worker; scattered data it cannot.
+            self._shared = task.shared, self.client.submit(bytes, data, pure=False), imports
         names = {
-            "expected": environment(),
+            "expected": environment() | self._shared[2],
             "shared": self._shared[1],
-            "call": cloudpickle.dumps((task.work, task.arguments)),
+            "call": pickled((task.work, task.arguments)).data,
         }
         future: Future[Any] = self.executor.submit(eval, _PERFORM, names)
         return future
@@ -173,7 +160,7 @@ class DaskBackend(Backend):
             if type(error) not in self._errors_seen:  # a worker that joined later may be the cause
                 self._errors_seen.add(type(error))
                 self._check_workers()
-            if isinstance(error, _DifferentWorkerError):
+            if isinstance(error, DifferentWorkerError):
                 raise _unfit(f"A Dask worker has {error}, which can change the results.") from None
             if isinstance(error, ImportError):
                 raise _unfit(f"A Dask worker cannot import what it needs ({error}).") from None

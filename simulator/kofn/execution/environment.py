@@ -9,7 +9,7 @@ from kofn.base.compiled import source_digest, source_files
 Environment = dict[str, str]
 
 # They draw the random numbers, search for designs, compile the kernels and order the events.
-_LIBRARIES = ("numpy", "scipy", "numba", "llvmlite", "simpy")
+LIBRARIES = ("numpy", "scipy", "numba", "llvmlite", "simpy")
 # Taken on import, so that it describes the code in memory even if the files are replaced later.
 _SOURCE = source_digest(source_files())
 
@@ -20,7 +20,7 @@ def environment() -> Environment:
     return {
         "kofn source": _SOURCE,
         "Python": f"{sys.version_info.major}.{sys.version_info.minor}",
-        **{name: importlib.import_module(name).__version__ for name in _LIBRARIES},
+        **{name: importlib.import_module(name).__version__ for name in LIBRARIES},
     }
 
 

@@ -6,7 +6,7 @@ from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
 from typing import Any
 
 from kofn.base.monitor import Monitor
-from kofn.execution.backends import Backend, BackendError, LocalBackend, ReplacedError, cores
+from kofn.execution.backends import Backend, BackendError, LocalBackend, UnusableError, cores
 from kofn.execution.cluster import DaskBackend
 from kofn.execution.tasks import Task
 
@@ -117,9 +117,7 @@ class Workers:
     def _lose_backend(self, error: BrokenExecutor) -> None:
         """Go on in this process alone, and do again what the workers had not finished."""
         if self.backend:
-            cause = "A worker process was ended"
-            if isinstance(error, ReplacedError):
-                cause = "kofn or a library has changed on disk since this process started"
+            cause = error if isinstance(error, UnusableError) else "A worker process was ended"
             self.monitor.note(f"{cause}, so the run goes on in one process.")
             self.backend.close()
         self.waiting.extend(self.running.values())
