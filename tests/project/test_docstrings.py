@@ -14,7 +14,7 @@ PUBLIC = {
     **{f"kofn.{name}": getattr(kofn, name) for name in kofn.__all__},
     **{f"kofn.plots.{name}": getattr(kofn.plots, name) for name in kofn.plots.__all__},
 }
-UNDOCUMENTED = {"Design", "Evaluation", "SchedulerState", "design", "evaluate", "tolerance"}
+UNDOCUMENTED = {"SchedulerState"}
 pytestmark = pytest.mark.usefixtures("no_figures")
 
 

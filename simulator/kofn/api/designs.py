@@ -1,70 +1,279 @@
 """Making and judging one design."""
 
 import os
+from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from kofn import geometry
 from kofn.base.decode import shown
+from kofn.base.errors import InputError
 from kofn.report.progress import Console
 
-if TYPE_CHECKING:
-    from kofn.files.designs import DesignFile
+DesignLike = ArrayLike | os.PathLike[str] | geometry.Layout
+Columns = str | Sequence[str | int]
+FileName = str | os.PathLike[str]
 
-DesignLike = ArrayLike | os.PathLike[str] | geometry.Design
+
+def _sensors(
+    given: DesignLike,
+    subject: str,
+    dimension: int | None,
+    columns: Columns | None,
+    at: ArrayLike | None,
+) -> geometry.Sensors:
+    """The sensors of a file, a design or a table. How a file was read goes to standard error."""
+    if isinstance(given, str | os.PathLike):
+        return _read(Path(given), dimension, columns, at)
+    if columns is not None:
+        raise InputError("columns chooses among a file's columns. Slice an array yourself.")
+    if isinstance(given, geometry.Layout):
+        # Its vectors are directions already, whatever it was made from.
+        if at is not None and subject == "The design":
+            raise InputError("at needs positions, but a design holds directions. Remove at.")
+        return geometry.Sensors(given.vectors, given.sigma, given.names, given.components)
+    sensors = geometry.Sensors(geometry.checked_table(given, subject))
+    return sensors if at is None else geometry.seen_from(sensors, at)
+
+
+def _read(
+    path: Path, dimension: int | None, columns: Columns | None, at: ArrayLike | None
+) -> geometry.Sensors:
+    from kofn.files.designs import read_design
+
+    if isinstance(columns, str):
+        columns = [column.strip() for column in columns.split(",")]
+    if at is not None:
+        dimension = dimension or len(geometry.checked_target(at))
+    try:
+        file = read_design(path, dimension=dimension, columns=columns, positions=at is not None)
+    except InputError:
+        if at is None:
+            raise
+        # If only the target's length is at fault, `from_file` says that more plainly.
+        file = read_design(path, columns=columns, positions=True)
+        if file.vectors.shape[1] == np.size(at):
+            raise
+    for text in (file.description, *file.notes, *geometry.position_hints(file, at)):
+        Console().note(f"{shown(path)}: {text}")
+    try:
+        return geometry.from_file(file, at)
+    except InputError as error:
+        raise InputError(f"{shown(path)}: {error}") from None
+
+
+def _check_outputs(out: FileName | None, figure: FileName | None) -> None:
+    """Refuse before a long search what could not be written after it."""
+    if out is None and figure is None:
+        return
+    from kofn.files.design_writer import FIGURE_SUFFIXES, check_writable
+
+    if out is not None:
+        check_writable(Path(out))
+    if figure is not None:
+        check_writable(Path(figure), FIGURE_SUFFIXES)
+
+
+def _write(layout: geometry.Layout, out: FileName | None, figure: FileName | None) -> None:
+    if out is not None:
+        from kofn.files.design_writer import write_design
+
+        angles = geometry.angles_of(layout.vectors)
+        write_design(Path(out), layout.vectors, layout.names, layout.sigma, angles)
+    if figure is not None:
+        from kofn.report.figures.directions import write_figure
+
+        write_figure(Path(figure), layout)
 
 
 def design(
     sensors: int,
     active: int,
-    dimension: int = 2,
+    dimension: int | None = None,
     *,
     method: str = "optimal",
     objective: str = "sigma_min",
     seed: int = 1,
     effort: float = 1.0,
+    candidates: DesignLike | None = None,
+    keep: DesignLike | None = None,
+    cone: float | None = None,
+    sigma: ArrayLike | None = None,
+    at: ArrayLike | None = None,
+    columns: Columns | None = None,
+    tie_break: bool = False,
+    out: FileName | None = None,
+    figure: FileName | None = None,
 ) -> geometry.Design:
-    """Place N unit sensors in M dimensions for subsets of K. The same arguments repeat exactly."""
+    """Point N sensors so that any K of them estimate a signal of M components well.
+
+    The same arguments give the same design.
+
+    Args:
+        sensors: N, which counts the kept sensors.
+        active: K, the number that work at a time.
+        dimension: M. By default that of `candidates` or `keep`, or else 2.
+        method: `optimal`, or the baselines `uniform` and `random`.
+        objective: What `optimal` makes best: the worst subset's `sigma_min`, `condition` or
+            `mse`, or `mean_mse` over all subsets.
+        seed: Seeds a search or a random design.
+        effort: Scales the work of a search.
+        candidates: The rows to choose from, each at most once: a design file, a `Design`, or an
+            array of shape (rows, M).
+        keep: Sensors in place, given in the same ways. They become the first rows, unchanged.
+        cone: A half-angle in degrees about the last axis. The added sensors point inside it.
+        sigma: The noise's standard deviation, in the readings' unit: one value, or one for each
+            sensor or candidate. The figures are then those of weighted least squares.
+        at: A target's M coordinates. The rows of `candidates` and `keep` are then the positions
+            of range sensors, in the same unit.
+        columns: The columns to read from the file of `candidates`, or else of `keep`.
+        tie_break: For equal sensors that may point anywhere, search among the equally good
+            designs for the best at K − 1. Under any limit that is always done.
+        out: A .csv, .tsv, .txt, .xlsx or .npy file to write the design to.
+        figure: A .png, .pdf or .svg file to draw it in.
+
+    Raises:
+        InputError: An argument or a file is wrong, or a limit cannot be met.
+
+    Example:
+        >>> round(kofn.design(12, 3).sigma_min, 4)
+        0.4209
+        >>> faces = [[1, 0], [0.8, 0.6], [0.6, 0.8], [0, 1]]
+        >>> best = kofn.design(2, 2, candidates=faces)
+        >>> best.chosen, best.status
+        ((0, 3), 'proven')
+    """
+    _check_outputs(out, figure)
+    if candidates is None and keep is None:
+        for name, value in (("at", at), ("columns", columns)):
+            if value is not None:
+                raise InputError(
+                    f"{name} says how to read the candidates or the kept sensors, but there are "
+                    "none. Give --from FILE or --keep FILE (in Python, candidates or keep)."
+                )
+    offered = kept = None
+    if candidates is not None:
+        offered = _sensors(candidates, "The candidates", dimension, columns, at)
+        dimension = offered.vectors.shape[1] if dimension is None else dimension
+    if keep is not None:
+        kept = _sensors(keep, "The kept sensors", dimension, None if offered else columns, at)
+        dimension = kept.vectors.shape[1] if dimension is None else dimension
     with Console() as console:
-        if objective != "sigma_min" and method in ("uniform", "random"):
-            console.note(f"The objective has no effect on a {method} design.")
-        return geometry.design(
+        if method in ("uniform", "random"):
+            for name, is_set in (("objective", objective != "sigma_min"), ("tie-break", tie_break)):
+                if is_set:
+                    console.note(f"The {name} has no effect on a {method} design.")
+        made = geometry.design(
             sensors,
             active,
-            dimension,
+            2 if dimension is None else dimension,
             method=method,
             objective=objective,
             seed=seed,
             effort=effort,
+            constraints=geometry.Constraints(offered, kept, cone, sigma),
+            tie_break=tie_break,
+            turn_upright=True,
             progress=lambda done: console.progress("Searching", done),
         )
+        for note in made.notes:
+            console.note(note)
+    _write(made, out, figure)
+    return made
 
 
-def _vectors(given: DesignLike) -> ArrayLike:
-    if isinstance(given, geometry.Design):
-        return given.vectors
-    if not isinstance(given, str | os.PathLike):
-        return given
-    return read_and_tell(Path(given)).vectors
+def _judged_sensors(
+    design: DesignLike,
+    dimension: int | None,
+    columns: Columns | None,
+    sigma: ArrayLike | None,
+    at: ArrayLike | None,
+) -> geometry.Sensors:
+    sensors = _sensors(design, "The design", dimension, columns, at)
+    if dimension not in (None, size := sensors.vectors.shape[1]):
+        raise InputError(f"The design has dimension {size}, not {dimension}. Remove dimension.")
+    if sigma is not None and sensors.sigma is not None:
+        Console().note("The sigma that was given replaces the design's own.")
+    return geometry.with_sigma(sensors, sigma)
 
 
-def read_and_tell(path: Path, dimension: int | None = None) -> "DesignFile":
-    """Read a design file, and say on standard error how it was read."""
-    from kofn.files.designs import read_design
+def evaluate(
+    design: DesignLike,
+    active: int,
+    *,
+    dimension: int | None = None,
+    columns: Columns | None = None,
+    sigma: ArrayLike | None = None,
+    at: ArrayLike | None = None,
+    figure: FileName | None = None,
+) -> geometry.Layout:
+    """Judge a design over all its subsets of K sensors.
 
-    file = read_design(path, dimension=dimension)
-    for text in (file.description, *file.notes):
-        Console().note(f"{shown(path)}: {text}")
-    return file
+    Args:
+        design: A `Design`, a design file, or an array of shape (N, M) with rows of any length.
+        active: K, the number that work at a time.
+        dimension: M. It settles a file that is ambiguous, such as one with a coordinate a line.
+        columns: The file's columns to read, by heading or by position from 1. For a file with no
+            header, words such as `azimuth_deg` name its columns in order.
+        sigma: The noise's standard deviation, in the readings' unit: one value, or one for each
+            sensor. With it, or with the design's own, the figures are those of weighted least
+            squares at that noise. Otherwise they are at unit noise.
+        at: A target's M coordinates. The rows are then the positions of range sensors.
+        figure: A .png, .pdf or .svg file to draw the design in.
+
+    Returns:
+        An `Evaluation`, with the sensors' `vectors`, their angles, and `wrong_readings`.
+
+    Raises:
+        InputError: An argument or the file is wrong.
+
+    Example:
+        >>> judged = kofn.evaluate([[1, 0], [0, 1], [0.6, 0.8]], 2)
+        >>> judged.worst_subset, round(judged.worst_mse, 3)
+        ((1, 2), 5.556)
+        >>> anchors = [[0, 0], [10, 0], [10, 10], [0, 10]]
+        >>> round(kofn.evaluate(anchors, 4, at=(5, 5), sigma=0.1).worst_mse, 6)
+        0.01
+    """
+    _check_outputs(None, figure)
+    sensors = _judged_sensors(design, dimension, columns, sigma, at)
+    try:
+        layout = geometry.judge(sensors, active)
+    except InputError as error:
+        if isinstance(design, str | os.PathLike):
+            raise InputError(f"{shown(Path(design))}: {error}") from None
+        raise
+    _write(layout, None, figure)
+    return layout
 
 
-def evaluate(design: DesignLike, active: int) -> geometry.Evaluation:
-    """Judge a design, a design file or a table with one row for each sensor, over its K-subsets."""
-    return geometry.evaluate(_vectors(design), active)
+def tolerance(
+    design: DesignLike,
+    active: int,
+    degrees: float,
+    *,
+    dimension: int | None = None,
+    columns: Columns | None = None,
+    sigma: ArrayLike | None = None,
+    at: ArrayLike | None = None,
+) -> geometry.Tolerance:
+    """Find how much of a design's worst σmin survives errors in mounting.
 
+    Args:
+        design: A `Design`, a design file, or an array of shape (N, M).
+        active: K, the number that work at a time.
+        degrees: How far each sensor may be turned from its direction.
+        dimension, columns, sigma, at: As for `evaluate`.
 
-def tolerance(design: DesignLike, active: int, degrees: float) -> geometry.Tolerance:
-    """The worst σmin with each sensor turned by up to `degrees`: `guaranteed`, and `attained`."""
-    return geometry.tolerance(_vectors(design), active, degrees)
+    Returns:
+        `guaranteed`, a certified floor under the worst σmin of any such mounting, and `attained`,
+        the σmin of the worst one found.
+
+    Example:
+        >>> round(kofn.tolerance([[1, 0], [0, 1]], 2, degrees=15).guaranteed, 4)
+        0.7071
+    """
+    sensors = _judged_sensors(design, dimension, columns, sigma, at)
+    return geometry.tolerance(geometry.weighted(sensors.vectors, sensors.sigma), active, degrees)

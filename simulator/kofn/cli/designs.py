@@ -2,12 +2,12 @@
 
 import sys
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
 from kofn.base.errors import InputError
-from kofn.base.text import canonical, visible
+from kofn.base.text import canonical, quote, visible
 
 if TYPE_CHECKING:
     from kofn.report.design_text import Assessment
@@ -18,24 +18,73 @@ Degrees = Annotated[
     float | None,
     Option(min=0, max=180, metavar="D", help="Show what survives mounting errors of D degrees."),
 ]
+Sigma = Annotated[
+    str | None,
+    Option(metavar="S[,S...]", help="The noise: one value, or one for each sensor."),
+]
+Target = Annotated[
+    str | None,
+    Option(metavar="X,Y[,Z]", help="Rows are positions of range sensors; the target is here."),
+]
+Columns = Annotated[
+    str | None,
+    Option(metavar="A,B,...", help="The file's columns to read, or names for bare columns."),
+]
+FigureFile = Annotated[
+    Path | None, Option(metavar="FILE", help="Draw the sensors in a .png, .pdf or .svg file.")
+]
 
 
-def _show(assessment: "Assessment", as_json: bool) -> None:
+def _numbers(option: str, text: str | None, example: str) -> list[float] | None:
+    if text is None:
+        return None
+    try:
+        return [float(word) for word in text.replace("−", "-").strip("[]() ").split(",")]
+    except ValueError:
+        raise InputError(
+            f"{option} needs numbers with commas between them and no unit, such as {example}, not "
+            f"{quote(text)}."
+        ) from None
+
+
+def _show(assessment: "Assessment", as_json: bool, *written: Path | None) -> None:
     from kofn.report import design_text
 
+    for path in filter(None, written):
+        print(f"Wrote {visible(str(path))}", file=sys.stderr)
     print((design_text.as_json if as_json else design_text.as_text)(assessment), flush=True)
-    if warning := design_text.warning(assessment):
+    for warning in design_text.warnings(assessment):
         print(warning, file=sys.stderr)
 
 
 def design(
     sensors: Annotated[int, Option("-n", "--sensors", metavar="N", help="Sensors in all.")],
     active: Active,
-    dimension: Annotated[int, Option("-m", "--dimension", metavar="M", help="Of the signal.")] = 2,
+    dimension: Annotated[
+        int | None,
+        Option("-m", "--dimension", metavar="M", help="Of the signal. Default: a file's, or 2."),
+    ] = None,
     method: Annotated[str, Option(metavar="NAME", help="optimal, uniform or random.")] = "optimal",
     objective: Annotated[
-        str | None, Option(metavar="NAME", help="sigma_min (the default), condition or mse.")
+        str | None,
+        Option(metavar="NAME", help="sigma_min (the default), condition, mse or mean_mse."),
     ] = None,
+    candidates: Annotated[
+        Path | None,
+        Option("--from", metavar="FILE", help="Choose among these rows, each at most once."),
+    ] = None,
+    keep: Annotated[
+        Path | None, Option(metavar="FILE", help="Sensors in place. N counts them.")
+    ] = None,
+    cone: Annotated[
+        float | None, Option(metavar="DEG", help="Point within DEG degrees of the last axis.")
+    ] = None,
+    sigma: Sigma = None,
+    at: Target = None,
+    columns: Columns = None,
+    tie_break: Annotated[
+        bool, Option("--tie-break", help="Of equally good free designs, take the best at K - 1.")
+    ] = False,
     seed: Annotated[
         int | None, Option(metavar="S", help="For a search or a random design. Default: 1.")
     ] = None,
@@ -46,27 +95,50 @@ def design(
     out: Annotated[
         Path | None, Option(metavar="FILE", help="Write it as .csv, .tsv, .txt, .xlsx or .npy.")
     ] = None,
+    figure: FigureFile = None,
     as_json: Json = False,
 ) -> None:
     """Point N sensors so that the worst K are as good as can be."""
     from kofn import geometry
     from kofn.api import designs
     from kofn.report.design_text import assess
+    from kofn.report.progress import Console
 
-    if out:
-        from kofn.files.design_writer import check_writable, write_design
-
-        check_writable(out)
     method = canonical(method)
-    given = {"objective": objective and canonical(objective), "seed": seed, "effort": effort}
-    options = {key: value for key, value in given.items() if value is not None}
-    for key in options.keys() & {"seed", "effort"} & {*geometry.UNUSED_OPTIONS.get(method, ())}:
+    search: dict[str, Any] = {"seed": seed, "effort": effort}
+    search = {key: value for key, value in search.items() if value is not None}
+    for key in search.keys() & {*geometry.UNUSED_OPTIONS.get(method, ())}:
         print(f"--{key} has no effect on a {method} design.", file=sys.stderr)
-    made = designs.design(sensors, active, dimension, method=method, **options)  # type: ignore[arg-type]
-    if out:
-        write_design(out, made.vectors)
-        print(f"Wrote {visible(str(out))}", file=sys.stderr)
-    _show(assess(made.vectors, made, tolerance_deg), as_json)
+    made = designs.design(
+        sensors,
+        active,
+        dimension,
+        method=method,
+        objective=canonical(objective or "sigma_min"),
+        candidates=candidates,
+        keep=keep,
+        cone=cone,
+        sigma=_numbers("--sigma", sigma, "0.1,0.1,0.3"),
+        at=_numbers("--at", at, "3,2"),
+        columns=columns,
+        tie_break=tie_break,
+        out=out,
+        figure=figure,
+        **search,
+    )
+    rival = None
+    if made.objective == "mean_mse" and method == "optimal":
+        with Console() as console:
+            rival = geometry.design(
+                sensors,
+                active,
+                made.dimension,
+                constraints=made.constraints,
+                tie_break=tie_break,
+                progress=lambda done: console.progress("Designing for the worst case too", done),
+                **search,
+            )
+    _show(assess(made, tolerance_deg, rival, tie_break), as_json, out, figure)
 
 
 def evaluate(
@@ -76,17 +148,24 @@ def evaluate(
         int | None,
         Option("-m", "--dimension", metavar="M", help="Settles a file that is ambiguous."),
     ] = None,
+    columns: Columns = None,
+    sigma: Sigma = None,
+    at: Target = None,
     tolerance_deg: Degrees = None,
+    figure: FigureFile = None,
     as_json: Json = False,
 ) -> None:
-    """Find the worst K sensors of a design, and its errors."""
-    from kofn import geometry
-    from kofn.api.designs import read_and_tell
+    """Find the worst K sensors of a design, its errors, and the wrong readings it can catch."""
+    from kofn.api import designs
     from kofn.report.design_text import assess
 
-    read = read_and_tell(file, dimension)
-    try:
-        evaluation = geometry.evaluate(read.vectors, active)
-    except InputError as error:
-        raise InputError(f"{file}: {error}") from None
-    _show(assess(read.vectors, evaluation, tolerance_deg, read.names, read.components), as_json)
+    layout = designs.evaluate(
+        file,
+        active,
+        dimension=dimension,
+        columns=columns,
+        sigma=_numbers("--sigma", sigma, "0.1,0.1,0.3"),
+        at=_numbers("--at", at, "3,2"),
+        figure=figure,
+    )
+    _show(assess(layout, tolerance_deg), as_json, figure)

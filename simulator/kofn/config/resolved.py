@@ -13,7 +13,8 @@ from kofn.config.layers import Tree
 from kofn.settings.fields import plain
 from kofn.settings.yaml_tree import Node
 
-_TEXT_KEYS = ("label", "file", "columns", "magnitude", "direction_deg", "scenario")
+_PATH_KEYS = ("file", "scenario", "candidates", "keep")
+_TEXT_KEYS = ("label", "columns", "magnitude", "direction_deg", *_PATH_KEYS)
 
 
 def _relative(path: Path, folder: Path) -> str:
@@ -29,11 +30,12 @@ def _typed(node: Node, key: str, folder: Path) -> Any:
     if isinstance(value, dict):
         return {name: _typed(item, name, folder) for name, item in value.items()}
     if isinstance(value, list):
+        key = "vectors" if key in ("candidates", "keep") else key  # rows, not a file
         return [_typed(item, key, folder) for item in value]
     if value is None:
         return None
     text = sweep.label(node)
-    is_path = key in ("file", "scenario") or (key == "designs" and "." in text)
+    is_path = key in _PATH_KEYS or (key == "designs" and "." in text)
     if is_path and node.location.folder != folder and not text.startswith("~"):
         return text if os.path.isabs(text) else _relative(node.location.folder / text, folder)
     return text if key in _TEXT_KEYS else sweep.as_typed(text)

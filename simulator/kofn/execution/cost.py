@@ -66,5 +66,6 @@ def design_seconds(request: Request) -> float:
     recipe = request.source
     if isinstance(recipe, Recipe) and recipe.method == "optimal":
         searched = find_theorem(recipe.sensors, recipe.active, recipe.dimension) is None
+        searched |= bool(recipe.constraints) or recipe.tie_break or recipe.objective == "mean_mse"
         return recipe.effort * (recipe.dimension - 1) ** 2 if searched else 0.01
     return 0.01

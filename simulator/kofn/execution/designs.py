@@ -6,23 +6,51 @@ from dataclasses import fields
 from kofn import geometry
 from kofn.config.cells import Request
 from kofn.config.designs import Recipe
-from kofn.results.evaluated import EvaluatedDesign
+from kofn.results.evaluated import EvaluatedDesign, other_active_basis
+
+_MOST_UNCHOSEN = 5000  # candidates that are saved for the figure
+
+
+def _origin(design: geometry.Design, active: int) -> tuple[str, str]:
+    """The status and its basis in a study at this K."""
+    if design.status == "baseline":
+        return design.status, design.basis
+    if design.active != active:
+        return "baseline", other_active_basis(design.active)
+    scope = [design.basis]
+    if design.objective != "sigma_min":
+        scope.append(f"for {design.objective}")
+    if design.kept:
+        scope.append(f"with {design.kept:,} kept")
+    if design.cone_deg is not None:
+        scope.append(f"within a cone of {design.cone_deg:g}°")
+    if design.sigma and len(set(design.sigma)) > 1:
+        scope.append("under weighted least squares")
+    return design.status, ", ".join(scope)
 
 
 def make_design(request: Request, progress: Callable[[float], None]) -> EvaluatedDesign:
+    """Make or take the design, and judge it at the request's K and at unit noise."""
     source, active = request.source, request.active
-    if isinstance(source, Recipe):
-        design = source.make(progress)
-        vectors, names, basis = design.vectors, None, design.basis
-        status: str = design.status
+    if not isinstance(source, Recipe):
+        vectors = source.vectors
+        judged = geometry.evaluate(vectors, active), geometry.fragile(vectors, active)
+        return EvaluatedDesign(vectors, source.names, "given", "as given", *judged, source.sigma)
+    design = source.make(progress)
+    vectors, unchosen = design.vectors, design.unchosen
+    if design.active == active and design.sigma is None:
         figures = {f.name: getattr(design, f.name) for f in fields(geometry.Evaluation)}
         evaluation = geometry.Evaluation(**figures)
-        if source.active != active:
-            evaluation = geometry.evaluate(vectors, active)
-            basis += f", for K = {source.active}"
     else:
-        vectors, names, status, basis = source.vectors, source.names, "given", "as given"
         evaluation = geometry.evaluate(vectors, active)
     return EvaluatedDesign(
-        vectors, names, status, basis, evaluation, geometry.fragile(vectors, active)
+        vectors,
+        design.names,
+        *_origin(design, active),
+        evaluation,
+        geometry.fragile(vectors, active),
+        design.sigma,
+        design.kept,
+        design.cone_deg,
+        None if unchosen is None else unchosen[:: 1 + len(unchosen) // _MOST_UNCHOSEN],
     )

@@ -1,10 +1,12 @@
 """Write a design so that `read_design` gives back every bit of it."""
 
+import csv
 import io
 import os
 import tempfile
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import BinaryIO
+from typing import BinaryIO, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -12,22 +14,31 @@ from numpy.typing import ArrayLike, NDArray
 from kofn.base.atomic import write_atomically
 from kofn.base.decode import shown
 from kofn.base.errors import InputError
+from kofn.base.text import spreadsheet_text, visible
 from kofn.files.tables.headings import default_components
 
 _DELIMITERS = {".csv": ",", ".tsv": "\t", ".txt": " "}
 _SUFFIXES = (*_DELIMITERS, ".npy", ".xlsx")
+FIGURE_SUFFIXES = (".png", ".pdf", ".svg")
 # openpyxl needs about 60 bytes a number, and the reader limits what a workbook unpacks to.
 _WORKBOOK_NUMBERS = 1_000_000
 # A number takes up to 25 characters, and the reader limits the size of a file.
 _TEXT_NUMBERS = 8_000_000
 
 
-def check_writable(path: Path) -> None:
+class _Table(NamedTuple):
+    headings: list[str]
+    numbers: NDArray[np.float64]
+    """Shape (N, headings)."""
+    names: Sequence[str] | None
+
+
+def check_writable(path: Path, suffixes: Sequence[str] = _SUFFIXES) -> None:
     """Refuse now, before a long search, a path that `write_design` would refuse after it."""
-    if path.suffix.lower() not in _SUFFIXES:
+    if path.suffix.lower() not in suffixes:
         raise InputError(
             f"{shown(path)}: the ending of the name chooses the format. Use one of "
-            f"{', '.join(_SUFFIXES)}."
+            f"{', '.join(suffixes)}."
         )
     try:
         target = Path(os.path.realpath(path))
@@ -45,26 +56,59 @@ def check_writable(path: Path) -> None:
         raise _unwritable(path, error) from None
 
 
-def write_design(path: Path, vectors: ArrayLike) -> None:
-    """Write N×M vectors in the format that the suffix names: all of the file, or none of it."""
+def _table(
+    vectors: NDArray[np.float64], names: Sequence[str] | None, extras: Mapping[str, ArrayLike]
+) -> _Table:
+    headings = [*default_components(vectors.shape[1]), *extras]
+    return _Table(headings, np.column_stack([vectors, *extras.values()]), names)
+
+
+def write_design(
+    path: Path,
+    vectors: ArrayLike,
+    names: Sequence[str] | None = None,
+    sigma: Sequence[float] | None = None,
+    angles: Mapping[str, ArrayLike] | None = None,
+) -> None:
+    """Write a design in the format that the suffix names: all of the file, or none of it.
+
+    Args:
+        path: The file.
+        vectors: Shape (N, M).
+        names: Each sensor's name. An .npy file has no room for them.
+        sigma: Each sensor's noise.
+        angles: Columns in degrees by heading, to stand beside the components. They are left out
+            of an .npy file, and where they would take a file past its limit.
+    """
     check_writable(path)
     matrix, suffix = np.asarray(vectors, dtype=np.float64), path.suffix.lower()
+    extras: dict[str, ArrayLike] = {"sigma": sigma} if sigma else {}
+    size = matrix.size + len(matrix) * len(extras)
     most = _WORKBOOK_NUMBERS if suffix == ".xlsx" else _TEXT_NUMBERS
-    if suffix != ".npy" and matrix.size > most:
+    if suffix != ".npy" and size > most:
         raise InputError(
-            f"{shown(path)}: {matrix.size:,} numbers are past the limit of {most:,} for {suffix}. "
+            f"{shown(path)}: {size:,} numbers are past the limit of {most:,} for {suffix}. "
             "Use .npy."
         )
-    stream = io.BytesIO()
+    if angles and suffix != ".npy" and size + len(matrix) * len(angles) <= most:
+        extras = {**angles, **extras}
+    table, stream = _table(matrix, names, extras), io.BytesIO()
+    if suffix == ".npy":
+        _write_array(stream, table)
+    elif suffix == ".xlsx":
+        try:
+            _write_workbook(stream, table)
+        except OSError as error:  # openpyxl goes through a temporary file
+            raise _unwritable(path, error) from None
+    else:
+        _write_text(stream, table, _DELIMITERS[suffix])
+    write_file(path, stream.getvalue())
+
+
+def write_file(path: Path, content: bytes) -> None:
+    """Write all of a file that the user named, or none of it. A link is followed, not replaced."""
     try:
-        if suffix == ".npy":
-            _write_array(stream, matrix)
-        elif suffix == ".xlsx":
-            _write_workbook(stream, matrix)
-        else:
-            _write_text(stream, matrix, _DELIMITERS[suffix])
-        # A link is followed, not replaced.
-        write_atomically(Path(os.path.realpath(path)), stream.getvalue())
+        write_atomically(Path(os.path.realpath(path)), content)
     except OSError as error:
         raise _unwritable(path, error) from None
 
@@ -74,41 +118,58 @@ def _unwritable(path: Path, error: Exception) -> InputError:
     return InputError(f"{shown(path)} cannot be written ({reason}). Choose another place.")
 
 
-def design_text(vectors: NDArray[np.float64]) -> bytes:
-    """The content of a .csv design file."""
+def design_text(vectors: NDArray[np.float64], sigma: Sequence[float] | None = None) -> bytes:
+    """The content of a .csv file with these vectors (N, M), and each sensor's noise if given."""
     stream = io.BytesIO()
-    _write_text(stream, vectors, ",")
+    _write_text(stream, _table(vectors, None, {"sigma": sigma} if sigma else {}), ",")
     return stream.getvalue()
 
 
-def _write_text(stream: BinaryIO, matrix: NDArray[np.float64], delimiter: str) -> None:
-    stream.write(f"{delimiter.join(default_components(matrix.shape[1]))}\n".encode())
-    for start in range(0, len(matrix), 4096):
-        rows = matrix[start : start + 4096].tolist()
-        stream.write("".join(f"{delimiter.join(map(repr, row))}\n" for row in rows).encode())
+def _rows(numbers: NDArray[np.float64]) -> Iterator[list[str]]:
+    for start in range(0, len(numbers), 4096):
+        yield from (list(map(repr, row)) for row in numbers[start : start + 4096].tolist())
 
 
-def _write_array(stream: BinaryIO, matrix: NDArray[np.float64]) -> None:
-    sensors, dimension = matrix.shape
-    if sensors >= dimension:
-        np.save(stream, matrix)
+def _write_text(stream: BinaryIO, table: _Table, delimiter: str) -> None:
+    names, headings, rows = table.names, table.headings, _rows(table.numbers)
+    if names:
+        # Names may hold spaces. They come last, where a leading # cannot make a comment.
+        delimiter = delimiter.replace(" ", "\t")
+        headings = [*headings, "name"]
+        rows = ([*row, spreadsheet_text(name)] for row, name in zip(rows, names, strict=True))
+    # Excel needs the byte-order mark to read names that are not ASCII.
+    encoding = "utf-8" if "".join(names or ()).isascii() else "utf-8-sig"
+    text = io.TextIOWrapper(stream, encoding, newline="")
+    writer = csv.writer(text, delimiter=delimiter, lineterminator="\n")
+    writer.writerow(headings)
+    writer.writerows(rows)
+    text.detach()
+
+
+def _write_array(stream: BinaryIO, table: _Table) -> None:
+    sensors, width = table.numbers.shape
+    if sensors >= width and "sigma" not in table.headings:
+        np.save(stream, table.numbers)
         return
     # A bare wide array would be read as the paper's M×N matrix; named fields act as a header.
-    fields = np.dtype([(name, np.float64) for name in default_components(dimension)])
-    np.save(stream, np.ascontiguousarray(matrix).view(fields).ravel())
+    fields = np.dtype([(name, np.float64) for name in table.headings])
+    np.save(stream, np.ascontiguousarray(table.numbers).view(fields).ravel())
 
 
-def _write_workbook(stream: BinaryIO, matrix: NDArray[np.float64]) -> None:
+def _write_workbook(stream: BinaryIO, table: _Table) -> None:
     from openpyxl import Workbook
     from openpyxl.cell import WriteOnlyCell
 
     book = Workbook(write_only=True)
     sheet = book.create_sheet("design")
-    sheet.append(default_components(matrix.shape[1]))
-    for row in matrix:
+    sheet.append([*table.headings, "name"] if table.names else table.headings)
+    for sensor, row in enumerate(_rows(table.numbers)):
         # openpyxl rounds floats to 16 digits, one too few; text typed as a number keeps all 17.
-        cells = [WriteOnlyCell(sheet, repr(value)) for value in row.tolist()]
+        cells = [WriteOnlyCell(sheet, value) for value in row]
         for cell in cells:
             cell.data_type = "n"
+        if table.names:
+            cells.append(WriteOnlyCell(sheet, visible(table.names[sensor])))
+            cells[-1].data_type = "s"  # never a formula
         sheet.append(cells)
     book.save(stream)

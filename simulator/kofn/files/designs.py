@@ -128,7 +128,10 @@ def read_design(
 
 
 def _name(cell: str | float) -> str:
-    return cell if isinstance(cell, str) else f"{cell:.15g}"
+    if not isinstance(cell, str):
+        return f"{cell:.15g}"
+    # An apostrophe keeps a spreadsheet from reading a name such as +X as a formula.
+    return cell[1:] if cell.startswith(("'=", "'+", "'-", "'@")) else cell
 
 
 def _is_numbered(

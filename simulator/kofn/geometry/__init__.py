@@ -1,7 +1,11 @@
-"""Pure mathematics: designs, their worst subsets, and bounds. A design has one row per sensor."""
+"""Pure mathematics: designs, their worst subsets, and bounds. A design has one row per sensor.
+
+Start with `designs.design` and `evaluation.evaluate`. `free` points equal sensors that may face
+anywhere, and `mounting` those that hardware limits.
+"""
 
 from kofn.geometry.accuracy import Accuracy
-from kofn.geometry.checks import check_sizes
+from kofn.geometry.checks import check_sizes, checked_table
 from kofn.geometry.designs import (
     METHODS,
     OBJECTIVES,
@@ -11,10 +15,15 @@ from kofn.geometry.designs import (
     design_vectors,
 )
 from kofn.geometry.evaluation import Evaluation, evaluate
+from kofn.geometry.layout import Layout, angles_of, judge, weighted, with_sigma
 from kofn.geometry.linalg.spectra import SINGULAR_RATIO
 from kofn.geometry.linalg.vectors import from_angles
 from kofn.geometry.margins import Neighbour, Tolerance, fragile, neighbours, tolerance
+from kofn.geometry.mounting.positions import checked_target, seen_from
+from kofn.geometry.mounting.problem import Constraints, Sensors, make_problem
+from kofn.geometry.redundancy import WrongReadings
 from kofn.geometry.subsets.worst import WorstSubset, worst_subset
+from kofn.geometry.supplied import from_file, position_hints
 from kofn.geometry.theory.bounds import upper_bound
 
 __all__ = [
@@ -23,19 +32,33 @@ __all__ = [
     "SINGULAR_RATIO",
     "UNUSED_OPTIONS",
     "Accuracy",
+    "Constraints",
     "Design",
     "Evaluation",
+    "Layout",
     "Neighbour",
+    "Sensors",
     "Tolerance",
     "WorstSubset",
+    "WrongReadings",
+    "angles_of",
     "check_sizes",
+    "checked_table",
+    "checked_target",
     "design",
     "design_vectors",
     "evaluate",
     "fragile",
     "from_angles",
+    "from_file",
+    "judge",
+    "make_problem",
     "neighbours",
+    "position_hints",
+    "seen_from",
     "tolerance",
     "upper_bound",
+    "weighted",
+    "with_sigma",
     "worst_subset",
 ]

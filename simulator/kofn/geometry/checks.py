@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from kofn.base import limits
 from kofn.base.arrays import Floats
 from kofn.base.errors import InputError
+from kofn.base.text import plural, quote
 
 
 def check_whole(name: str, value: object, least: int) -> None:
@@ -57,21 +58,48 @@ def check_sizes(sensors: int, active: int, dimension: int) -> None:
         )
 
 
-def checked_vectors(vectors: ArrayLike, active: int) -> Floats:
-    """The design as a float64 table with one row per sensor, fit for subsets of `active`."""
+def checked_table(vectors: ArrayLike, subject: str) -> Floats:
+    """A float64 table of finite numbers. `subject`, such as "The design", starts the messages."""
     try:
         given = np.asarray(vectors)
         table = given.real.astype(np.float64, order="C", copy=False)
     except (TypeError, ValueError) as error:
-        raise InputError("The design must be a table of numbers, one row per sensor.") from error
+        raise InputError(f"{subject} must be a table of numbers, one row per sensor.") from error
     if np.iscomplexobj(given):
-        raise InputError("The design has complex numbers. Give real vectors.")
+        raise InputError(f"{subject} must not have complex numbers. Give real vectors.")
     if table.ndim != 2:
         raise InputError(
-            f"The design must be a table with one row per sensor, not of shape {table.shape}."
+            f"{subject} must be a table with one row per sensor, not of shape {table.shape}."
         )
-    check_sizes(table.shape[0], active, table.shape[1])
     if not np.isfinite(table).all():
         row = int(np.argmin(np.isfinite(table).all(axis=1)))
         raise InputError(f"Sensor {row} (counting from 0) is not finite. Correct or remove it.")
     return table
+
+
+def checked_vectors(vectors: ArrayLike, active: int) -> Floats:
+    """The design as a float64 table with one row per sensor, fit for subsets of `active`."""
+    table = checked_table(vectors, "The design")
+    check_sizes(table.shape[0], active, table.shape[1])
+    return table
+
+
+def checked_sigma(sigma: ArrayLike, counts: dict[int, str]) -> Floats:
+    """Standard deviations as a vector. `counts` maps each allowed length to what it is for."""
+    try:
+        values = np.atleast_1d(np.asarray(sigma, dtype=np.float64))
+    except (TypeError, ValueError):
+        values = np.array([math.nan])
+    if values.ndim != 1 or not ((values >= 1e-30) & (values <= 1e30)).all():
+        raise InputError(
+            f"sigma must be standard deviations above 0 (from 1e-30 to 1e30), not {quote(sigma)}."
+        )
+    if len(values) not in counts:
+        allowed = ", or ".join(f"{count:,} (for {whom})" for count, whom in counts.items())
+        raise InputError(f"sigma has {plural(len(values), 'value')}. Give {allowed}.")
+    if values.max() > 1e6 * values.min():
+        raise InputError(
+            "The largest sigma is over a million times the smallest. Check that they share a "
+            "unit, or leave out the sensors that tell nothing."
+        )
+    return values

@@ -1,6 +1,6 @@
-"""Placing sensors: by theorem, by search, or as a baseline."""
+"""Making a design, and saying how good it is known to be."""
 
-from collections.abc import Callable
+import math
 from dataclasses import dataclass, field
 from typing import Literal
 
@@ -8,80 +8,103 @@ import numpy as np
 
 from kofn.base.arrays import Floats
 from kofn.base.errors import InputError
+from kofn.base.text import listed
 from kofn.geometry.checks import check_number, check_sizes, check_whole
-from kofn.geometry.evaluation import Evaluation, evaluate
-from kofn.geometry.linalg.vectors import normalised
-from kofn.geometry.theory.bounds import best_bound, objective_floor
-from kofn.geometry.theory.theorems import evenly_spaced, find_theorem, theorem_design
+from kofn.geometry.free import Progress
+from kofn.geometry.layout import Layout, judge
+from kofn.geometry.mounting.bounds import KEPT_ALONE, least_loss
+from kofn.geometry.mounting.problem import Constraints, Problem, make_problem
+from kofn.geometry.mounting.solve import Options, Solution, solve, theorem_for
+from kofn.geometry.theory.bounds import Bound, best_bound
 
 METHODS = ("optimal", "uniform", "random")
-OBJECTIVES = ("sigma_min", "condition", "mse")
+OBJECTIVES = ("sigma_min", "condition", "mse", "mean_mse")
 UNUSED_OPTIONS: dict[str | None, tuple[str, ...]] = {
     "optimal": (),
-    "uniform": ("for_active", "objective", "seed"),
-    "random": ("for_active", "objective", "effort"),
-    None: ("for_active", "objective", "effort", "seed"),
+    "uniform": ("for_active", "objective", "seed", "tie_break"),
+    "random": ("for_active", "objective", "effort", "tie_break"),
+    None: ("for_active", "objective", "effort", "seed", "tie_break"),
 }
 """The options that do nothing for each method, and for a design that is given."""
 
 Status = Literal["proven", "best_found", "baseline"]
-Progress = Callable[[float], None]
 
-_MEETS = 1e-9
+_MEETS = 1e-9  # a design this close to a bound attains it
 
 
 @dataclass(frozen=True, eq=False)
-class Design(Evaluation):
-    """Unit vectors, one row per sensor, with their evaluation and how they were found.
+class Design(Layout):
+    """The sensors that `design` gives, with their figures and how they were found.
 
-    `gap` is 1 − σmin/`sigma_min_upper_bound`, whatever the objective.
+    It has every attribute of an `Evaluation`, and `vectors` of shape (N, M). They have unit
+    length, unless they were kept or chosen from rows that do not. In the plane `angle_deg` gives
+    their directions, and in space `azimuth_deg` and `elevation_deg`.
+
+    Example:
+        >>> made = kofn.design(4, 2)
+        >>> made.status, made.vectors.shape, made.angle_deg.tolist()
+        ('proven', (4, 2), [0.0, 45.0, 90.0, 135.0])
     """
 
-    vectors: Floats = field(repr=False)
     method: str
+    """`optimal`, `uniform` or `random`."""
     objective: str
+    """What `optimal` made best."""
     status: Status
+    """`proven`, `best_found` or `baseline`, for this K, objective and constraints."""
     basis: str
+    """The reason for the status, in words."""
     sigma_min_upper_bound: float
+    """No design that meets the constraints has a larger worst σmin."""
     gap: float
+    """1 − σmin/`sigma_min_upper_bound`, whatever the objective."""
+    chosen: tuple[int, ...] | None
+    """The candidates' rows, from 0, that the sensors after the kept ones took."""
+    constraints: Constraints = field(repr=False)
+    """The limits that it was made under."""
+    notes: tuple[str, ...] = field(repr=False)
+    """What the user should know about how the request was met."""
+
+    @property
+    def kept(self) -> int:
+        """How many of the first rows are sensors that were kept."""
+        return len(self.constraints.keep.vectors) if self.constraints.keep else 0
+
+    @property
+    def cone_deg(self) -> float | None:
+        """The half-angle of the cone that the added sensors lie in, if there is one."""
+        cone = self.constraints.cone_deg
+        return None if cone is None else float(cone)
+
+    @property
+    def unchosen(self) -> Floats | None:
+        """The vectors of the candidates that were not chosen. Shape (rows, M)."""
+        candidates = self.constraints.candidates
+        if candidates is None:
+            return None
+        return np.delete(candidates.vectors, np.array(self.chosen, dtype=np.intp), axis=0)
 
 
-def _check_options(method: str, objective: str, seed: int, effort: float) -> None:
-    for name, value, choices in (("method", method, METHODS), ("objective", objective, OBJECTIVES)):
+def _problem(
+    sizes: tuple[int, int, int], objective: str, constraints: Constraints | None, options: Options
+) -> Problem:
+    check_sizes(*sizes)
+    named = (("method", options.method, METHODS), ("objective", objective, OBJECTIVES))
+    for name, value, choices in named:
         if value not in choices:
             raise InputError(f"Unknown {name} {value!r}. Use one of: {', '.join(choices)}.")
-    check_whole("seed", seed, 0)
-    check_number("effort", effort, 0.001, 1000)
+    check_whole("seed", options.seed, 0)
+    check_number("effort", options.effort, 0.001, 1000)
+    sensors, active, dimension = map(int, sizes)
+    return make_problem(sensors, active, dimension, objective, constraints or Constraints())
 
 
-def _uniform(sensors: int, dimension: int, effort: float, progress: Progress) -> Floats:
-    if dimension == 1:
-        return np.ones((sensors, 1))
-    if dimension == 2:
-        return evenly_spaced(sensors, sensors)
-    from kofn.geometry.search.packing import pack_lines
-
-    return pack_lines(sensors, dimension, effort, progress)
-
-
-def _optimal(
-    sizes: tuple[int, int, int], objective: str, seed: int, effort: float, progress: Progress
-) -> Floats:
-    sensors, active, dimension = sizes
-    theorem = find_theorem(sensors, active, dimension)
-    if theorem is not None:
-        return theorem_design(theorem, sensors, dimension)
-    # The searches are imported here because they load SciPy, which is slow to start.
-    if dimension == 2:
-        from kofn.geometry.search.plane import search_plane
-
-        return search_plane(sensors, active, seed, effort, progress)
-    from kofn.geometry.search.space import search_space
-
-    uniform = _uniform(sensors, dimension, effort, lambda done: progress(0.15 * done))
-    return search_space(
-        uniform, active, objective, seed, effort, lambda done: progress(0.15 + 0.85 * done)
-    )
+def _solve(problem: Problem, options: Options, progress: Progress | None) -> Solution:
+    report = progress or (lambda _: None)
+    options = options._replace(seed=int(options.seed), effort=float(options.effort))
+    solution = solve(problem, options, report)
+    report(1.0)
+    return solution
 
 
 def design_vectors(
@@ -95,29 +118,85 @@ def design_vectors(
     effort: float = 1.0,
     progress: Progress | None = None,
 ) -> Floats:
-    """The vectors of `design`, without evaluating them."""
-    check_sizes(sensors, active, dimension)
-    _check_options(method, objective, seed, effort)
-    sensors, active, dimension = int(sensors), int(active), int(dimension)
-    report = progress or (lambda _: None)
+    """The vectors (N, M) of an unconstrained `design`, without evaluating them."""
+    options = Options(method, seed, effort, tie_break=False, turn_upright=False)
+    problem = _problem((sensors, active, dimension), objective, None, options)
+    return _solve(problem, options, progress).sensors.vectors
+
+
+def _certain_loss(layout: Layout, problem: Problem) -> float:
+    """A ceiling on the loss of the problem's weighted rows, as `mounting.losses` defines it."""
+    accuracy, unit = layout.accuracy, problem.unit
+    if not accuracy["sigma_min"].low:
+        return math.inf
+    if problem.objective == "sigma_min":
+        return -2 * math.log(accuracy["sigma_min"].low * unit)
+    if problem.objective == "condition":
+        return 2 * math.log(accuracy["condition_number"].high)
+    figure = accuracy["worst_mse" if problem.objective == "mse" else "mean_mse"]
+    if figure.kind == "sampled":
+        return math.inf
+    return math.log(figure.high) - 2 * math.log(unit)
+
+
+def _baseline_basis(problem: Problem, method: str) -> str:
     if method == "random":
-        random = np.random.default_rng([int(seed), sensors, dimension])
-        vectors = normalised(random.standard_normal((sensors, dimension)))
-    elif method == "uniform":
-        vectors = _uniform(sensors, dimension, float(effort), report)
-    else:
-        sizes = (sensors, active, dimension)
-        vectors = _optimal(sizes, objective, int(seed), float(effort), report)
-    report(1.0)
-    return vectors
+        return "random directions" if problem.offered is None else "candidates chosen at random"
+    if problem.dimension <= 2:
+        return "evenly spaced directions"
+    return "lines spread apart" if problem.cone is None else "a ring inside the cone"
 
 
-def _meets_bound(evaluation: Evaluation, objective: str, bound: float) -> bool:
-    if objective == "sigma_min":
-        return evaluation.accuracy["sigma_min"].low >= bound * (1 - _MEETS)
-    figure = evaluation.accuracy["condition_number" if objective == "condition" else "worst_mse"]
-    floor = objective_floor(objective, bound, evaluation.active, evaluation.dimension)
-    return figure.high <= floor * (1 + _MEETS)
+def _status(
+    problem: Problem, method: str, solution: Solution, layout: Layout, bound: Bound
+) -> tuple[Status, str]:
+    if method != "optimal":
+        return "baseline", _baseline_basis(problem, method)
+    if solution.proof:
+        return "proven", solution.proof
+    if theorem := theorem_for(problem):
+        return "proven", theorem.basis
+    if not bound.sigma_min:
+        return "proven", "every design that meets the constraints has a singular subset"
+    if _certain_loss(layout, problem) <= least_loss(problem, bound.sigma_min) + 2 * _MEETS:
+        return "proven", f"meets the {bound.name}"
+    return "best_found", "found by search"
+
+
+def _shortfall(problem: Problem, bound: Bound) -> list[str]:
+    """Say which constraint decides the worst subset, where nothing that is added can help."""
+    active = problem.active
+    if not bound.sigma_min and problem.offered is not None:
+        return [
+            f"No choice among these candidates lets every {active} sensors determine the signal. "
+            "Raise active (K), lower sensors (N), or offer other directions."
+        ]
+    if not bound.sigma_min:
+        return [
+            f"Whatever is added, the kept sensors leave a subset of {active} that cannot determine "
+            "the signal. Raise active (K), or keep fewer."
+        ]
+    if bound.name == KEPT_ALONE and problem.added:
+        return [
+            f"Nothing that is added can lift σmin above that of the worst {active} kept sensors. "
+            "To gain from more sensors, raise active (K) with them."
+        ]
+    return []
+
+
+def _repeats(problem: Problem, vectors: Floats) -> list[str]:
+    """Say so if a candidate was chosen that may be a kept sensor's own row."""
+    if problem.offered is None:
+        return []
+    kept = {row.tobytes() for row in vectors[: problem.kept].round(9) + 0.0}
+    added = enumerate(vectors[problem.kept :].round(9) + 0.0, problem.kept)
+    again = [str(sensor) for sensor, row in added if row.tobytes() in kept]
+    if not again:
+        return []
+    return [
+        f"These added sensors point as a kept one does: {listed(again)} (counted from 0). If "
+        "there is no room for two, delete the kept sensors' rows from the candidates."
+    ]
 
 
 def design(
@@ -129,46 +208,45 @@ def design(
     objective: str = "sigma_min",
     seed: int = 1,
     effort: float = 1.0,
+    constraints: Constraints | None = None,
+    tie_break: bool = False,
+    turn_upright: bool = False,
     progress: Progress | None = None,
 ) -> Design:
-    """Place N unit sensors in M dimensions for subsets of K, and evaluate the result.
+    """Place N sensors in M dimensions for subsets of K, and evaluate the result.
 
-    `effort` scales the work of a search, and `progress` is told the fraction of it that is done.
-    The same arguments give the same design.
+    The same arguments give the same design. `kofn.design` describes most of them.
+
+    Args:
+        constraints: What the hardware allows.
+        tie_break: Also for equal, free sensors, prefer among equally good designs the best at
+            K − 1. That changes the design, so it must be asked for.
+        turn_upright: Turn a design of equal, free sensors to a plain orientation. Studies do
+            not, because the sign of a vector decides which noise it meets.
+        progress: Is told the fraction of the work that is done.
     """
-    vectors = design_vectors(
-        sensors,
-        active,
-        dimension,
-        method=method,
-        objective=objective,
-        seed=seed,
-        effort=effort,
-        progress=progress,
-    )
-    evaluation = evaluate(vectors, active)
-    sizes = (evaluation.sensors, evaluation.active, evaluation.dimension)
-    bound = best_bound(*sizes)
-    gap = 1 - evaluation.sigma_min / bound.sigma_min
-    status: Status = "baseline"
-    if method == "random":
-        basis = "random directions"
-    elif method == "uniform":
-        basis = "evenly spaced directions" if dimension <= 2 else "lines spread apart"
-    elif find_theorem(*sizes) is not None:
-        status, basis, gap = "proven", bound.name, 0.0
-    elif _meets_bound(evaluation, objective, bound.sigma_min):
-        status, basis = "proven", f"meets the {bound.name}"
-    else:
-        status, basis = "best_found", "found by search"
-    gap = gap if gap > _MEETS else 0.0
+    options = Options(method, seed, effort, bool(tie_break), turn_upright)
+    problem = _problem((sensors, active, dimension), objective, constraints, options)
+    solution = _solve(problem, options, progress)
+    layout = judge(solution.sensors, problem.active)
+    bound = solution.bound or best_bound(problem.sensors, problem.active, problem.dimension)
+    status, basis = _status(problem, method, solution, layout, bound)
+    ceiling = bound.sigma_min / problem.unit
+    gap = 1 - layout.sigma_min / ceiling if ceiling else 0.0
+    is_theorem = method == "optimal" and theorem_for(problem) is not None
+    if gap <= _MEETS or (is_theorem and objective != "mean_mse"):
+        gap = 0.0
+    if not problem.is_free:  # rounding must not put the design above its own bound
+        ceiling = max(ceiling, layout.sigma_min)
     return Design(
-        **vars(evaluation),
-        vectors=vectors,
+        **vars(layout),
         method=method,
         objective=objective,
         status=status,
         basis=basis,
-        sigma_min_upper_bound=bound.sigma_min,
+        sigma_min_upper_bound=ceiling,
         gap=gap,
+        chosen=solution.chosen,
+        constraints=problem.constraints,
+        notes=(*problem.notes, *_shortfall(problem, bound), *_repeats(problem, layout.vectors)),
     )

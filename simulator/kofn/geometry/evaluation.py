@@ -19,12 +19,28 @@ from kofn.geometry.subsets.worst import attained, find_worst, has_windows
 
 @dataclass(frozen=True, eq=False)
 class Evaluation:
-    """A design's figures at unit noise; `accuracy` says how well each is known.
+    """A design's figures over all its subsets of K sensors.
 
-    `condition_number` and `worst_mse` are the greatest over all subsets, so for M ≥ 3 or unequal
-    lengths they need not belong to `worst_subset`, which has the least σmin. `worst_component_mse`
-    is diag G⁻¹ of `worst_subset`. Means are over the subsets that give an estimate, and infinite
-    if none does.
+    G is the sum of aaᵀ over a subset's vectors a, and the subset's MSE is tr G⁻¹ at unit noise.
+    If the sensors state their noise, each vector is first divided by it, and MSEs are in the
+    signal's unit squared.
+
+    Attributes:
+        dimension, sensors, active: M, N and K.
+        sigma_min: The least σmin of any subset. No error exceeds the noise's norm over this.
+        worst_subset: The K rows, from 0, that have that σmin.
+        condition_number, worst_mse: The greatest σmax/σmin and MSE of any subset. For M ≥ 3 or
+            unequal lengths, they may belong to other subsets than `worst_subset`.
+        mean_mse: The mean over the subsets that give an estimate, and infinite if none does.
+        singular_fraction: The share of subsets that give no estimate.
+        worst_component_mse: The MSE of each of the M components, for `worst_subset`.
+        mean_component_mse: The same, averaged as `mean_mse` is.
+        accuracy: For each figure's name, its `kind` (exact, interval or sampled), `low` and `high`.
+
+    Example:
+        >>> judged = kofn.evaluate([[1, 0], [0, 1], [1, 0]], 2)
+        >>> judged.sigma_min, judged.worst_subset, round(judged.singular_fraction, 3)
+        (0.0, (0, 2), 0.333)
     """
 
     dimension: int

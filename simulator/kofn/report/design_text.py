@@ -2,43 +2,48 @@
 
 import json
 import math
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, fields
 from typing import Any
 
 import numpy as np
 
 from kofn import geometry
-from kofn.base.arrays import Floats
 from kofn.base.text import listed, shorten, visible
 from kofn.files.tables.headings import default_components
+from kofn.report import mounting_text
 from kofn.report.layout import aligned, wrapped
+from kofn.report.mounting_text import number
 
-_MOST_LISTED = 60
 _STATUS = {"proven": "Proven optimal", "best_found": "Best found, not proven optimal"}
+_NOT_IN_JSON = {"vectors", "components", "constraints"}
 
 
 @dataclass(frozen=True, eq=False)
 class Assessment:
-    evaluation: geometry.Evaluation
+    """All that `design` and `evaluate` print."""
+
+    layout: geometry.Layout
     neighbours: list[geometry.Neighbour]
     fragile: bool
     tolerance: geometry.Tolerance | None
-    names: tuple[str, ...] | None = None
-    components: tuple[str, ...] | None = None
+    rival: geometry.Design | None
+    """The design for the worst σmin under the same limits, if `layout` is for the mean MSE."""
+    tie_break: bool
+    """Whether the user asked for ties to be broken."""
 
 
 def assess(
-    vectors: Floats,
-    evaluation: geometry.Evaluation,
+    layout: geometry.Layout,
     degrees: float | None,
-    names: tuple[str, ...] | None = None,
-    components: tuple[str, ...] | None = None,
+    rival: geometry.Design | None = None,
+    tie_break: bool = False,
 ) -> Assessment:
-    active = evaluation.active
-    near = geometry.neighbours(vectors, active)
-    fragile = active == evaluation.dimension or near[0].sigma_min == 0
-    tolerance = None if degrees is None else geometry.tolerance(vectors, active, degrees)
-    return Assessment(evaluation, near, fragile, tolerance, names, components)
+    """Add the figures at K − 1 and K + 1, and those under mounting errors of `degrees`."""
+    rows, active = geometry.weighted(layout.vectors, layout.sigma), layout.active
+    near = geometry.neighbours(rows, active)
+    fragile = active == layout.dimension or near[0].sigma_min == 0
+    tolerance = None if degrees is None else geometry.tolerance(rows, active, degrees)
+    return Assessment(layout, near, fragile, tolerance, rival, tie_break)
 
 
 def strict_json(data: Any) -> str:
@@ -46,7 +51,7 @@ def strict_json(data: Any) -> str:
 
     def clean(value: Any) -> Any:
         if isinstance(value, np.ndarray):
-            return value.tolist()
+            return value.tolist() if np.isfinite(value).all() else clean(value.tolist())
         if isinstance(value, dict):
             return {key: clean(item) for key, item in value.items()}
         if isinstance(value, list | tuple):
@@ -57,127 +62,172 @@ def strict_json(data: Any) -> str:
 
 
 def as_json(assessment: Assessment) -> str:
-    extras = {
+    layout, rival = assessment.layout, assessment.rival
+    data = {f.name: getattr(layout, f.name) for f in fields(layout) if f.name not in _NOT_IN_JSON}
+    data["accuracy"] = {name: asdict(known) for name, known in layout.accuracy.items()}
+    if isinstance(layout, geometry.Design):
+        compared = ("objective", "status", "sigma_min", "worst_mse", "mean_mse")
+        data |= {
+            "vectors": layout.vectors,
+            **geometry.angles_of(layout.vectors),
+            "angle_convention": mounting_text.angle_convention(layout.dimension),
+            "kept": layout.kept,
+            "cone_deg": layout.cone_deg,
+            "tradeoff": rival and {name: getattr(rival, name) for name in compared},
+        }
+    data |= {
         "fragile": assessment.fragile,
         "neighbours": [asdict(neighbour) for neighbour in assessment.neighbours],
         "tolerance": assessment.tolerance and asdict(assessment.tolerance),
+        "wrong_readings": asdict(layout.wrong_readings),
     }
-    return strict_json(asdict(assessment.evaluation) | extras)
-
-
-def _number(value: float) -> str:
-    return (
-        "not computed" if math.isnan(value) else "infinite" if math.isinf(value) else f"{value:.6g}"
-    )
+    return strict_json(data)
 
 
 def _figure(evaluation: geometry.Evaluation, name: str) -> str:
     known = evaluation.accuracy[name]
-    limits = f"{_number(known.low)} to {_number(known.high)}"
+    limits = f"{number(known.low)} to {number(known.high)}"
     if known.kind == "interval":
         return f"{limits} (certified interval)"
-    sampled = f" (sampled; 95% interval {limits})" * (known.kind == "sampled")
-    return _number(getattr(evaluation, name)) + sampled
+    value = number(getattr(evaluation, name))
+    return f"{value} (sampled; 95% interval {limits})" if known.kind == "sampled" else value
 
 
-def _origin(design: geometry.Design) -> list[str]:
-    objective = f" for {design.objective}" * (
-        design.objective != "sigma_min" and design.method == "optimal"
-    )
-    status = f"{_STATUS.get(design.status, 'A baseline')}{objective}: {design.basis}."
-    bound = (
-        f"No design can have a worst σmin above {_number(design.sigma_min_upper_bound)}; "
-        f"the gap to that is {100 * design.gap:.3g}%."
-    )
-    vectors = design.vectors[:_MOST_LISTED]
-    if design.dimension == 2:
-        degrees = np.degrees(np.arctan2(vectors[:, 1], vectors[:, 0])).round(4) % 360
-        listing = wrapped("Angles (degrees): " + ", ".join(f"{angle:.7g}" for angle in degrees))
-    else:
-        rows = [
-            [str(i), *(f"{v:.6f}" for v in row)] for i, row in enumerate(vectors.round(6) + 0.0)
-        ]
-        listing = aligned([["sensor", *default_components(design.dimension)], *rows])
-    if rest := design.sensors - len(vectors):
-        listing += f"\n… and {rest:,} more. --out FILE or --json gives them all."
-    return [wrapped(f"{status}\n{bound}"), listing]
-
-
-def _figures(assessment: Assessment) -> str:
-    evaluation, names = assessment.evaluation, assessment.names
-    members = listed(
-        (shorten(names[i], 30) if names else str(i) for i in evaluation.worst_subset), 24
-    )
-    found = "" if evaluation.accuracy["sigma_min"].kind == "exact" else ", the worst found"
-    floor = evaluation.accuracy["sigma_min"].low
-    lines = {
-        "worst subset": members + " (counted from 0)" * (not names) + found,
-        "σmin": _figure(evaluation, "sigma_min"),
-        "gain bound 1/σmin": "at most " * bool(found and floor)
-        + _number(1 / floor if floor else math.inf),
-        "condition number": _figure(evaluation, "condition_number"),
-        "worst MSE / σ²": _figure(evaluation, "worst_mse"),
-        "mean MSE / σ²": _figure(evaluation, "mean_mse"),
-    }
-    if evaluation.singular_fraction:
-        lines["singular share"] = (
-            _figure(evaluation, "singular_fraction") + ", left out of the mean"
-        )
-    return wrapped("\n".join(f"{name:<19}{value}" for name, value in lines.items()))
-
-
-def _components(assessment: Assessment) -> str:
-    evaluation = assessment.evaluation
-    names = assessment.components or default_components(evaluation.dimension)
-    mean = "all subsets" if evaluation.accuracy["mean_mse"].kind == "exact" else "all (estimated)"
-    pairs = zip(names, evaluation.worst_component_mse, evaluation.mean_component_mse, strict=True)
-    rows = [
-        [shorten(visible(name), 30), *(_number(math.sqrt(v)) for v in both)]
-        for name, *both in pairs
+def _status(design: geometry.Design) -> str:
+    status, limits = _STATUS.get(design.status, "A baseline"), mounting_text.limits(design)
+    if design.objective != "sigma_min" and design.method == "optimal":
+        status += f" for {design.objective}"
+    if limits and design.status == "proven":
+        status += " within these limits"
+    lines = [
+        f"{status}: {design.basis}.",
+        f"No {'such ' if limits else ''}design can have a worst σmin above "
+        f"{number(design.sigma_min_upper_bound)}; the gap to that is {100 * design.gap:.3g}%.",
     ]
-    return aligned([["RMSE / σ by component", "worst subset", mean], *rows])
+    if limits:
+        lines.insert(0, f"Limits: {'; '.join(limits)}.")
+    return wrapped("\n".join(lines))
+
+
+def _figures(layout: geometry.Layout) -> str:
+    names, known = layout.names, layout.accuracy["sigma_min"]
+    members = listed((shorten(names[i], 30) if names else str(i) for i in layout.worst_subset), 24)
+    gain = number(1 / known.low if known.low else math.inf)
+    if not names:
+        members += " (counted from 0)"
+    if known.kind != "exact":
+        members += ", the worst found"
+        gain = f"at most {gain}" if known.low else gain
+    worst_mse, its_own = _figure(layout, "worst_mse"), sum(layout.worst_component_mse)
+    if its_own < layout.worst_mse * (1 - 1e-6):
+        worst_mse += f", in another subset; that of least σmin has {number(its_own)}"
+    unit = "" if layout.sigma else " / σ²"
+    lines = {
+        "worst subset": members,
+        "σmin": _figure(layout, "sigma_min"),
+        "gain bound 1/σmin": gain,
+        "condition number": _figure(layout, "condition_number"),
+        f"worst MSE{unit}": worst_mse,
+        f"mean MSE{unit}": _figure(layout, "mean_mse"),
+    }
+    if layout.singular_fraction:
+        lines["singular share"] = _figure(layout, "singular_fraction") + ", left out of the mean"
+    if layout.sigma and layout.accuracy["worst_mse"].kind == "exact":
+        lines["worst RMSE"] = number(math.sqrt(layout.worst_mse))
+    text = [f"{name:<19}{value}" for name, value in lines.items()]
+    if layout.sigma:
+        low, high = min(layout.sigma), max(layout.sigma)
+        noise = f"{low:g}" if low == high else f"{low:g} to {high:g}, by weighted least squares"
+        text.insert(0, f"In your units, at σ = {noise}. σmin is that of the rows over their σ.")
+    return wrapped("\n".join(text))
+
+
+def _components(layout: geometry.Layout) -> str:
+    names = layout.components or default_components(layout.dimension)
+    mean = "all subsets" if layout.accuracy["mean_mse"].kind == "exact" else "all (estimated)"
+    pairs = zip(names, layout.worst_component_mse, layout.mean_component_mse, strict=True)
+    rows = [
+        [shorten(visible(name), 30), *(number(math.sqrt(v)) for v in both)] for name, *both in pairs
+    ]
+    heading = "RMSE by component" if layout.sigma else "RMSE / σ by component"
+    return aligned([[heading, "worst subset", mean], *rows])
+
+
+def _may_gain_from_tie_break(assessment: Assessment) -> bool:
+    """Whether a free design, whose ties are broken only on request, falls short at K − 1."""
+    design = assessment.layout
+    if not isinstance(design, geometry.Design) or design.method != "optimal":
+        return False
+    sensors, active, dimension = design.sensors, design.active, design.dimension
+    if assessment.tie_break or mounting_text.limits(design) or active == dimension:
+        return False
+    if design.objective == "mean_mse" and design.status != "proven":
+        return False
+    if dimension == 2 and active == 3 and sensors >= 6 and sensors % 2 == 0:
+        return False  # the theorem's design is the only optimum
+    unit = design.sigma[0] if design.sigma else 1.0
+    ceiling = geometry.upper_bound(sensors, active - 1, dimension) / unit
+    return assessment.neighbours[0].sigma_min < ceiling * (1 - 1e-6)
 
 
 def _neighbours(assessment: Assessment) -> str:
     rows = [
         [
             f"K = {near.active}",
-            "" if near.exact else f"{_number(near.sigma_min_low)} to ",
-            *map(_number, (near.sigma_min, near.worst_mse, near.mean_mse)),
+            "" if near.exact else f"{number(near.sigma_min_low)} to ",
+            *map(number, (near.sigma_min, near.worst_mse, near.mean_mse)),
         ]
         for near in assessment.neighbours
     ]
     rows = [[name, low + sigma, *rest] for name, low, sigma, *rest in rows]
-    return aligned([["At neighbouring K", "σmin", "worst MSE", "mean MSE"], *rows])
+    table = aligned([["At neighbouring K", "σmin", "worst MSE", "mean MSE"], *rows])
+    if not _may_gain_from_tie_break(assessment):
+        return table
+    active = assessment.layout.active
+    hint = (
+        f"Another design may be as good at K = {active:,} and better at K = {active - 1:,}. "
+        "--tie-break searches for it."
+    )
+    return f"{table}\n{wrapped(hint)}"
+
+
+def _tolerance(layout: geometry.Layout, tolerance: geometry.Tolerance) -> str:
+    share = ""
+    if layout.sigma_min:
+        share = f", {tolerance.guaranteed / layout.sigma_min:.1%} of the unturned design's"
+    return wrapped(
+        f"With every sensor mounted within {tolerance.degrees:g}°, the worst σmin is at least "
+        f"{number(tolerance.guaranteed)}{share}. "
+        f"The worst such mounting that was found gives {number(tolerance.attained)}."
+    )
 
 
 def as_text(assessment: Assessment) -> str:
-    evaluation = assessment.evaluation
-    sizes = f"K = {evaluation.active:,} of N = {evaluation.sensors:,} sensors"
-    blocks = [f"{sizes}, in dimension {evaluation.dimension}"]
-    if isinstance(evaluation, geometry.Design):
-        status, listing = _origin(evaluation)
-        blocks = [f"{blocks[0]}\n{status}", listing]
-    blocks += [_figures(assessment), _components(assessment), _neighbours(assessment)]
-    if tolerance := assessment.tolerance:
-        kept = (
-            f", {tolerance.guaranteed / evaluation.sigma_min:.1%} of the unturned design's"
-            if evaluation.sigma_min
-            else ""
-        )
-        text = (
-            f"With every sensor mounted within {tolerance.degrees:g}°, the worst σmin is at least "
-            f"{_number(tolerance.guaranteed)}{kept}. "
-            f"The worst such mounting that was found gives {_number(tolerance.attained)}."
-        )
-        blocks.append(wrapped(text))
+    layout = assessment.layout
+    sizes = f"K = {layout.active:,} of N = {layout.sensors:,} sensors"
+    blocks = [f"{sizes}, in dimension {layout.dimension}"]
+    if isinstance(layout, geometry.Design):
+        blocks = [f"{blocks[0]}\n{_status(layout)}", mounting_text.listing(layout)]
+    blocks += [_figures(layout), _components(layout), _neighbours(assessment)]
+    if isinstance(layout, geometry.Design) and assessment.rival:
+        blocks.append(mounting_text.tradeoff(layout, assessment.rival))
+    blocks.append(mounting_text.wrong_readings(layout))
+    if limit := mounting_text.linearisation(layout):
+        blocks.append(limit)
+    if assessment.tolerance:
+        blocks.append(_tolerance(layout, assessment.tolerance))
     return "\n\n".join(blocks)
 
 
-def warning(assessment: Assessment) -> str | None:
-    active = assessment.evaluation.active
-    if not assessment.evaluation.sigma_min:
-        return f"Warning: some subsets of {active} sensors give no estimate at all."
-    if assessment.fragile:
-        return "Warning: one lost reading can leave no estimate at all."
-    return None
+def warnings(assessment: Assessment) -> list[str]:
+    """The lines for standard error."""
+    layout, found = assessment.layout, []
+    if not layout.sigma_min:
+        found.append(f"Warning: some subsets of {layout.active} sensors give no estimate at all.")
+    elif assessment.fragile:
+        found.append("Warning: one lost reading can leave no estimate at all.")
+    elif (fewer := assessment.neighbours[0].sigma_min) < 1e-3 * layout.sigma_min:
+        found.append(f"Warning: one lost reading can leave almost no estimate (σmin {fewer:.2g}).")
+    if bend := mounting_text.linearisation_warning(layout):
+        found.append(bend)
+    return found

@@ -1,6 +1,7 @@
 """A design with all that is known of it before any simulation."""
 
 import math
+import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,15 +11,39 @@ from kofn.base.arrays import Floats
 from kofn.model.schedules.base import SensorArray
 
 
+def other_active_basis(made_for: int) -> str:
+    """The basis of a design that is run at another K than its own, where it is a baseline."""
+    return f"made for K = {made_for}, and not for this K"
+
+
 @dataclass(frozen=True, eq=False)
 class EvaluatedDesign:
+    """A study's design at the study's K. Its attributes' names are part of the folder's format."""
+
     vectors: Floats
+    """Shape (N, M), not divided by `sigma`."""
     names: tuple[str, ...] | None
     status: str
-    """`proven`, `best_found`, `baseline` or `given`, for the K and objective it was made for."""
+    """`proven`, `best_found`, `baseline` or `given`. The first two hold only at the design's K."""
     basis: str
     evaluation: geometry.Evaluation
+    """Of `vectors` as they are, at unit noise."""
     fragile: bool
+    sigma: tuple[float, ...] | None = None
+    """Each sensor's own noise, if the design states it."""
+    kept: int = 0
+    """How many of the first sensors were kept."""
+    cone_deg: float | None = None
+    unchosen: Floats | None = None
+    """Candidates that were not chosen, for the figure. Shape (rows, M)."""
+
+    def __post_init__(self) -> None:
+        # A saved design has a list for a tuple. Release 0.1.0 saved the status of another K.
+        if self.sigma is not None:
+            object.__setattr__(self, "sigma", tuple(self.sigma))
+        if self.status != "baseline" and (old := re.search(r", for K = (\d+)$", self.basis)):
+            object.__setattr__(self, "status", "baseline")
+            object.__setattr__(self, "basis", other_active_basis(int(old[1])))
 
     @property
     def sigma_min_low(self) -> float:

@@ -165,7 +165,7 @@ def load(folder: str | os.PathLike[str]) -> Results:
 
 def design_file(record: Record) -> str:
     """Where a record's design is kept, within the folder."""
-    tag = content_tag(design_text(record.evaluated.vectors))
+    tag = content_tag(design_text(record.evaluated.vectors, record.evaluated.sigma))
     return f"designs/{file_name(record.design)}-n{record.model.sensors}-{tag}.csv"
 
 
@@ -173,7 +173,7 @@ def write_tables(results: Results, folder: Path) -> None:
     """Write the designs, the CSV tables and, last, the manifest: it marks a finished folder."""
     (folder / "designs").mkdir(exist_ok=True)
     for record in {(id(r.evaluated), r.design): r for r in records_of(results)}.values():
-        text_of_design = design_text(record.evaluated.vectors)
+        text_of_design = design_text(record.evaluated.vectors, record.evaluated.sigma)
         write_atomically(folder / design_file(record), text_of_design, durable=False)
     write_csv(folder / "summary.csv", summary.as_csv(results.summary))
     write_csv(folder / "comparisons.csv", summary.as_csv(results.comparisons))

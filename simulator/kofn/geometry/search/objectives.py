@@ -5,7 +5,8 @@ from numpy.typing import NDArray
 
 from kofn.base.arrays import Floats
 from kofn.geometry.linalg.spectra import cholesky, invert_triangles
-from kofn.geometry.search.descent import soft_maximum
+from kofn.geometry.linalg.vectors import smallest
+from kofn.geometry.search.descent import Loss, soft_maximum
 
 Reals = NDArray[np.floating]
 
@@ -102,3 +103,22 @@ def branches(eigenvalues: Reals, objective: str) -> tuple[Floats, Floats]:
 def exact_losses(lines: Floats, members: Reals, objective: str) -> Floats:
     """Each subset's loss, indexed by (design,) subset."""
     return branches(np.linalg.eigvalsh(weighted_grams(lines, members)), objective)[0][..., 0]
+
+
+def worst_terms(lines: Floats, members: Floats, objective: str, most: int) -> Loss:
+    """The `most` largest of one design's `branches`, as a function of its lines (N, M).
+
+    The function gives the terms' values, and their derivatives by term, line and component.
+    """
+    losses = branches(np.linalg.eigvalsh(weighted_grams(lines, members)), objective)[0]
+    near = smallest(-losses.ravel(), min(most, int((losses > losses.max() - 0.5).sum())))
+    subset, branch = np.unravel_index(near, losses.shape)
+    counts, rows = members[:, subset], np.arange(len(near))
+
+    def terms(units: Floats) -> tuple[Floats, Floats]:
+        eigenvalues, axes = np.linalg.eigh(weighted_grams(units, counts))
+        values, slopes = branches(eigenvalues, objective)
+        pulls = (axes * slopes[rows, branch][:, None]) @ axes.swapaxes(1, 2)
+        return values[rows, branch], 2 * counts.T[:, :, None] * (units @ pulls)
+
+    return terms

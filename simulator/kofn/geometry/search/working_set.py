@@ -5,9 +5,15 @@ import math
 import numpy as np
 
 from kofn.base.arrays import Floats
-from kofn.geometry.linalg.vectors import Integers, normalised, smallest
+from kofn.geometry.linalg.vectors import Integers, normalised
 from kofn.geometry.search.lines import polish_lines
-from kofn.geometry.search.objectives import Reals, branches, exact_losses, weighted_grams
+from kofn.geometry.search.objectives import (
+    Reals,
+    branches,
+    exact_losses,
+    weighted_grams,
+    worst_terms,
+)
 from kofn.geometry.subsets.listing import count_multisets, multisets
 
 _MOST_LISTED = 2000
@@ -76,20 +82,6 @@ class WorkingSet:
         kept = np.argsort(1e3 * repeats - losses, axis=1, kind="stable")[:, :size]
         return np.take_along_axis(every, kept[:, None], axis=2), np.take_along_axis(losses, kept, 1)
 
-    def _polish_once(self, lines: Floats, members: Floats, most: int, steps: int) -> Floats:
-        losses = branches(np.linalg.eigvalsh(weighted_grams(lines, members)), self.objective)[0]
-        near = smallest(-losses.ravel(), min(most, int((losses > losses.max() - 0.5).sum())))
-        subset, branch = np.unravel_index(near, losses.shape)
-        counts, rows = members[:, subset], np.arange(len(near))
-
-        def terms(units: Floats) -> tuple[Floats, Floats]:
-            eigenvalues, axes = np.linalg.eigh(weighted_grams(units, counts))
-            values, slopes = branches(eigenvalues, self.objective)
-            pulls = (axes * slopes[rows, branch][:, None]) @ axes.swapaxes(1, 2)
-            return values[rows, branch], 2 * counts.T[:, :, None] * (units @ pulls)
-
-        return polish_lines(terms, lines, steps)
-
     def polished(self, lines: Floats, rounds: int, steps: int) -> tuple[float, Floats]:
         """A design's loss and lines after SLSQP on its worst subsets, adding more as found."""
         size = 40 * lines.size
@@ -97,7 +89,7 @@ class WorkingSet:
         members, losses = self.refreshed(lines[None], members, size)
         loss, most = float(losses.max()), 5 * lines.size
         for _ in range(rounds):
-            moved = self._polish_once(lines, members[0], most, steps)
+            moved = polish_lines(worst_terms(lines, members[0], self.objective, most), lines, steps)
             # A full step may overshoot into subsets that were not watched.
             for share in (1.0, 0.3, 0.1):
                 trial = normalised(lines + share * (moved - lines))

@@ -20,13 +20,17 @@ def _mean_window(sensors: int, width: int) -> float:
     return math.pi / sensors * float(np.sqrt(before * (width - before) / width).sum())
 
 
+def window_sigma_min(span: float, active: int) -> float:
+    """The best σmin of K unit vectors within `span` ≤ π/2 radians: half of them at each end."""
+    determinant = (active // 2) * ((active + 1) // 2) * math.sin(span) ** 2
+    return math.sqrt(2 * determinant / (active + math.sqrt(max(0.0, active**2 - 4 * determinant))))
+
+
 def _plane_bounds(sensors: int, active: int) -> list[Bound]:
     bounds = [Bound(_mean_window(sensors, active), "mean-window bound")]
     span = math.pi * (active - 1) / sensors
     if span <= math.pi / 2:
-        determinant = (active // 2) * ((active + 1) // 2) * math.sin(span) ** 2
-        least = 2 * determinant / (active + math.sqrt(max(0.0, active**2 - 4 * determinant)))
-        bounds.append(Bound(math.sqrt(least), "narrowest-window bound"))
+        bounds.append(Bound(window_sigma_min(span, active), "narrowest-window bound"))
     absent = sensors - active
     if absent <= active:
         # The convex envelope of (1 − x²)² on [0, 1] is its tangent from x = 0 up to x² = 2/3.

@@ -2,12 +2,9 @@
 
 import io
 import math
-import warnings
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
 
-import matplotlib
 from matplotlib.artist import Artist
 
 from kofn.base.atomic import write_atomically
@@ -22,16 +19,12 @@ _DPI = 160
 
 def _directions(results: Results) -> Sheet:
     distinct = {id(item.record.evaluated): item for item in style.chosen(results, None)}
-    series = list(distinct.values())[: style.MOST_SERIES]
-    is_flat = all(item.record.model.dimension == 2 for item in series)
-    rows = math.ceil(len(series) / 2)
-    sheet = Sheet(0.5 + rows * (2.35 if is_flat else 3.7))
-    for position, item in enumerate(series, 1):
-        directions.draw(sheet.add_subplot(rows, min(2, len(series)), position), item)
-    style.sheet_legend(
-        sheet,
-        [style.key("in the worst subset", "o", fillstyle="none", color="black", markersize=10)],
-    )
+    pictures = [directions.picture_of(item) for item in distinct.values()][: style.MOST_SERIES]
+    rows = math.ceil(len(pictures) / 2)
+    sheet = Sheet(0.5 + rows * directions.height(pictures))
+    for position, picture in enumerate(pictures, 1):
+        directions.draw(sheet.add_subplot(rows, min(2, len(pictures)), position), picture)
+    style.sheet_legend(sheet, directions.keys(pictures))
     return sheet
 
 
@@ -109,10 +102,7 @@ def write_figures(results: Results, folder: Path) -> dict[str, bytes]:
     """Save each figure as PNG and PDF. Returns the PNGs by name."""
     (folder / "figures").mkdir(exist_ok=True)
     images: dict[str, bytes] = {}
-    # The user's own style must not change a report. Journals ask for TrueType, not Type 3, fonts.
-    settings: Any = {k: v for k, v in matplotlib.rcParamsDefault.items() if k != "backend"}
-    with matplotlib.rc_context(settings | {"pdf.fonttype": 42}), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")
+    with style.plain_settings():
         for name, sheet in sheets(results):
             for kind, metadata in (("png", None), ("pdf", {"CreationDate": None})):
                 image = io.BytesIO()

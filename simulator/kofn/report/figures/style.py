@@ -1,11 +1,14 @@
-"""How figures look. Nothing here changes Matplotlib's settings or uses pyplot."""
+"""How figures look. Nothing here uses pyplot or leaves Matplotlib's settings changed."""
 
 import io
 import textwrap
-from collections.abc import Iterable, Sequence
+import warnings
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
+import matplotlib
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
@@ -54,6 +57,16 @@ class Sheet(Figure):
         image = io.BytesIO()
         self.savefig(image, format="png")
         return image.getvalue()
+
+
+@contextmanager
+def plain_settings() -> Iterator[None]:
+    """Matplotlib's defaults while kofn writes its own figures, whatever the user's style."""
+    settings: Any = {k: v for k, v in matplotlib.rcParamsDefault.items() if k != "backend"}
+    # Journals ask for TrueType, not Type 3, fonts.
+    with matplotlib.rc_context(settings | {"pdf.fonttype": 42}), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        yield
 
 
 def canvas(ax: Axes | None, height: float = 4.0) -> Axes:

@@ -1,0 +1,142 @@
+"""How good a design's weighted rows are under each objective, for many designs at once.
+
+A subset's *loss* is the logarithm of 1/σmin², of the condition number squared, or of tr G⁻¹, and
+infinite if it is singular. A design's loss is that of its worst subset, or for `mean_mse` the
+logarithm of the mean tr G⁻¹. Smaller is better.
+"""
+
+import itertools
+import math
+from functools import lru_cache
+
+import numpy as np
+
+from kofn.base.arrays import Floats
+from kofn.geometry.evaluation import evaluate
+from kofn.geometry.linalg.spectra import cholesky, invert_triangles
+from kofn.geometry.linalg.vectors import smallest
+from kofn.geometry.subsets.listing import count_subsets
+from kofn.geometry.subsets.worst import worst_subset
+
+TIE = 1e-9
+"""Losses that differ by less than this are equal."""
+
+_SINGULAR = 1e-14  # λmin over tr G, below which G is rounding error
+_BATCH_NUMBERS = 400_000
+_MOST_MEMBERS = 4_000_000
+
+
+def subset_objective(objective: str) -> str:
+    """The loss of one subset under an objective."""
+    return "mse" if objective == "mean_mse" else objective
+
+
+@lru_cache(maxsize=64)
+def every_subset(sensors: int, active: int, most: int) -> Floats | None:
+    """An N×C table of 0 and 1 with a column for each subset, or None if C exceeds `most`."""
+    count = count_subsets(sensors, active)
+    if count > most or (count > 1 and count * sensors > _MOST_MEMBERS):
+        return None
+    fewer = min(active, sensors - active)
+    picks = np.array(list(itertools.combinations(range(sensors), fewer)), dtype=np.intp)
+    members = np.zeros((sensors, len(picks)))
+    np.put_along_axis(members, picks.T, 1.0, axis=0)
+    return members if fewer == active else 1 - members
+
+
+def some_subsets(sensors: int, active: int, most: int, random: np.random.Generator) -> Floats:
+    """Every subset if there are at most `most`, and otherwise a sample, as in `every_subset`."""
+    members = every_subset(sensors, active, most)
+    if members is None:
+        members = np.zeros((sensors, int(np.clip(_MOST_MEMBERS // sensors, 1, most))))
+        np.put_along_axis(members, smallest(random.random(members.shape[::-1]), active).T, 1.0, 0)
+    return members
+
+
+def _grams(rows: Floats, members: Floats) -> Floats:
+    """G for each design and subset, of shape (M, M, designs × subsets)."""
+    columns = rows.transpose(2, 0, 1)
+    outer = (columns[:, None] * columns[None]).reshape(-1, rows.shape[1])
+    return (outer @ members).reshape(len(columns), len(columns), -1)
+
+
+def _gram_losses(grams: Floats, objective: str, ceiling: float) -> Floats:
+    dimension, traces = len(grams), np.einsum("iic->c", grams)
+    if objective == "mse":
+        roots = invert_triangles(cholesky(grams))
+        values: Floats = np.einsum("ijc,ijc->c", roots, roots)
+        return np.where(values * traces < 1 / _SINGULAR, np.log(values), np.inf)
+    if dimension == 2:
+        greatest = traces / 2 + np.hypot((grams[0, 0] - grams[1, 1]) / 2, grams[0, 1])
+        least = (grams[0, 0] * grams[1, 1] - grams[0, 1] ** 2) / greatest
+    else:
+        wanted = np.ones(len(traces), dtype=bool)
+        if objective == "sigma_min" and math.isfinite(ceiling):
+            # Cholesky is far quicker than eigenvalues, and fails where λmin is below the shift.
+            shifted = grams - math.exp(-ceiling) * np.eye(dimension)[:, :, None]
+            wanted = cholesky(shifted)[-1, -1] > 0
+        least, greatest = np.zeros(len(traces)), traces.copy()
+        eigenvalues = np.linalg.eigvalsh(grams.transpose(2, 0, 1)[wanted])
+        least[wanted], greatest[wanted] = eigenvalues[:, 0], eigenvalues[:, -1]
+    values = greatest / least if objective == "condition" else 1 / least
+    return np.where(least > _SINGULAR * traces, np.log(values), np.inf)
+
+
+def subset_losses(
+    rows: Floats, members: Floats, objective: str, ceiling: float = math.inf
+) -> Floats:
+    """The loss of each subset (a column of `members`) of each design, of shape (designs, subsets).
+
+    `rows` has shape (designs, N, M). A loss above `ceiling` may be given as infinite.
+    """
+    losses = np.empty((len(rows), members.shape[1]))
+    step = max(1, _BATCH_NUMBERS // (max(members.shape) * rows.shape[2] ** 2))
+    with np.errstate(all="ignore"):
+        for start in range(0, len(rows), step):
+            grams = _grams(rows[start : start + step], members)
+            part = _gram_losses(grams, subset_objective(objective), ceiling)
+            losses[start : start + step] = part.reshape(-1, members.shape[1])
+    return losses
+
+
+def combined(losses: Floats, objective: str) -> Floats:
+    """Each design's loss from its subsets' losses, which are on the last axis."""
+    total: Floats = (
+        np.log(np.exp(losses).mean(axis=-1)) if objective == "mean_mse" else losses.max(axis=-1)
+    )
+    return total
+
+
+def reported_loss(rows: Floats, active: int, objective: str) -> tuple[float, bool]:
+    """One design's loss by the figures that `evaluate` reports, and whether it is exact."""
+    if objective == "sigma_min":
+        worst = worst_subset(rows, active)
+        return (-2 * math.log(worst.sigma_min) if worst.sigma_min else math.inf), worst.exact
+    evaluation = evaluate(rows, active)
+    if not evaluation.sigma_min:
+        return math.inf, True
+    figure = {"condition": "condition_number", "mse": "worst_mse"}.get(objective, objective)
+    loss = math.log(getattr(evaluation, figure)) * (2 if objective == "condition" else 1)
+    return loss, evaluation.accuracy[figure].kind == "exact"
+
+
+def loss_floor(
+    objective: str, eigenvalue: Floats, traces: tuple[float, float], dimension: int
+) -> Floats:
+    """The least loss of a design that has a subset with λmin at most `eigenvalue`.
+
+    `traces` are the least and the greatest that tr G can be. A subset does best when its other
+    eigenvalues are equal. One subset says little of a mean, but no subset passes M²/tr G.
+    """
+    trace = traces[0] if objective == "condition" else traces[1]
+    least = np.clip(eigenvalue, 0, trace / dimension)
+    others = (trace - least) / (dimension - 1) if dimension > 1 else least
+    with np.errstate(all="ignore"):
+        if objective == "mean_mse":
+            values = np.full(np.shape(least), dimension**2 / trace)
+        elif objective == "mse":
+            values = 1 / least + ((dimension - 1) / others if dimension > 1 else 0)
+        else:
+            values = others / least if objective == "condition" else 1 / least
+    floors: Floats = np.log(values)
+    return floors

@@ -1,0 +1,208 @@
+"""From a problem to its sensors, by whichever method its constraints call for."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from kofn.base.arrays import Floats
+from kofn.base.errors import InputError
+from kofn.base.text import plural
+from kofn.geometry.free import Progress, free_vectors
+from kofn.geometry.linalg.vectors import Integers, normalised
+from kofn.geometry.mounting import cone as cones
+from kofn.geometry.mounting.bounds import constrained_bound
+from kofn.geometry.mounting.losses import TIE, reported_loss
+from kofn.geometry.mounting.orientation import reading_order, snapped, spun_in_cone, upright
+from kofn.geometry.mounting.problem import Problem, Sensors
+from kofn.geometry.theory.bounds import Bound
+from kofn.geometry.theory.theorems import Theorem, find_theorem
+
+
+class Options(NamedTuple):
+    """How a design is to be found. `geometry.design` describes each."""
+
+    method: str
+    seed: int
+    effort: float
+    tie_break: bool
+    turn_upright: bool
+
+
+class Solution(NamedTuple):
+    sensors: Sensors
+    chosen: tuple[int, ...] | None = None
+    """The candidates' rows that the added sensors took."""
+    proof: str | None = None
+    """Why no allowed design is better, if the method itself shows that."""
+    bound: Bound | None = None
+    """A ceiling on the weighted rows' worst σmin, if the method found its own."""
+
+
+def theorem_for(problem: Problem) -> Theorem | None:
+    """The theorem that settles a problem, if there is one."""
+    sensors, active, dimension = problem.sensors, problem.active, problem.dimension
+    theorem = find_theorem(sensors, active, dimension) if problem.is_free else None
+    if theorem is None or problem.objective != "mean_mse" or dimension == 1:
+        return theorem
+    if active == 2:
+        return theorem._replace(basis="even spacing, optimal on average for K = 2")
+    if active < sensors - 1:
+        return None
+    return theorem._replace(basis="tight frame, optimal on average for K ≥ N − 1")
+
+
+def _assembled(problem: Problem, added: Floats, rows: Integers | None = None) -> Sensors:
+    """The kept sensors and then the `added` ones, which may be these `rows` of the candidates."""
+    keep, candidates = problem.constraints.keep, problem.constraints.candidates
+    sigma = None if problem.sigma is None else problem.sigma.copy()
+    if sigma is not None and problem.candidate_sigma is not None:
+        sigma[problem.kept :] = problem.candidate_sigma[rows]
+    names = [str(sensor) for sensor in range(problem.sensors)]
+    offsets = np.full((problem.sensors, problem.dimension), np.nan)
+    groups = [(keep, slice(problem.kept), np.arange(problem.kept))]
+    if rows is not None:
+        groups.append((candidates, slice(problem.kept, None), rows))
+    has_names, components = False, None
+    for group, place, taken in groups:
+        if group and group.names:
+            names[place], has_names = [group.names[row] for row in taken], True
+        if group and group.offsets is not None:
+            offsets[place] = group.offsets[taken]
+        components = components or (group.components if group else None)
+    if keep and keep.names and not (candidates and candidates.names):
+        names[problem.kept :] = [f"new {count}" for count in range(1, problem.added + 1)]
+    elif has_names and not (keep and keep.names):
+        names[: problem.kept] = [f"kept {count}" for count in range(1, problem.kept + 1)]
+    return Sensors(
+        np.vstack([keep.vectors, added]) if keep else added,
+        None if sigma is None else tuple(sigma.tolist()),
+        tuple(names) if has_names else None,
+        components,
+        None if np.isnan(offsets).all() else offsets,
+    )
+
+
+def _from_candidates(
+    problem: Problem, candidates: Sensors, options: Options, progress: Progress
+) -> Solution:
+    # Imported here, as the searches below are, because SciPy is slow to load.
+    from kofn.geometry.mounting.selection import select
+
+    proof = bound = None
+    if options.method == "random":
+        random = np.random.default_rng([options.seed, problem.sensors, problem.dimension])
+        rows = random.choice(problem.eligible, problem.added, replace=False)
+    elif problem.added:
+        selection = select(problem, options.seed, options.effort, progress)
+        rows = problem.eligible[selection.choice]
+        bound = Bound(selection.sigma_min_bound, "bound for these candidates")
+        if selection.proven:
+            among = plural(len(problem.eligible), "candidate")
+            if len(problem.eligible) < len(candidates.vectors):
+                among += " inside the cone"
+            proof = f"no other choice among the {among} is better"
+    else:
+        rows = problem.eligible[:0]
+    added = np.asarray(candidates.vectors, dtype=np.float64)[rows]
+    return Solution(_assembled(problem, added, rows), tuple(rows.tolist()), proof, bound)
+
+
+def _baseline(problem: Problem, options: Options, progress: Progress) -> Floats:
+    added, dimension, cone = problem.added, problem.dimension, problem.cone
+    if cone is None:
+        sizes = (added, problem.active, dimension)
+        return free_vectors(sizes, options.method, "", options.seed, options.effort, progress)
+    if options.method == "random":
+        random = np.random.default_rng([options.seed, problem.sensors, dimension])
+        return cones.random_inside(random, added, dimension, cone)
+    if dimension == 2:
+        return cones.fan(added, cone)
+    return cones.ring(added, dimension, cones.best_tilt(cone, dimension))
+
+
+def _optimal(problem: Problem, options: Options, progress: Progress) -> tuple[Floats, bool]:
+    """The added directions, and whether they are the plain ones of `free_vectors`."""
+    seed, effort = options.seed, options.effort
+    if problem.dimension == 1:
+        return np.ones((problem.added, 1)), True
+    is_plain = problem.is_free and (problem.objective != "mean_mse" or bool(theorem_for(problem)))
+    share = 0.8 if options.tie_break or not is_plain else 1.0
+    if is_plain:
+        sizes = (problem.sensors, problem.active, problem.dimension)
+        directions = free_vectors(
+            sizes, "optimal", problem.objective, seed, effort, lambda done: progress(share * done)
+        )
+        if problem.objective == "mean_mse" and problem.dimension == 2:
+            directions = free_vectors(sizes, "uniform", "", seed, effort, progress)
+        if not options.tie_break:
+            return directions, True
+    from kofn.geometry.mounting.directions import best_directions, with_tie_broken
+
+    if not is_plain:
+        directions = best_directions(problem, seed, effort, lambda done: progress(share * done))
+    better = with_tie_broken(
+        problem, directions, seed, effort, lambda done: progress(share + (1 - share) * done)
+    )
+    return better, is_plain and better is directions
+
+
+def _without_residue(problem: Problem, directions: Floats) -> Floats:
+    """The directions `snapped`, if that costs nothing and stays inside the cone."""
+    plain = snapped(directions)
+    if np.abs(plain - directions).max() < 1e-14:
+        return plain
+    if problem.cone is not None and plain[:, -1].min() < np.cos(problem.cone) - 1e-15:
+        return directions
+    before, after = (
+        reported_loss(problem.rows(each), problem.active, problem.objective)[0]
+        for each in (directions, plain)
+    )
+    return plain if after <= before + TIE / 10 else directions
+
+
+def _tidied(problem: Problem, directions: Floats) -> Floats:
+    """A search's directions in a plain orientation and order, as far as the problem allows."""
+    if not problem.kept and problem.cone is None:
+        directions = upright(directions, problem.weights)
+    directions = cones.upward(directions)
+    if not problem.kept and problem.dimension == 3:
+        directions = spun_in_cone(directions[reading_order(directions, problem.weights)])
+    directions = _without_residue(problem, directions)
+    return directions[reading_order(directions, problem.weights)]
+
+
+def solve(problem: Problem, options: Options, progress: Progress) -> Solution:
+    """Find the sensors of a problem.
+
+    Raises:
+        InputError: The method has no meaning under these constraints.
+    """
+    constraints, method = problem.constraints, options.method
+    if method == "uniform" and (constraints.candidates or constraints.keep):
+        raise InputError(
+            "A uniform design places every sensor itself, so it cannot choose among candidates or "
+            "keep sensors. Use the method optimal or random."
+        )
+    if constraints.candidates:
+        solution = _from_candidates(problem, constraints.candidates, options, progress)
+    elif not problem.added:
+        solution = Solution(_assembled(problem, np.zeros((0, problem.dimension))))
+    else:
+        if method == "optimal":
+            directions, is_plain = _optimal(problem, options, progress)
+        else:
+            directions, is_plain = _baseline(problem, options, progress), True
+        is_loose = not problem.kept and problem.cone is None
+        is_turned = options.turn_upright and is_loose and method != "random"
+        if not is_plain or (is_turned and problem.dimension == 3):
+            directions = normalised(_tidied(problem, directions))
+        elif is_turned:
+            directions = upright(directions, problem.weights)
+        if constraints.cone_deg is not None:
+            directions = cones.upward(directions)
+        solution = Solution(_assembled(problem, directions))
+    if not problem.added:
+        solution = solution._replace(proof="nothing is left to choose")
+    if solution.bound is None and not problem.is_free:
+        solution = solution._replace(bound=constrained_bound(problem))
+    return solution

@@ -1,0 +1,120 @@
+"""How many wrong readings a design can detect and name, and how large a bias must be to show.
+
+Among K readings, f wrong ones always leave a residual if every K − f sensors determine the signal,
+and can be told from any other f if every K − 2f do.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from kofn.base.arrays import Floats
+from kofn.geometry.linalg.threads import one_thread
+from kofn.geometry.linalg.vectors import rescaled, squared_lengths
+from kofn.geometry.mounting.losses import every_subset
+from kofn.geometry.subsets.worst import WorstSubset, find_worst
+
+# Baarda's conventional values for the minimal detectable bias.
+FALSE_ALARM = 0.001
+POWER = 0.8
+
+_SHARE = 0.1  # of the work of an evaluation, for each K that is tried
+_NEGLIGIBLE = 1e-5  # of the shortest row: rounded angles leave such a σmin in place of zero
+_MOST_LISTED = 200_000
+
+
+@dataclass(frozen=True)
+class WrongReadings:
+    """What the χ² test on the residual can do, whichever K sensors are heard."""
+
+    detected: int
+    """This many wrong readings at once always leave a residual."""
+    named: int
+    """This many can be told from the right ones."""
+    exact: bool
+    """If False, both counts are certain but the design may manage more."""
+    detection_sigma_min: float
+    """The worst σmin of K − `detected` sensors. If it is small, large errors can pass."""
+    naming_sigma_min: float
+    """The same for K − 2·`named`."""
+    smallest_bias: float
+    """A bias of this size on any one sensor is caught with probability `power` or more.
+
+    It is in the readings' units if the design has a `sigma`, and otherwise a multiple of σ.
+    """
+    smallest_bias_exact: bool
+    """If False, a somewhat smaller bias may be caught too."""
+    false_alarm: float = FALSE_ALARM
+    power: float = POWER
+
+
+def _largest_inflation(
+    rows: Floats, active: int, sigma: Floats, floor: float
+) -> tuple[float, bool]:
+    """The greatest σᵢ²/(1 − hᵢ) over subsets and their sensors, where hᵢ is the leverage.
+
+    With G made of the subset's other sensors, 1/(1 − hᵢ) = 1 + aᵢᵀG⁻¹aᵢ. `floor` lies under
+    σmin of any K − 1 sensors, and gives a ceiling where they are too many to list.
+    """
+    sensors, dimension = rows.shape
+    if active == sensors:
+        leverages = squared_lengths(np.linalg.qr(rows)[0])
+        if leverages.max() < 1 - 1e-6:
+            return float((sigma**2 / (1 - leverages)).max()), True
+    members = every_subset(sensors, active - 1, _MOST_LISTED * 9 // max(9, dimension**2))
+    if members is None:
+        return float((sigma**2 * (1 + squared_lengths(rows) / floor**2)).max()), False
+    largest = 0.0
+    step = max(1, 500_000 // rows.size)
+    for start in range(0, members.shape[1], step):
+        part = members[:, start : start + step].T
+        factors = np.linalg.qr(rows[np.nonzero(part)[1].reshape(len(part), -1)], mode="r")
+        reach = squared_lengths(rows @ np.linalg.inv(factors))
+        largest = max(largest, float((sigma**2 * (1 + reach) * (1 - part)).max()))
+    return largest, True
+
+
+def _noncentrality(freedom: int) -> float:
+    """The squared shift that a χ² test with this many degrees of freedom detects with `POWER`."""
+    from scipy.special import chdtri, chndtrinc
+
+    return float(chndtrinc(chdtri(freedom, FALSE_ALARM), freedom, 1 - POWER))
+
+
+def wrong_readings(rows: Floats, active: int, sigma: Floats | None = None) -> WrongReadings:
+    """Judge checked rows (N, M), each a sensor's vector over its noise `sigma` (N,), at this K."""
+    table, scale = rescaled(rows)
+    sensors, dimension = table.shape
+    negligible = _NEGLIGIBLE * math.sqrt(squared_lengths(table).min())
+    tried: dict[int, WorstSubset] = {}
+
+    def floor(count: int) -> float:
+        if count not in tried:
+            tried[count] = find_worst(table, count, _SHARE)
+        return tried[count].sigma_min_low if tried[count].sigma_min_low > negligible else 0.0
+
+    with one_thread(table):
+        if active == dimension or not floor(active - 1):
+            exact = active == dimension or tried[active - 1].sigma_min <= negligible
+            return WrongReadings(0, 0, exact, math.nan, math.nan, math.inf, exact)
+        # Find the fewest sensors that are certain to determine the signal. It is seldom far from M.
+        too_few, enough = dimension - 1, active - 1
+        while enough - too_few > 1:
+            middle = min(2 * too_few - dimension + 2, (too_few + enough) // 2)
+            too_few, enough = (too_few, middle) if floor(middle) else (middle, enough)
+        detected = active - enough
+        named = detected // 2
+        margin = floor(enough)
+        naming = max(margin, floor(active - 2 * named)) if named else math.nan
+        noise = np.ones(sensors) if sigma is None else sigma
+        inflation, is_exact = _largest_inflation(table, active, noise, floor(active - 1))
+    return WrongReadings(
+        detected,
+        named,
+        too_few < dimension or tried[too_few].sigma_min <= negligible,
+        margin * scale,
+        naming * scale,
+        math.sqrt(inflation * _noncentrality(active - dimension)),
+        is_exact,
+    )

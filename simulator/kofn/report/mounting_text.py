@@ -1,0 +1,165 @@
+"""The text that a person mounts a design from: where each sensor points, and what it withstands."""
+
+import math
+
+import numpy as np
+
+from kofn import geometry
+from kofn.base.text import plural, shorten, visible
+from kofn.files.angles import PLANE, SPACE
+from kofn.files.tables.headings import default_components
+from kofn.report.layout import aligned, wrapped
+
+_MOST_LISTED = 60
+_COMPARED = ("sigma_min", "worst_mse", "mean_mse")
+_BARELY = 0.02  # of the σmin at K: with less to spare, only huge errors are told apart
+_NOTICEABLE_BEND = 0.25  # of a sensor's noise
+
+
+def number(value: float) -> str:
+    """Six digits, or words for nan and infinity."""
+    if math.isnan(value):
+        return "not computed"
+    return "infinite" if math.isinf(value) else f"{value:.6g}"
+
+
+def angle_convention(dimension: int) -> str | None:
+    return {2: PLANE, 3: SPACE}.get(dimension)
+
+
+def limits(design: geometry.Design) -> list[str]:
+    """The limits that a design was made under, as phrases."""
+    phrases = []
+    if candidates := design.constraints.candidates:
+        phrases.append(f"chosen from {plural(len(candidates.vectors), 'candidate')}")
+    if design.kept:
+        phrases.append(f"{plural(design.kept, 'sensor')} kept")
+    if design.cone_deg is not None:
+        phrases.append(f"within {design.cone_deg:g}° of the last axis")
+    if design.sigma and len(set(design.sigma)) > 1:
+        phrases.append("unequal noise")
+    return phrases
+
+
+def _columns(design: geometry.Design, count: int) -> dict[str, list[str]]:
+    """The cells of the first `count` sensors, by heading."""
+    columns = {"sensor": [str(sensor) for sensor in range(count)]}
+    if design.names:
+        columns["name"] = [shorten(visible(name), 20) for name in design.names[:count]]
+    if design.chosen is not None or design.kept:
+        added = [f"row {row}" for row in design.chosen or ()] or ["new"] * count
+        columns["from"] = (["kept"] * design.kept + added)[:count]
+    if design.sigma:
+        columns["σ"] = [f"{value:.4g}" for value in design.sigma[:count]]
+    for name, degrees in geometry.angles_of(design.vectors[:count]).items():
+        rounded = degrees.round(2) + 0.0
+        rounded[rounded == 360] = 0
+        columns[name.removesuffix("_deg")] = [f"{value:.2f}°" for value in rounded]
+    if design.distances is not None:
+        columns["distance"] = [
+            "any" if math.isnan(value) else f"{value:.4g}" for value in design.distances[:count]
+        ]
+    # Beside so much else, the angles say enough. The JSON and the file have the components.
+    if design.dimension not in (2, 3) or len(columns) <= 4:
+        components = design.vectors[:count].round(6).T + 0.0
+        for name, values in zip(default_components(design.dimension), components, strict=True):
+            columns[name] = [f"{value:.6f}" for value in values]
+    return columns
+
+
+def listing(design: geometry.Design) -> str:
+    """Where each sensor points, and the convention for the angles."""
+    count = min(design.sensors, _MOST_LISTED)
+    columns = _columns(design, count)
+    if list(columns) == ["sensor", "angle", "x", "y"]:
+        degrees = geometry.angles_of(design.vectors[:count])["angle_deg"].round(4) % 360
+        text = wrapped("Angles (degrees): " + ", ".join(f"{angle:.7g}" for angle in degrees))
+    else:
+        text = aligned([list(columns), *zip(*columns.values(), strict=True)])
+    if rest := design.sensors - count:
+        text += f"\n… and {rest:,} more. --out FILE or --json gives them all."
+    legend = []
+    if convention := angle_convention(design.dimension):
+        legend.append(f"Angles{' are' if design.dimension == 2 else ':'} {convention}.")
+    if design.distances is not None:
+        legend.append("They are seen from the target.")
+    if design.chosen:
+        legend.append("The candidates' rows count from 0.")
+    return "\n".join([text, wrapped(" ".join(legend))]) if legend else text
+
+
+def wrong_readings(layout: geometry.Layout) -> str:
+    """How many wrong readings the K sensors can detect and name, and the least bias that shows."""
+    found, active = layout.wrong_readings, layout.active
+    if not found.detected:
+        reason = f"Detecting one needs every {active - 1} sensors to determine the signal"
+        if active == layout.dimension:
+            reason = f"Detecting one needs K = {active + 1} or more"
+        verdict = "none is sure to be detected" if found.exact else "no guarantee was found"
+        return wrapped(f"Wrong readings: {verdict}. {reason}.")
+    at_least = "" if found.exact else "at least "
+    text = f"Wrong readings: any {active:,} sensors can detect {at_least}{found.detected:,}"
+    if found.named:
+        text += f" and name {at_least}{found.named:,}."
+    else:
+        text += ", but are not sure to name it."
+    for verb, count, margin in (
+        ("Detecting", found.detected, found.detection_sigma_min),
+        ("Naming", found.named, found.naming_sigma_min),
+    ):
+        if margin < _BARELY * layout.sigma_min:
+            text += f" {verb} {count:,} rests on a σmin of only {margin:.2g}, so needs huge errors."
+    bias = f"{found.smallest_bias:.3g}" + ("" if layout.sigma else " σ")
+    if found.smallest_bias_exact:
+        text += f" The smallest bias that is caught on any one sensor is {bias}"
+    else:
+        text += f" A bias of {bias} on any one sensor is caught, and a smaller one may be"
+    odds = f"in {found.power:.0%} of rounds, with {found.false_alarm:.1%} false alarms"
+    return wrapped(f"{text} ({odds}).")
+
+
+def linearisation(layout: geometry.Layout) -> str | None:
+    """For range sensors, how far the figures can be trusted."""
+    if layout.distances is None:
+        return None
+    nearest = float(np.nanmin(layout.distances))
+    return wrapped(
+        "Ranges are linearised at the target. An error e in position bends a range by up to "
+        "e²/2d at distance d, so the figures hold while e is small beside the nearest sensor's "
+        f"distance, {nearest:.4g}."
+    )
+
+
+def linearisation_warning(layout: geometry.Layout) -> str | None:
+    """A warning if the worst error bends some range by a noticeable share of its noise."""
+    if layout.distances is None or layout.sigma is None or math.isinf(layout.worst_mse):
+        return None
+    bend = float(np.nanmax(layout.worst_mse / (2 * layout.distances * np.array(layout.sigma))))
+    if bend < _NOTICEABLE_BEND:
+        return None
+    return (
+        f"Warning: at the worst RMSE, {math.sqrt(layout.worst_mse):.3g}, a range bends by up to "
+        f"{bend:.2g} times its noise, so the true errors may differ from these linear ones."
+    )
+
+
+def tradeoff(design: geometry.Design, rival: geometry.Design) -> str:
+    """The design for the mean MSE beside `rival`, which was made for the worst σmin."""
+    rows = [
+        [each.objective, *map(number, (each.sigma_min, each.worst_mse, each.mean_mse))]
+        for each in (design, rival)
+    ]
+    table = aligned([["Made for", "σmin", "worst MSE", "mean MSE"], *rows])
+    if not (design.sigma_min and rival.sigma_min):
+        return table
+    lost, added = 1 - design.sigma_min / rival.sigma_min, rival.mean_mse / design.mean_mse - 1
+    if max(abs(lost), abs(added)) < 1e-6:
+        text = "Here neither objective costs anything in the other."
+    else:
+        text = (
+            f"Designing for the mean costs {100 * round(lost, 6) + 0.0:.3g}% of the worst σmin. "
+            f"Designing for the worst case adds {100 * round(added, 6) + 0.0:.3g}% to the mean MSE."
+        )
+    if any(each.accuracy[name].kind != "exact" for each in (design, rival) for name in _COMPARED):
+        text += " Some of these figures are estimates."
+    return f"{table}\n{wrapped(text)}"
