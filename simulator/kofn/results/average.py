@@ -11,7 +11,7 @@ from kofn.model.model import Model
 from kofn.results import statistics
 from kofn.results.statistics import Estimate
 from kofn.results.theory import SubsetErrors, Theory, is_mortal
-from kofn.results.unseen import EXPECTED_EVENTS
+from kofn.results.unseen import EXPECTED_EVENTS, SAFETY
 from kofn.results.unseen.errors import error_margins
 from kofn.results.unseen.lifetimes import life_margins
 
@@ -19,10 +19,9 @@ __all__ = ["is_mortal", "mean_life", "measured_mse"]
 
 _ESTIMATES_PER_KURTOSIS = 30  # times its square: fewer leave a mean of squared noise skewed
 _HEAVY_KURTOSIS = 6.0  # that of Student's t at 6 degrees, where its square loses its third moment
-_SAFETY = 1.5  # a margin may be nearly all of the mean, and is itself only an approximation
 _ROUNDING = 1e-9
 _MOST_OF_VARIANCE = 0.9
-_MOST_UNSEEN = 0.5  # share of the mean
+_MOST_UNSEEN = 1.0  # times a typical subset's error
 _FEWEST_TO_JUDGE = 10
 _MOST_SKEW = 0.75  # of a mean, for a normal interval to cover 93% even if it counts rare events
 
@@ -51,7 +50,7 @@ def measured_mse(theory: Theory, outcome: Outcome) -> Estimate:
         return _without_theory(theory, outcome, measured)
     errors, scale = known
     margins = error_margins(theory, outcome, errors, measured.value / scale if scale else None)
-    below, above = _SAFETY * scale * margins.below, _SAFETY * scale * margins.above
+    below, above = SAFETY * scale * margins.below, SAFETY * scale * margins.above
     measured = replace(
         measured.widened(below, above), doubt=RARE_SUBSETS if margins.is_unsure else ""
     )
@@ -76,22 +75,22 @@ def measured_mse(theory: Theory, outcome: Outcome) -> Estimate:
 
 
 def _without_theory(theory: Theory, outcome: Outcome, measured: Estimate) -> Estimate:
-    """The sample's own interval, widened upwards, and doubted at any sign of a heavy tail."""
+    """The sample's own interval, widened, and doubted at any sign of a heavy tail."""
     noise, count = theory.model.noise, len(measured.influence)
     squares = measured.influence**2
     # Subsets that are bad for least squares are likely to be bad for any estimator.
     proxy = error_margins(theory, outcome, SubsetErrors(theory.design), None)
-    unseen = min(proxy.above / proxy.centre, _MOST_UNSEEN) if proxy.above else 0.0
+    lower, unseen = proxy.below / proxy.centre, proxy.above / proxy.centre
     doubt = ""
     if noise.independent and math.isinf(noise.kurtosis):
         doubt = HEAVY_NOISE
-    elif proxy.is_unsure or unseen == _MOST_UNSEEN:
+    elif proxy.is_unsure or unseen > _MOST_UNSEEN:
         doubt = RARE_SUBSETS
     elif count >= _FEWEST_TO_JUDGE and squares.max() > _MOST_OF_VARIANCE * squares.sum():
         doubt = ONE_REPLICATION
     tail = EXPECTED_EVENTS / count * math.sqrt(squares.mean())  # what an exponential tail would add
-    above = max(tail, _SAFETY * measured.value * unseen / (1 - unseen))
-    return replace(measured.widened(0.0, above), doubt=doubt)
+    above = max(tail, SAFETY * measured.value * min(unseen, _MOST_UNSEEN))
+    return replace(measured.widened(SAFETY * measured.value * lower, above), doubt=doubt)
 
 
 def mean_life(
@@ -107,4 +106,4 @@ def mean_life(
     """
     below, above = life_margins(model, is_custom, milestone, np.asarray(lives, float))
     estimate = statistics.mean(lives * model.period)
-    return estimate.widened(below * model.period, above * model.period)
+    return estimate.widened(SAFETY * below * model.period, SAFETY * above * model.period)

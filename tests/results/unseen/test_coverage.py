@@ -14,6 +14,7 @@ from kofn.report.terminal import summary_text
 from kofn.results.average import measured_mse
 from kofn.results.results import records_of
 from kofn.results.theory import Theory
+from kofn.results.unseen.survival import survival
 
 STUDY = runpy.run_path(str(Path(__file__).parents[3] / "analysis" / "coverage.py"))
 CASES = {(case.name, case.column): case for case in STUDY["CASES"]}
@@ -48,8 +49,7 @@ def test_failures_that_leave_a_close_pair_are_allowed_for(study):
     rounds = {2: alive.pmf(2).sum(), 3: alive.sf(2).sum()}
     errors = {k: kofn.evaluate(whole.evaluated.vectors, k).mean_mse for k in rounds}
     truth = sum(rounds[k] * errors[k] for k in rounds) / sum(rounds.values())
-    low, high = np.array([run.mse.interval() for run in STUDY["split"](whole, 50)]).T
-    assert np.mean((low <= truth) & (truth <= high)) >= 0.95 - 3 * math.sqrt(0.95 * 0.05 / 50)
+    assert_runs_cover(whole, lambda run: run.mse, truth)
 
 
 def test_a_life_has_no_width_only_if_nothing_random_can_change_it(study):
@@ -104,3 +104,28 @@ def test_without_theory_a_heavy_tail_is_doubted(study, keys, doubt):
     assert estimate.value == record.mse.value
     assert doubt in estimate.doubt
     assert bool(estimate.doubt) == bool(doubt)
+
+
+def assert_runs_cover(whole, estimate, truth, runs=50):
+    low, high = np.array([estimate(run).interval() for run in STUDY["split"](whole, runs)]).T
+    assert np.mean((low <= truth) & (truth <= high)) >= 0.95 - 3 * math.sqrt(0.95 * 0.05 / runs)
+
+
+def test_a_life_that_takes_several_rare_failures_to_shorten_covers(study):
+    """With all awake, the life is 20 rounds unless two sensors with large batteries fail."""
+    keys = {"energy": {"battery": [5] * 5 + [20] * 4, "per_reading": 1}, "designs": ["uniform"]}
+    keys |= {"sensors": 9, "schedule": "all", "failures": STUDY["exponential"](300)}
+    whole = records_of(study(**keys, replications=20 * 50))[0]
+    time = np.arange(20)
+    truth = stats.binom.sf(2, np.where(time < 5, 9, 4), np.exp(-time / 300)).sum()
+    assert_runs_cover(whole, lambda run: run.life(), truth)
+
+
+def test_the_law_of_repaired_sensors_is_the_simulated_one(study):
+    """Sensors that fail young are new again after a repair, and so are down more than at first."""
+    failures = {"model": "weibull", "shape": 0.5, "mean_life": 30, "mean_repair": 20}
+    keys = {"failures": failures, "schedule": "all", "designs": ["uniform"]}
+    results = study(sensors=2, active=2, **keys, rounds=60, replications=1000)
+    law = survival(records_of(results)[0].model, np.array([1]), 59.5)
+    outages = results.replications.outages
+    assert law.integral(law.at_most)[-1, 0] == pytest.approx(outages.mean(), abs=4 * outages.sem())

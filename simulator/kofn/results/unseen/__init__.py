@@ -14,3 +14,5 @@ holds downwards. A margin shrinks to nothing as the run grows.
 
 EXPECTED_EVENTS = 3.0
 """A run that expects this many events meets none of them 5% of the time."""
+SAFETY = 1.5
+"""Each margin is multiplied by this. It may be nearly all of a mean, and is only approximate."""

@@ -7,7 +7,7 @@ an expected number of independent visits, and so an effect on the mean for each 
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import bdtr
@@ -16,9 +16,10 @@ from kofn.base.arrays import Floats
 from kofn.engines.outcome import Outcome
 from kofn.model.failures import Scripted
 from kofn.model.model import Model
-from kofn.results.theory import SubsetErrors, Theory
+from kofn.results.theory import SubsetErrors, Theory, is_ideal
 from kofn.results.unseen import EXPECTED_EVENTS
-from kofn.results.unseen.subsets import error_law, subset_count
+from kofn.results.unseen.lifetimes import battery_lives, has_unequal_batteries
+from kofn.results.unseen.subsets import ErrorLaw, error_law, last_alive_law, subset_count
 from kofn.results.unseen.survival import coarse_counts, fails_at_random, survival
 
 _NEGLIGIBLE = 1e-15  # share of the rounds
@@ -31,7 +32,7 @@ class Margins:
 
     below: float = 0.0
     above: float = 0.0
-    centre: float = math.nan
+    centre: float = 1.0
     """The mean from which they were reckoned."""
     is_unsure: bool = False
     """Whether they rest on a sample of subsets that may have missed the ones that matter."""
@@ -46,6 +47,8 @@ class _Stage:
     """How often one replication enters it with sensors left by chance. Infinite if they are not."""
     among: tuple[int, ...] | None = None
     """The living, if they are known and are not all the sensors."""
+    by_battery: bool = False
+    """Whether the living are those whose batteries have lasted."""
 
 
 @dataclass(frozen=True)
@@ -57,6 +60,27 @@ class _Hearing:
     visits: float
     among: tuple[int, ...] | None
     window: int
+    stage: _Stage
+
+    def law(self, errors: SubsetErrors) -> ErrorLaw:
+        """The law of the error if any sensor is as likely to be alive as any other."""
+        return error_law(errors, self.size, self.among, self.window)
+
+    def battery_law(self, model: Model, errors: SubsetErrors) -> ErrorLaw:
+        """The same if the larger batteries last longer."""
+        if not self.stage.by_battery:
+            return self.law(errors)
+        working = _working(model)
+        duty = model.active / working
+        readings = np.minimum(duty * battery_lives(model, duty), model.rounds)
+        return last_alive_law(
+            errors, self.size, self.stage.alive, working, tuple(readings.tolist())
+        )
+
+
+def _working(model: Model) -> int:
+    """How many sensors work at the start."""
+    return model.active if model.failures.leaves_no_choice else model.sensors
 
 
 def _failure_stages(model: Model, rounds: float) -> Iterator[_Stage]:
@@ -85,21 +109,21 @@ def _battery_stages(model: Model, outcome: Outcome) -> Iterator[_Stage]:
     ends = outcome.column("rounds")
     first, short = (np.fmin(outcome.column(name), ends) for name in ("first_death", "lifetime"))
     for least, most, length in (
-        (model.active, model.sensors - 1, (short - first).mean()),
+        (model.active, _working(model) - 1, (short - first).mean()),
         (model.dimension, model.active - 1, (ends - short).mean()),
     ):
         if least <= most:
             counts = coarse_counts(least, most)
             for alive, width in zip(counts.tolist(), np.diff(counts, append=most + 1), strict=True):
-                yield _Stage(alive, length * width / (most - least + 1), 1.0)
+                yield _Stage(alive, length * width / (most - least + 1), 1.0, by_battery=True)
 
 
 def _stages(theory: Theory, outcome: Outcome) -> list[_Stage]:
     model, failures = theory.model, theory.model.failures
     lengths = outcome.column("rounds")
     if failures.model == "survivors" and model.active < model.sensors:
-        return [_Stage(model.active, lengths.mean(), 1.0)]
-    if fails_at_random(model):
+        stages = [_Stage(model.active, lengths.mean(), 1.0)]
+    elif fails_at_random(model):
         stages = list(_failure_stages(model, lengths.max() if model.energy else model.rounds))
     elif isinstance(failures, Scripted):
         stages = _scripted_stages(model, failures, lengths.max())
@@ -153,7 +177,7 @@ def _hearings(theory: Theory, stage: _Stage) -> Iterator[_Hearing]:
         if rounds > _NEGLIGIBLE * model.rounds and distinct > 0:
             is_planned = is_certain and size == woken and (rule != "random" or woken == stage.alive)
             visits = math.inf if is_planned else 1 / (1 / rounds + 1 / distinct)
-            yield _Hearing(size, rounds, visits, among, window)
+            yield _Hearing(size, rounds, visits, among, window, stage)
 
 
 def _excess(effects: Floats, visits: Floats) -> float:
@@ -165,33 +189,18 @@ def _excess(effects: Floats, visits: Floats) -> float:
     return float(visits @ np.maximum(effects - level, 0.0))
 
 
-def error_margins(
-    theory: Theory, outcome: Outcome, errors: SubsetErrors, centre: float | None
-) -> Margins:
-    """How far the true MSE may lie from the run's through subsets that it seldom or never heard.
+def _typical(laws: list[tuple[_Hearing, ErrorLaw]]) -> float:
+    """The geometric mean of the error over all rounds, which rare subsets hardly move."""
+    logs = np.concatenate([np.log(law.errors) for _, law in laws])
+    rounds = np.concatenate([hearing.rounds * law.chances for hearing, law in laws])
+    return math.exp(np.average(logs, weights=rounds)) if rounds.any() else 1.0
 
-    Args:
-        theory: Gives the model, the design and the rule by which sensors wake.
-        outcome: The run's replications.
-        errors: Gives any subset's MSE at unit noise.
-        centre: The measured MSE at unit noise, or None to use the mean of `errors`.
-    """
-    replications, sensors = len(outcome.rows), theory.model.sensors
-    heard = [h for stage in _stages(theory, outcome) for h in _hearings(theory, stage)]
-    by_chance = [hearing for hearing in heard if math.isfinite(hearing.visits)]
-    if all(
-        replications * h.visits >= EXPECTED_EVENTS * subset_count(sensors, h.size)
-        for h in by_chance
-    ):
-        return Margins()
-    laws = [(h, error_law(errors, h.size, h.among, h.window)) for h in by_chance]
+
+def _margins(laws: list[tuple[_Hearing, ErrorLaw]], outcome: Outcome, centre: float) -> Margins:
+    replications = len(outcome.rows)
     values = np.concatenate([law.errors for _, law in laws])
     rounds = np.concatenate([h.rounds * law.chances for h, law in laws])
     visits = np.concatenate([replications * h.visits * law.chances for h, law in laws])
-    if not len(values):
-        return Margins()
-    if centre is None:
-        centre = float(values @ rounds / rounds.sum())
     estimates = (outcome.column("rounds") - outcome.column("outages")).mean()
     effects = (values - centre) * (rounds / estimates) / np.maximum(visits, 1e-300)
     is_unsure = any(
@@ -201,3 +210,41 @@ def error_margins(
         for h, law in laws
     )
     return Margins(_excess(-effects, visits), _excess(effects, visits), centre, is_unsure)
+
+
+def error_margins(
+    theory: Theory, outcome: Outcome, errors: SubsetErrors, centre: float | None
+) -> Margins:
+    """How far the true MSE may lie from the run's through subsets that it seldom or never heard.
+
+    Args:
+        theory: Gives the model, the design and the rule by which sensors wake.
+        outcome: The run's replications.
+        errors: Gives any subset's MSE at unit noise.
+        centre: The measured MSE at unit noise, or None for a typical value of `errors`.
+    """
+    model, replications = theory.model, len(outcome.rows)
+    expected = outcome.column("expected_error")
+    if theory.rule == "custom" and is_ideal(model) and np.ptp(expected) > 1e-9 * expected[0]:
+        theory = replace(theory, rule="random")  # the user's scheduler draws, and may wake any K
+    heard = [h for stage in _stages(theory, outcome) for h in _hearings(theory, stage)]
+    by_chance = [hearing for hearing in heard if math.isfinite(hearing.visits)]
+    if all(
+        replications * h.visits >= EXPECTED_EVENTS * subset_count(model.sensors, h.size)
+        and not h.stage.by_battery
+        for h in by_chance
+    ):
+        return Margins()
+    if centre is None:
+        centre = _typical([(h, h.law(errors)) for h in heard])
+    margins = _margins([(h, h.law(errors)) for h in by_chance], outcome, centre)
+    if not (has_unequal_batteries(model) and any(h.stage.by_battery for h in by_chance)):
+        return margins
+    # The large batteries tend to last, but failures and the schedule blur that. Allow for both.
+    other = _margins([(h, h.battery_law(model, errors)) for h in by_chance], outcome, centre)
+    return Margins(
+        max(margins.below, other.below),
+        max(margins.above, other.above),
+        centre,
+        margins.is_unsure or other.is_unsure,
+    )

@@ -20,7 +20,7 @@ from kofn.results.unseen.survival import (
 _FOLLOWED = 1e6  # the law is followed to this many times the longest life that was seen
 
 
-def _battery_lives(model: Model, duty: float) -> Floats:
+def battery_lives(model: Model, duty: float) -> Floats:
     """Each sensor's rounds if it wakes in this share of them."""
     if model.energy is None:
         return np.full(model.sensors, math.inf)
@@ -50,7 +50,7 @@ def _drains_at_random(model: Model, is_custom: bool) -> bool:
 def _has_unequal_survivors(model: Model) -> bool:
     if model.failures.model != "survivors" or model.active == model.sensors:
         return False
-    return len(np.unique(_battery_lives(model, 1.0))) > 1
+    return len(np.unique(battery_lives(model, 1.0))) > 1
 
 
 def life_is_random(model: Model, is_custom: bool) -> bool:
@@ -84,6 +84,25 @@ def _late(law: Survival, rare: float, life: float, longest: float) -> float:
     return float(law.integral(np.where(late, running, 0.0))[-1, 0])
 
 
+def _stranding(model: Model, lives: Floats, rare: float) -> float:
+    """How far rare failures may move a milestone, either way, by stranding their batteries."""
+    assert model.energy
+    failures, life = model.failures, float(lives.mean())
+    charges = np.sort(model.energy.table(model.sensors, model.period)[:, CAPACITY])[::-1]
+    if not charges.any():
+        return 0.0
+    taken = (
+        min(failures.size or model.active, model.sensors) if isinstance(failures, Strikes) else 1
+    )
+    # Where most lives are the same, the failures so far were harmless and it takes several.
+    most = model.sensors if np.mean(lives == np.median(lives)) > 0.5 else taken
+    return max(
+        min(1.0, 2 * charges[:failed].sum() / charges.sum())
+        * _early(survival(model, np.array([model.sensors - failed]), life), rare, life)
+        for failed in coarse_counts(taken, most).tolist()
+    )
+
+
 def _failure_margins(
     model: Model, milestone: str, lives: Floats, rare: float
 ) -> tuple[float, float]:
@@ -91,20 +110,12 @@ def _failure_margins(
     below = _early(survival(model, counts, life), rare, life)
     above = rare * float(lives.std()) / 2  # half of what an exponential tail would add
     if not is_repaired(model):
-        longest = float(_battery_lives(model, model.active / model.sensors).max())
+        longest = float(battery_lives(model, model.active / model.sensors).max())
         law = survival(model, counts, _FOLLOWED * float(lives.max()))
         above = max(above, _late(law, rare, life, longest))
     if model.energy:
-        # Any failure strands a battery, and the others must do its work. After a repair it is back.
-        failures = model.failures
-        taken = (failures.size or model.active) if isinstance(failures, Strikes) else 1
-        charges = np.sort(model.energy.table(model.sensors, model.period)[:, CAPACITY])
-        stranded = charges[-taken:].sum() / charges.sum() if charges.any() else 0.0
-        first_failure = survival(model, np.array([model.sensors - 1]), life)
-        shift = min(1.0, 2 * stranded) * _early(first_failure, rare, life)
-        below += shift
-        if is_repaired(model):
-            above += shift
+        shift = _stranding(model, lives, rare)
+        below, above = below + shift, above + shift
     return below, above
 
 
@@ -126,7 +137,7 @@ def life_margins(
     if fails_at_random(model):
         below, above = _failure_margins(model, milestone, lives, rare)
     elif _has_unequal_survivors(model):
-        possible = np.minimum(np.floor(_battery_lives(model, 1.0)), model.rounds)
+        possible = np.minimum(np.floor(battery_lives(model, 1.0)), model.rounds)
         below = rare * max(0.0, lives.min() - possible.min())
         above = rare * max(0.0, possible.max() - lives.max())
     if _drains_at_random(model, is_custom) and lives.min() < model.rounds:

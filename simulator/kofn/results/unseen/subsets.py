@@ -94,3 +94,25 @@ def error_law(
         if law.errors.max(initial=0) < worst[0] < math.inf:
             return ErrorLaw(np.append(law.errors, worst), np.append(law.chances, 1 / count), True)
     return law
+
+
+@lru_cache(maxsize=1024)
+def last_alive_law(
+    errors: SubsetErrors, size: int, alive: int, working: int, readings: tuple[float, ...]
+) -> ErrorLaw:
+    """The law over subsets of the sensors whose batteries last longest when they wake at random.
+
+    Args:
+        errors: Gives the error of any subset.
+        size: The number of sensors in a subset.
+        alive: How many sensors are left.
+        working: How many sensors, chosen at random, worked at the start.
+        readings: How many readings each sensor's battery pays for.
+    """
+    generator = np.random.default_rng(0)
+    samples = min(max(_SAMPLED_NUMBERS * 4 // len(readings), _FEWEST_SAMPLES), _MOST_SAMPLES)
+    # Wakings are nearly a Poisson process, in which the time of the nth has a gamma law.
+    deaths = generator.gamma(readings, size=(samples, len(readings)))
+    deaths *= generator.random(deaths.shape).argsort(axis=1) < working
+    living = np.argsort(deaths, axis=1)[:, -alive:]
+    return _classes(errors(generator.permuted(living, axis=1)[:, :size]), True)

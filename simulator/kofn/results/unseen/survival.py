@@ -1,13 +1,15 @@
 """How many sensors random failures leave working as time passes. Batteries play no part.
 
-The law is exact without repairs. With them it is an approximation, which serves for a margin.
+For strikes with repairs the law is only an approximation, which serves for a margin.
 """
 
 import math
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
-from scipy.special import bdtr, betainc, pdtrc
+from scipy.linalg import solve_triangular
+from scipy.special import bdtrc, betainc, gammainc, pdtrc
 
 from kofn.base.arrays import Floats, Ints
 from kofn.model.failures import ExponentialFailures, Strikes, WeibullFailures
@@ -54,19 +56,36 @@ def coarse_counts(least: int, most: int) -> Ints:
     return np.unique(np.concatenate([least + steps, most - steps]))
 
 
+@lru_cache(maxsize=256)
+def _down_with_repairs(mean_life: float, shape: float, repair: float) -> tuple[Floats, Floats]:
+    """Times in seconds, and the chance D that a sensor is broken at each.
+
+    Repairs come at the rate D/repair and each starts a new life, so with S the chance to survive,
+    1 − D(t) = S(t) + ∫ S(t − u) D(u) du / repair. This is solved with D constant on each step.
+    """
+    scale = mean_life / math.gamma(1 + 1 / shape)
+    times = np.geomspace(1e-6 * min(mean_life, repair), 100 * (mean_life + repair), _STEPS)
+    ages = np.maximum(times[:, None] - np.append(0.0, times), 0.0)
+    with np.errstate(over="ignore"):
+        hazards = (ages / scale) ** shape
+    # The integral of S from 0 to each age, which is the age itself where nothing has failed yet.
+    lived = np.where(hazards > 1e-12, mean_life * gammainc(1 / shape, hazards), ages)
+    system = np.eye(_STEPS) - np.diff(lived, axis=1) / repair
+    down = solve_triangular(system, -np.expm1(-hazards[:, 0]), lower=True)
+    return times, np.clip(down, 0.0, 1.0)
+
+
 def _independent(
     failures: ExponentialFailures | WeibullFailures, seconds: Floats, sensors: int, counts: Ints
 ) -> Floats:
     shape = failures.shape if isinstance(failures, WeibullFailures) else 1.0
     scale = failures.mean_life / math.gamma(1 + 1 / shape)
+    with np.errstate(over="ignore"):
+        down = -np.expm1(-((seconds / scale) ** shape))
     if repair := failures.mean_repair:
-        age = np.minimum(seconds, failures.mean_life)
-        failure_rate = (age / scale) ** shape / age
-        working = 1 / (1 - failure_rate * repair * np.expm1(-seconds / repair))
-    else:
-        with np.errstate(over="ignore"):
-            working = np.exp(-((seconds / scale) ** shape))
-    return np.asarray(bdtr(counts, sensors, working))
+        law = _down_with_repairs(failures.mean_life, shape, repair)
+        down = np.minimum(down, np.interp(seconds, *law))
+    return np.asarray(bdtrc(sensors - counts - 1, sensors, down))
 
 
 def _struck(failures: Strikes, seconds: Floats, size: int, down: Ints) -> Floats:

@@ -66,7 +66,7 @@ def _saving(ratio: Limits, confidence: float) -> str:
     if not ratio.low:
         return f"{title} {percent(least)} or more" if least > 0 else f"{title} unbounded"
     if math.isinf(least):
-        return f"{title} {percent(most)} or less"
+        return f"{title} from {percent(most)} lower to any amount higher"
     if least < -1:
         return f"{title} from {percent(most)} lower to {ratio.high:,.1f} times as high"
     digits = 4 if percent(least) == percent(most) else 2
