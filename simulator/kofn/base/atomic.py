@@ -10,7 +10,13 @@ PARTIAL_SUFFIX = ".kofn-partial"
 
 
 def write_atomically(path: Path, data: bytes, *, durable: bool = True) -> None:
-    """Write beside `path`, then rename. With `durable`, the data also survives a power cut."""
+    """Write a file beside `path`, then rename it, so that no reader sees half of it.
+
+    Args:
+        path: The file to make or replace. An OSError names it, and not the temporary file.
+        data: Its content.
+        durable: Whether to wait until the data is on the disk, where it survives a power cut.
+    """
     partial = path.with_name(f".{secrets.token_hex(6)}{PARTIAL_SUFFIX}")
     try:
         with partial.open("xb") as file:
@@ -26,7 +32,10 @@ def write_atomically(path: Path, data: bytes, *, durable: bool = True) -> None:
 
 
 def write_csv(path: Path, utf8: bytes) -> None:
-    """Excel reads σ or ° rightly only after a byte order mark. Plain ASCII goes without one."""
+    """Write a UTF-8 table atomically, with a byte order mark unless it is plain ASCII.
+
+    Without the mark, Excel garbles characters such as σ and °.
+    """
     write_atomically(path, utf8 if utf8.isascii() else codecs.BOM_UTF8 + utf8)
 
 

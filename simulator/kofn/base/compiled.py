@@ -29,7 +29,7 @@ def source_files() -> dict[str, bytes]:
 
 
 def source_digest(files: dict[str, bytes]) -> str:
-    """Ten hex digits that are the same on every system, whatever its line endings."""
+    """Ten hex digits that identify these files' names and contents, whatever their line endings."""
     digest = hashlib.sha256()
     for name in sorted(files):
         digest.update(name.encode() + b"\0" + files[name].replace(b"\r\n", b"\n"))
@@ -60,7 +60,13 @@ def _shortcuts() -> dict[str, bool]:
 
 
 def jit(function: Function, *, arrays_only: bool = True) -> Function:
-    """Compile on first use, without fast-math, so that results do not depend on vectorisation."""
+    """Compile with Numba on first use. Fast-math is off, so results do not depend on vectorisation.
+
+    Args:
+        function: The kernel.
+        arrays_only: Whether it takes only arrays and numbers, and allocates nothing. It is then
+            compiled without reference counting, which is faster.
+    """
     # Numba's cache misses edits to a callee in another file. It names its files after the
     # function, so a name that carries the whole source's digest cannot go stale.
     function.__qualname__ += f"_{fingerprint()}"

@@ -1,4 +1,4 @@
-"""Changing what Ctrl-C does, for a moment."""
+"""Changing what Ctrl-C does within a block of code."""
 
 import contextlib
 import signal

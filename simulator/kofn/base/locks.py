@@ -28,6 +28,7 @@ def locked(folder: Path) -> contextlib.AbstractContextManager[None]:
 
 
 def _has_locks(folder: Path) -> bool:
+    """Whether the disk that holds `folder` supports file locks."""
     if sys.platform != "win32":
         import fcntl
 
@@ -98,7 +99,10 @@ def _check_abandoned(path: Path) -> None:
 
 
 def _is_running(pid: int, started: float) -> bool:
-    """A process that started later has merely been given the same number."""
+    """Whether the process that had this id at the time `started` (Unix seconds) still runs.
+
+    Ids are used again, so a process that started later is another one.
+    """
     try:
         process = psutil.Process(pid)
         return bool(

@@ -24,7 +24,7 @@ def visible(text: str, *, keep: str = "") -> str:
 
 
 def shorten(text: str, width: int) -> str:
-    """Cut from the middle, because labels that share a beginning differ at the end."""
+    """Cut to `width` characters. The middle goes, since labels often differ only at the end."""
     if len(text) <= width:
         return text
     tail = (width - 1) // 2
@@ -32,35 +32,40 @@ def shorten(text: str, width: int) -> str:
 
 
 def quote(value: object) -> str:
+    """A user's value for a message: in quotes, printable, and at most 60 characters long."""
     return f"'{shorten(visible(str(value)), 60)}'"
 
 
 def spreadsheet_text(text: str) -> str:
-    """A leading apostrophe stops a spreadsheet from reading the cell as a formula."""
+    """Text for a CSV cell, with a leading apostrophe if a spreadsheet would run it as a formula."""
     text = visible(text)
     return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text
 
 
 def file_name(text: str) -> str:
+    """A label as part of a file's name: at most 60 letters, digits, hyphens and underscores."""
     return re.sub(r"[^\w-]+", "-", text).strip("-")[:60] or "study"
 
 
 def canonical(name: str) -> str:
-    """Names match in any letter case, and with `-`, `_` or a space between words."""
+    """The form in which names are compared: lower case, with `_` for hyphens and spaces."""
     return re.sub(r"[-\s]+", "_", name.strip().lower())
 
 
 def suggestion(name: str, choices: Iterable[str]) -> str:
+    """A sentence that offers the choice closest to a misspelt name, or else lists them all."""
     options = list(choices)
     close = difflib.get_close_matches(name[:80], options, n=1, cutoff=0.6)
     return f"Did you mean '{close[0]}'?" if close else f"Choose from: {', '.join(options)}."
 
 
 def plural(count: int, noun: str) -> str:
+    """Such as "1 cell" or "1,200 cells"."""
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def listed(items: Iterable[str], most: int = 8) -> str:
+    """The first `most` items, and a count of the others: "a, b and 3 more"."""
     every = list(items)
     rest = f" and {len(every) - most:,} more" if len(every) > most else ""
     return ", ".join(every[:most]) + rest

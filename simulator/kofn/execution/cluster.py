@@ -52,8 +52,14 @@ def _in_background(call: Callable[[], Any]) -> Future[Any]:
 
 
 class DaskBackend(Backend):
+    """Sends tasks to a Dask cluster, whose workers it checks first.
+
+    Args:
+        cluster: A scheduler's address, or the user's own client, which is left open.
+        monitor: Is told when the cluster has no workers, or does not answer.
+    """
+
     def __init__(self, cluster: Any, monitor: Monitor) -> None:
-        """`cluster` is a scheduler's address, or the user's own client, which is left open."""
         self.monitor = monitor
         self.owns_client = isinstance(cluster, str)
         if not self.owns_client and not hasattr(cluster, "get_executor"):
@@ -77,7 +83,7 @@ class DaskBackend(Backend):
         self._answer, self._asked = _in_background(self.client.nthreads), time.monotonic()
 
     def threads(self) -> int:
-        """The workers' threads, as last heard. Asking also shows that the scheduler still lives."""
+        """The workers' threads, as last heard. Raises BackendError if the scheduler is lost."""
         if self.client.status != "running":
             raise BackendError(f"The Dask scheduler was lost. Start it again. {_RESUME}")
         waited = time.monotonic() - self._asked
@@ -107,7 +113,7 @@ class DaskBackend(Backend):
         """Refuse the cluster if a worker says that it lacks kofn, or has other versions."""
         asking = _in_background(lambda: self.client.run(eval, _DESCRIBE, {}, on_error="return"))
         if not wait([asking], _CHECK_SECONDS).done or asking.exception():
-            return  # nothing is risked: each task checks its own worker
+            return  # each task checks its own worker as well, so no wrong result can follow
         problems = {}
         for address, answer in sorted(asking.result().items()):
             if isinstance(answer, ImportError | SyntaxError):
@@ -117,7 +123,7 @@ class DaskBackend(Backend):
         if problems:
             (address, problem), *others = problems.items()
             more = f" So {plural(len(others), 'more worker')} cannot be used." if others else ""
-            raise _unfit(f"The Dask worker {quote(address)} {problem}.{more}")
+            raise _worker_error(f"The Dask worker {quote(address)} {problem}.{more}")
 
     def room(self) -> int:
         return 4 * max(4, self.threads())
@@ -161,9 +167,13 @@ class DaskBackend(Backend):
                 self._errors_seen.add(type(error))
                 self._check_workers()
             if isinstance(error, DifferentWorkerError):
-                raise _unfit(f"A Dask worker has {error}, which can change the results.") from None
+                raise _worker_error(
+                    f"A Dask worker has {error}, which can change the results."
+                ) from None
             if isinstance(error, ImportError):
-                raise _unfit(f"A Dask worker cannot import what it needs ({error}).") from None
+                raise _worker_error(
+                    f"A Dask worker cannot import what it needs ({error})."
+                ) from None
             raise
 
     def close(self) -> None:
@@ -178,7 +188,7 @@ class DaskBackend(Backend):
         wait([_in_background(close)], _CONNECT_SECONDS)
 
 
-def _unfit(problem: str) -> BackendError:
+def _worker_error(problem: str) -> BackendError:
     return BackendError(
         f"{problem} Install the same kofn and libraries on every worker, and restart the workers. "
         f"{_RESUME}"

@@ -50,11 +50,13 @@ def replication_seconds(model: Model, designs: int, engine: str) -> float:
 
 
 def replications_per_task(seconds_each: float, replications: int) -> int:
+    """Enough replications to last TASK_SECONDS, within limits on the tasks and their size."""
     size = max(round(TASK_SECONDS / seconds_each), math.ceil(replications / _MOST_TASKS))
     return min(size, _MOST_ROWS)
 
 
 def long_run_warning(seconds: float, cores: int) -> str | None:
+    """A sentence for a run that will take `seconds` on `cores`, or None if that is not long."""
     if seconds <= _LONG_RUN:
         return None
     unit, size = time_unit(seconds)

@@ -32,12 +32,21 @@ def _cell(run: CellRun, runner: Runner) -> dict[str, Any]:
         "designs": {
             label: runner.design_checkpoints.get(r.key) for label, r in cell.designs.items()
         },
+        # The cell's checkpoints. The name is part of the folder's format.
         "parts": [checkpoint.name for checkpoint in sorted(run.checkpoints)],
         "error": run.failure() if run.error else None,
     }
 
 
 def make_manifest(study: Study, identity: str, runner: Runner, engine: str) -> dict[str, Any]:
+    """The content of manifest.json. `results.manifest` reads it back.
+
+    Args:
+        study: What was run.
+        identity: The id that marks the folder.
+        runner: After its `run`.
+        engine: As the user asked for it, which may be "auto".
+    """
     flag = "" if engine == "auto" else f" --engine {engine}"
     return {
         "format": FORMAT,

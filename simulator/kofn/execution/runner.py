@@ -30,6 +30,7 @@ _FEWEST_FOR_PRECISION = 20
 
 
 def choose_engine(cell: Cell, asked: str) -> str:
+    """The engine for a cell, "batch" or "event". The user may also have `asked` for "auto"."""
     if asked not in ("auto", *ENGINES):
         raise InputError(
             f"The engine {quote(asked)} is not known. {suggestion(asked, ['auto', *ENGINES])}"
@@ -40,7 +41,11 @@ def choose_engine(cell: Cell, asked: str) -> str:
 
 
 def study_id(study: Study, engine: str) -> str:
-    """The same for any number of replications. Python code has no hash, so it never resumes."""
+    """The id that tells whether a folder's work can be resumed.
+
+    It leaves out the number of replications, so that more can be added. With a user's Python class
+    it is random, since kofn cannot tell whether the code has changed.
+    """
     cells = [(c.key, list(c.designs), c.point, choose_engine(c, engine)) for c in study.cells]
     unique = any(cell.scheduler_name for cell in study.cells) and secrets.token_hex()
     return digest(MODEL_VERSION, cells, unique)
@@ -48,6 +53,14 @@ def study_id(study: Study, engine: str) -> str:
 
 @dataclass(eq=False)
 class CellRun:
+    """The state of one cell while its study runs.
+
+    Attributes:
+        key: Names its checkpoints.
+        replications: How many are done or queued.
+        unfinished: How many of its tasks are queued or running.
+    """
+
     cell: Cell
     engine: str
     key: str = ""
@@ -70,6 +83,12 @@ class CellRun:
 
 
 class Runner:
+    """Turns a study's cells into tasks, and saves each result as a checkpoint.
+
+    `run` makes the designs, then simulates. A cell that fails keeps its error in `runs`, and the
+    others go on.
+    """
+
     def __init__(
         self,
         study: Study,
@@ -148,7 +167,7 @@ class Runner:
         run.error = run.error or error
 
     def _extend(self, run: CellRun, replications: int) -> None:
-        """Cover this many replications with checkpoints and new tasks."""
+        """Bring a cell up to this many replications, with tasks for those not yet saved."""
         each = cost.replication_seconds(run.cell.model, len(run.cell.designs), run.engine)
         size = cost.replications_per_task(each, replications)
         usable = sorted(
@@ -158,15 +177,15 @@ class Runner:
         )
         finished = {checkpoint.start: checkpoint for checkpoint in usable}
         starts = iter([*finished, replications])
-        start, barrier, run.replications = run.replications, 0, replications
+        start, gap_end, run.replications = run.replications, 0, replications
         while start < replications:
             if start in finished:
                 run.checkpoints.append(finished[start])
                 start = finished[start].stop
                 continue
-            while barrier <= start:
-                barrier = next(starts)
-            batch = range(start, min(start + size, barrier))
+            while gap_end <= start:
+                gap_end = next(starts)
+            batch = range(start, min(start + size, gap_end))
             task = Task(
                 work=replicate,
                 shared=run.setup,

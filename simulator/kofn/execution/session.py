@@ -27,7 +27,7 @@ class Options:
 
     out: Any = None
     under: Path | None = None
-    """Without `out`, the place for a folder named after the study. With neither, none is kept."""
+    """Without `out`, results go to a folder in this one. Without either, none is kept."""
     engine: str = "auto"
     workers: int | None = None
     cluster: Any = None

@@ -13,11 +13,16 @@ Progress = Callable[[float], None]
 
 @dataclass(frozen=True, eq=False)
 class Task:
-    """`work(shared, *arguments, progress)`, whose result goes to `finish`."""
+    """A call of `work(shared, *arguments, progress)` that any process can make.
+
+    `work` calls `progress` with the share that it has done, from 0 to 1. Then, in the process that
+    queued the task, `finish` gets the result or `fail` the error. A task is skipped if `is_wanted`
+    returns False before it starts.
+    """
 
     work: Callable[..., Any]
     shared: object
-    """The bulky argument, which a cluster is sent once."""
+    """The large argument that many tasks have in common. A cluster is sent it once."""
     arguments: tuple[Any, ...]
     seconds: float
     """A rough cost on one core, for sharing out work and showing progress."""

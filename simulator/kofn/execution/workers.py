@@ -10,11 +10,24 @@ from kofn.execution.backends import Backend, BackendError, LocalBackend, Unusabl
 from kofn.execution.cluster import DaskBackend
 from kofn.execution.tasks import Task
 
-_WORTH_PROCESSES = 3.0  # seconds of work; a worker takes about one to start
+_LEAST_PARALLEL_SECONDS = 3.0  # a worker takes about 1 s to start, so less work gains nothing
 
 
 class Workers:
-    """This process works too. It serves the backend between blocks, so it needs no thread."""
+    """A queue of tasks, and the processes that do them.
+
+    `add` tasks, `drain` the queue, and `close` at the end. Without a cluster this process does
+    tasks too, and starts local workers once there is enough to do. Whenever its own task reports
+    progress it submits to the workers and collects their results, so no thread is needed.
+
+    Args:
+        count: How many processes, this one included. None means all cores, if that saves time.
+        cluster: A Dask client or a scheduler's address, or None.
+        monitor: Receives notes and progress.
+
+    Attributes:
+        total, done: The estimated seconds of work that were added, and that are finished.
+    """
 
     def __init__(self, count: int | None, cluster: Any, monitor: Monitor) -> None:
         self.asked, self.monitor = count, monitor
@@ -33,7 +46,7 @@ class Workers:
             self.backend.close()
 
     def add(self, task: Task) -> None:
-        """Also allowed while `drain` runs, from another task's `finish`."""
+        """Queue a task. Another task's `finish` may call this while `drain` runs."""
         self.waiting.append(task)
         self.total += task.seconds
 
@@ -44,7 +57,7 @@ class Workers:
             self._start_backend()
             task = self.waiting.popleft() if self.waiting and self.works_here else None
             if task is None:
-                self._serve(0.0)
+                self._exchange(0.0)
                 wait(self.running, timeout=0.1, return_when=FIRST_COMPLETED)
             elif task.is_wanted():
                 self._work(task)
@@ -52,10 +65,15 @@ class Workers:
 
     def _start_backend(self) -> None:
         processes = min(self.count, len(self.waiting)) - 1
-        if not self.backend and processes > 0 and (self.asked or self.total > _WORTH_PROCESSES):
+        if (
+            not self.backend
+            and processes > 0
+            and (self.asked or self.total > _LEAST_PARALLEL_SECONDS)
+        ):
             self.backend = LocalBackend(processes)
 
     def _work(self, task: Task) -> None:
+        """Do one task in this process."""
         fatal: list[Exception] = []
         due = 0.0
 
@@ -63,7 +81,7 @@ class Workers:
             nonlocal due
             if time.monotonic() > due:
                 try:
-                    self._serve(min(share, 1.0) * task.seconds)
+                    self._exchange(min(share, 1.0) * task.seconds)
                 except Exception as error:  # such as a full disk: it ends the run, not the task
                     fatal.append(error)
                     raise
@@ -80,8 +98,11 @@ class Workers:
             task.finish(result)
         self.done += task.seconds
 
-    def _serve(self, done_here: float) -> None:
-        """Keep the backend busy, and take in what it has finished."""
+    def _exchange(self, done_here: float) -> None:
+        """Fill the backend with tasks, collect those that it has finished, and report progress.
+
+        `done_here` is the estimated seconds done of the task that this process is working on.
+        """
         finished = {
             future: self.running.pop(future) for future in list(self.running) if future.done()
         }
@@ -96,10 +117,11 @@ class Workers:
         finally:
             # Results are saved before any error can end the run.
             for future in sorted(finished, key=lambda f: f.cancelled() or bool(f.exception())):
-                self._take(future, finished[future])
+                self._collect(future, finished[future])
         self.monitor.progress(self.stage, (self.done + done_here) / self.total)
 
-    def _take(self, future: Future[Any], task: Task) -> None:
+    def _collect(self, future: Future[Any], task: Task) -> None:
+        """Give a task its result or its error, or queue it again if its worker was lost."""
         try:
             result = self.backend.result(future) if self.backend else future.result()
         except BrokenExecutor as error:

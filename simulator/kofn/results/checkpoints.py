@@ -1,6 +1,7 @@
 """Finished work as Parquet files, each named by what it holds and by a hash of its bytes.
 
-A file that does not match its name is torn, and counts as not there. Nothing is ever pickled.
+A file whose bytes do not match its name is damaged, and its work is done again. Nothing is
+pickled, so opening a folder runs no code.
 """
 
 import base64
@@ -29,11 +30,13 @@ _DTYPES = {"<f8", "<i8", "|u1"}
 _LARGEST_ARRAY = 2**26  # bytes
 
 
-class TornError(Exception):
+class DamagedCheckpointError(Exception):
     """A checkpoint is missing or damaged."""
 
 
 class Checkpoint(NamedTuple):
+    """The file `name`, which holds the replications from `start` up to but not including `stop`."""
+
     start: int
     stop: int
     name: str
@@ -44,6 +47,7 @@ def _checksum(data: bytes) -> str:
 
 
 def _pack(value: Any) -> Any:
+    """A NumPy value as JSON data. `_unpack` reverses it."""
     if isinstance(value, np.generic):
         return value.item()
     array = np.ascontiguousarray(value, value.dtype.newbyteorder("<"))
@@ -59,23 +63,29 @@ def _unpack(item: dict[str, Any]) -> Any:
 
 
 class Checkpoints:
+    """Reads and writes the checkpoints in a results folder's `work` folder.
+
+    A key is a digest of everything that decides a design, or a cell's replications.
+    """
+
     def __init__(self, folder: Path) -> None:
         self.folder = folder
         self._index: dict[str, list[Checkpoint]] = defaultdict(list)
 
     def scan(self) -> None:
-        """List the whole checkpoints that earlier runs left, and remove the torn ones."""
+        """List the checkpoints that earlier runs left, and remove the damaged ones."""
         for path in sorted(self.folder.iterdir()):
             if match := NAME.fullmatch(path.name):
                 try:
                     self._bytes(path.name)
-                except TornError:
+                except DamagedCheckpointError:
                     path.unlink()
                 else:
                     checkpoint = Checkpoint(int(match[3] or 0), int(match[4] or 0), path.name)
                     self._index[match[2]].append(checkpoint)
 
     def found(self, key: str) -> list[Checkpoint]:
+        """The checkpoints with this key that were scanned, and the outcomes written since."""
         return self._index[key]
 
     def _write(self, stem: str, columns: dict[str, Any], about: Any) -> str:
@@ -84,14 +94,14 @@ class Checkpoints:
         pq.write_table(table, sink, use_dictionary=False)
         data = sink.getvalue().to_pybytes()
         name = f"{stem}-{_checksum(data)}.parquet"
-        write_atomically(self.folder / name, data, durable=False)  # the checksum finds a tear
+        write_atomically(self.folder / name, data, durable=False)  # the checksum reveals damage
         return name
 
     def _bytes(self, name: str) -> bytes:
         match, path = NAME.fullmatch(name), self.folder / name
         if match and path.is_file() and _checksum(data := path.read_bytes()) == match[5]:
             return data
-        raise TornError(name)
+        raise DamagedCheckpointError(name)
 
     def _read(self, name: str) -> tuple[dict[str, Floats], Any]:
         file = pq.ParquetFile(
@@ -102,6 +112,7 @@ class Checkpoints:
         return values, json.loads(table.schema.metadata[b"kofn"], object_hook=_unpack)
 
     def write_design(self, key: str, evaluated: EvaluatedDesign) -> str:
+        """Save a design and its evaluation. Returns the file's name."""
         about = vars(evaluated) | {"evaluation": asdict(evaluated.evaluation)}
         columns = {f"x{m}": column for m, column in enumerate(evaluated.vectors.T, 1)}
         del about["vectors"]
@@ -122,6 +133,7 @@ class Checkpoints:
     def write_outcomes(
         self, key: str, replications: range, outcomes: Sequence[Outcome]
     ) -> Checkpoint:
+        """Save some replications of a cell. `outcomes` has one item for each design."""
         start, stop = replications.start, replications.stop
         rows = np.concatenate([outcome.rows for outcome in outcomes])
         columns = {

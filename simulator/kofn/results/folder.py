@@ -28,7 +28,7 @@ FIGURES = (
     "awake",
     "tradeoff",
 )
-# The study's id is the name of an empty file, which no crash can tear.
+# The study's id is kept as the name of an empty file, so that it cannot be half written.
 _MARKER = r"study-([0-9a-f]{16})"
 _OWN = {
     ".": r"manifest\.json|summary\.csv|comparisons\.csv|report\.html",
@@ -36,11 +36,12 @@ _OWN = {
     "designs": r"[\w-]+-n\d+-[0-9a-f]{8}\.csv",
     "figures": rf"({'|'.join(FIGURES)})\.(png|pdf)",
 }
+# Files that do not make a folder someone else's.
 _HARMLESS = {LOCK_FILE, OWNER_FILE, ".DS_Store", "Thumbs.db", "desktop.ini"}
 
 
 def content_tag(data: bytes) -> str:
-    """Ends a design file's name, so that one which the user has edited is no longer kofn's."""
+    """A hash that ends a design file's name. If the user edits the file, kofn leaves it alone."""
     return hashlib.sha256(data).hexdigest()[:8]
 
 
@@ -55,7 +56,15 @@ def _is_edited_design(path: Path) -> bool:
 
 
 class _Contents:
-    """The files of a folder, sorted by whose they are."""
+    """The files of a folder, sorted by whose they are.
+
+    Attributes:
+        own: Written by kofn.
+        partial: Left half written by a run that was killed.
+        foreign: The user's, with names that kofn does not need.
+        in_the_way: The user's, with names that kofn needs.
+        study: The id of the study that the folder holds, or None.
+    """
 
     def __init__(self, folder: Path) -> None:
         self.own: list[Path] = []
@@ -63,11 +72,11 @@ class _Contents:
         self.foreign: list[Path] = []
         self.in_the_way: list[Path] = []
         for name, pattern in _OWN.items():
-            place = folder / name
-            if name != "." and (place.is_symlink() or place.is_file()):
-                self.in_the_way.append(place)
-            elif place.is_dir():
-                for path in sorted(place.iterdir()):
+            subfolder = folder / name
+            if name != "." and (subfolder.is_symlink() or subfolder.is_file()):
+                self.in_the_way.append(subfolder)
+            elif subfolder.is_dir():
+                for path in sorted(subfolder.iterdir()):
                     if path.name.endswith(PARTIAL_SUFFIX):
                         self.partial.append(path)
                     elif re.fullmatch(pattern, path.name) and not _is_edited_design(path):
@@ -81,6 +90,7 @@ class _Contents:
 
 
 def _named_study(folder: Path) -> str | None:
+    """The study's id from the manifest, for a folder that has lost its marker."""
     with contextlib.suppress(OSError, ValueError, KeyError, TypeError, RecursionError):
         manifest = json.loads((folder / MANIFEST).read_bytes())
         if manifest["format"] == FORMAT:
@@ -89,6 +99,7 @@ def _named_study(folder: Path) -> str | None:
 
 
 def _inspect(folder: Path, study: str, overwrite: bool) -> _Contents:
+    """The folder's contents. Raises InputError if this study may not write there."""
     contents = _Contents(folder)
 
     def names(paths: list[Path]) -> str:
@@ -124,13 +135,27 @@ def _check_not_open(paths: Iterable[Path]) -> None:
 
 
 def _removal_order(path: Path) -> tuple[bool, bool]:
-    """First what a program may be holding open, and last the mark of whose folder it is."""
+    """Sorts files so that a removal that fails part way does little harm.
+
+    Files that a program may have open go first. The marker goes last, since without it the files
+    that remain would count as the user's.
+    """
     return path.suffix not in (".csv", ".pdf"), path.name.startswith("study-")
 
 
 @contextlib.contextmanager
 def claim(folder: Path, study: str, overwrite: bool, inputs: Iterable[str]) -> Iterator[None]:
-    """Hold a folder for one study. A folder that is refused is left as it was."""
+    """Lock a folder for one study within a `with` block, and clear what cannot be resumed.
+
+    Args:
+        folder: It is made if it is missing.
+        study: The study's id.
+        overwrite: Whether another study, or a finished run of this one, may be removed.
+        inputs: The paths of the files that the study reads, which are never removed.
+
+    Raises:
+        InputError: If the folder is in use, or is not this study's. It is then left as it was.
+    """
     with contextlib.ExitStack() as stack:
         try:
             _inspect(folder, study, overwrite)
@@ -142,12 +167,12 @@ def claim(folder: Path, study: str, overwrite: bool, inputs: Iterable[str]) -> I
                 "Choose another --out."
             ) from None
         contents = _inspect(folder, study, overwrite)
-        # An unfinished run of this study resumes even under --overwrite: it is the same command.
+        # Repeating an interrupted command resumes it, even if the command has --overwrite.
         afresh = contents.study != study or (overwrite and (folder / "report.html").exists())
         needed = {Path(name).resolve() for name in inputs}
-        doomed = [*contents.partial, *(contents.own if afresh else ())]
+        unwanted = [*contents.partial, *(contents.own if afresh else ())]
         _check_not_open(path for path in contents.own if path.resolve() not in needed)
-        for path in sorted(doomed, key=_removal_order):
+        for path in sorted(unwanted, key=_removal_order):
             if path.resolve() not in needed:
                 path.unlink()
         (folder / "work").mkdir(exist_ok=True)

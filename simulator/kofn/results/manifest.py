@@ -23,7 +23,7 @@ class _Cell(BaseModel, strict=True):
     engine: str
     replications: int
     designs: dict[str, str | None]
-    parts: list[str]
+    parts: list[str]  # the names of its checkpoints
     error: str | None
 
 
@@ -33,7 +33,7 @@ class _Plan(BaseModel, strict=True):
 
 
 class _Manifest(BaseModel, strict=True):
-    """What a reader relies on."""
+    """The keys that reading a folder relies on. Others are allowed."""
 
     name: str
     command: str | None
@@ -48,10 +48,12 @@ class _Manifest(BaseModel, strict=True):
 
 
 def check_manifest(manifest: dict[str, Any]) -> None:
+    """Raise ValueError if a key that is needed is missing, or has the wrong type."""
     _Manifest.model_validate(manifest)
 
 
 def read_manifest(folder: Path) -> dict[str, Any]:
+    """A folder's manifest. Raises InputError, with the cure, if there is none that can be read."""
     path = folder / MANIFEST
     if not path.is_file():
         if any((folder / "work").glob("study-*")):
@@ -83,6 +85,7 @@ def read_manifest(folder: Path) -> dict[str, Any]:
 
 
 def damaged(path: Path) -> InputError:
+    """The error for a file of a results folder that cannot be used."""
     return InputError(
         f"{shown(path)} is damaged, missing or not kofn's. "
         "Repeat the folder's 'kofn run' to mend it."

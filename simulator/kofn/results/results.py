@@ -18,7 +18,7 @@ from kofn.base.text import file_name
 from kofn.files.design_writer import design_text
 from kofn.model.model import Model
 from kofn.results import summary
-from kofn.results.checkpoints import Checkpoints, TornError
+from kofn.results.checkpoints import Checkpoints, DamagedCheckpointError
 from kofn.results.folder import MANIFEST, content_tag
 from kofn.results.manifest import check_manifest, damaged, read_manifest
 from kofn.results.records import Record
@@ -154,7 +154,7 @@ def load(folder: str | os.PathLike[str]) -> Results:
         check_manifest(manifest)
         results = Results(manifest, read_records(manifest, path), path)
         _ = results.summary
-    except TornError as error:
+    except DamagedCheckpointError as error:
         raise damaged(path / "work" / str(error)) from None
     except InputError:
         raise

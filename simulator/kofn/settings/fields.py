@@ -25,7 +25,7 @@ Problems = Iterator[tuple[str, str]]
 
 
 class Settings(BaseModel):
-    """A section of a config. A field's docstring is its entry in the schema and the manual."""
+    """A section of a config. A key's docstring is its entry in the schema and the manual."""
 
     model_config = ConfigDict(
         extra="forbid", frozen=True, use_attribute_docstrings=True, defer_build=True
@@ -38,11 +38,13 @@ class Settings(BaseModel):
         yield from ()
 
     def given(self, *keys: str) -> list[str]:
+        """Those of `keys` that the user wrote, as opposed to those left at their defaults."""
         return [key for key in keys if key in self.model_fields_set]
 
     @model_validator(mode="wrap")
     @classmethod
     def _explain(cls, value: Any, validate: Callable[[Any], Self]) -> Self:
+        """Expand a bare value, validate, and turn pydantic's errors into messages with a cure."""
         if not isinstance(value, dict | cls):
             if cls.shorthand is None or value is None or isinstance(value, list):
                 raise ValueError(f"needs keys and values. Its keys are: {', '.join(cls.names())}.")
@@ -57,6 +59,7 @@ class Settings(BaseModel):
 
     @classmethod
     def names(cls) -> list[str]:
+        """The keys of this section."""
         return list(cls.model_fields)
 
     @classmethod
@@ -131,7 +134,7 @@ def by_name(*classes: type[Any]) -> dict[str, Any]:
 
 
 def reader(read: Callable[[Any], Any], schema: Mapping[str, Any]) -> tuple[Any, Any]:
-    """Annotations that read a field with `read`."""
+    """Annotations for a key whose value `read` converts, and whose JSON Schema is `schema`."""
     return PlainValidator(read), WithJsonSchema(dict(schema))
 
 
@@ -170,6 +173,7 @@ def pick(value: object, choices: Mapping[str, Any] | tuple[str, ...]) -> str:
 
 
 def choice(choices: Mapping[str, Any] | tuple[str, ...]) -> tuple[Any, Any]:
+    """Annotations for a key that names one of `choices`."""
     return reader(lambda value: pick(value, choices), {"enum": list(choices)})
 
 

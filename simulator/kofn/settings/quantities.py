@@ -33,6 +33,8 @@ _TIME_UNITS = (("years", YEAR), ("months", YEAR / 12), ("days", 86400), ("h", 36
 
 
 class Amount(NamedTuple):
+    """A value in SI units, and its kind: a key of UNITS."""
+
     value: float
     kind: str
 
@@ -42,6 +44,7 @@ def _text(value: str) -> str:
 
 
 def number(value: object) -> float:
+    """A finite number, from a number or its text. Like every reader here, it raises ValueError."""
     if isinstance(value, str) and len(value) < 200 and re.fullmatch(_NUMBER, _text(value)):
         result = float(_text(value))
     elif isinstance(value, numbers.Real) and not isinstance(value, bool):
@@ -60,6 +63,7 @@ def number(value: object) -> float:
 
 
 def count(value: object) -> int:
+    """A whole number, which may be written as "1e6" or "1_000"."""
     number(value)
     try:
         exact = Decimal(_text(str(value)))
@@ -71,6 +75,7 @@ def count(value: object) -> int:
 
 
 def fraction(value: object) -> float:
+    """A number, or a percentage: "5%" is 0.05."""
     if isinstance(value, str) and value.rstrip().endswith("%"):
         return number(value.rstrip()[:-1]) / 100
     return number(value)
@@ -119,6 +124,7 @@ def _about_decibels(value: object, dbm: float) -> str:
 
 
 def seconds(value: object) -> float:
+    """A time in seconds, from a number of seconds or text such as "10 min"."""
     return amount(value, "time").value
 
 
@@ -128,5 +134,6 @@ def time_unit(span: float) -> tuple[str, float]:
 
 
 def duration(span: float, like: float | None = None) -> str:
+    """`span` seconds as text such as "2.5 days", in the unit that suits `like` seconds if given."""
     name, size = time_unit(span if like is None else like)
     return f"{span / size:.4g} {name}"

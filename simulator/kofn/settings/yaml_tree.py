@@ -1,7 +1,7 @@
 """YAML as a tree that remembers where each value was written.
 
 The tree is built from the parser's events, so no tag is ever constructed. Every scalar stays
-the text that was typed; the field that receives it decides what it means.
+the text that was typed; the key that receives it decides what it means.
 """
 
 import os
@@ -33,6 +33,8 @@ _MANGLED_PATH = re.compile(rf"^(?:[A-Za-z]:|\.\.?){_ESCAPED}|{_ESCAPED}[^.]{{0,2
 
 @dataclass(frozen=True, slots=True)
 class Location:
+    """Where a value was written: a file and line, or a source such as --set that has no lines."""
+
     source: str
     folder: Path
     """Relative paths written here start from this folder."""
@@ -44,6 +46,12 @@ class Location:
 
 @dataclass(frozen=True, slots=True)
 class Node:
+    """A value and where it was written.
+
+    `size` counts the values in it, with aliases expanded, and `depth` its levels of nesting. Both
+    are limited, so that a small file cannot expand to fill the memory.
+    """
+
     value: Any
     """A dict of nodes by canonical key, a list of nodes, or a scalar."""
     location: Location
@@ -51,6 +59,7 @@ class Node:
     depth: int = 0
 
     def plain(self) -> Any:
+        """The value as dicts, lists and scalars, without locations."""
         if isinstance(self.value, dict):
             return {key: node.plain() for key, node in self.value.items()}
         if isinstance(self.value, list):
@@ -65,6 +74,13 @@ def read_yaml(path: Path, problems: list[str]) -> tuple[Node, bytes]:
 
 
 def parse_yaml(text: str, start: Location, problems: list[str]) -> Node:
+    """The tree of one YAML document. Raises InputError if it cannot be read.
+
+    Args:
+        text: The document.
+        start: Where it comes from.
+        problems: Receives a sentence for each problem that leaves the rest readable.
+    """
     builder = _Builder(start, problems)
     # Text pasted from a web page has no-break spaces where YAML needs plain ones.
     text = re.sub(r"(?m)(?:^|(?<=[-:,]))[ \xa0]+", lambda found: " " * len(found[0]), text)
@@ -117,6 +133,8 @@ def _check_limits(location: Location, size: int, depth: int) -> None:
 
 
 class _Builder:
+    """Makes nodes from the parser's events, counting values against the limits as it goes."""
+
     def __init__(self, start: Location, problems: list[str]) -> None:
         self.start, self.problems = start, problems
         self.anchors: dict[str, Node] = {}
