@@ -30,6 +30,12 @@ def checkout():
     return Path(__file__).parents[1]
 
 
+@pytest.fixture(autouse=True)
+def no_progress_lines(monkeypatch):
+    """Otherwise a slow machine would add lines to what tests expect on standard error."""
+    monkeypatch.setattr("kofn.report.progress._FIRST_LINE_SECONDS", math.inf)
+
+
 @pytest.fixture
 def here(tmp_path, monkeypatch):
     """An empty working folder."""

@@ -15,12 +15,6 @@ SHARED = {"dimension", "sensors", "active", "sigma_min", "condition_number", "wo
 BATTERIES = "energy: {battery: 40, per_reading: 1}\n"
 
 
-@pytest.fixture(autouse=True)
-def no_progress_lines(monkeypatch):
-    """Otherwise a slow machine would add lines to what these tests expect on standard error."""
-    monkeypatch.setattr("kofn.report.progress._FIRST_LINE_SECONDS", float("inf"))
-
-
 def strict(text):
     return json.loads(text, parse_constant=pytest.fail)
 

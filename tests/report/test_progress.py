@@ -1,4 +1,5 @@
 import sys
+import threading
 from types import SimpleNamespace
 
 import pytest
@@ -8,8 +9,14 @@ from kofn.report.progress import Console
 
 
 @pytest.fixture
+def no_progress_lines():
+    """Here the lines are wanted, so this replaces the fixture that turns them off."""
+
+
+@pytest.fixture
 def work(monkeypatch, capsys):
     """What is shown for work that takes so many seconds of a made-up clock."""
+    monkeypatch.setattr(progress, "_REPEAT_SECONDS", 3600)
 
     def work(seconds, quiet=False, is_measured=True):
         clock = SimpleNamespace(monotonic=lambda: 0)
@@ -44,3 +51,16 @@ def test_a_bar_shows_only_on_a_terminal_and_quiet_shows_nothing(work, monkeypatc
     monkeypatch.setattr(sys.stderr, "isatty", lambda: is_terminal)
     assert ("50%" in work(2)) == is_terminal
     assert work(100, quiet=True) == ""
+
+
+def test_a_long_step_that_reports_nothing_still_gets_its_line(monkeypatch):
+    clock, lines, printed = SimpleNamespace(monotonic=lambda: 0), [], threading.Event()
+    monkeypatch.setattr(progress, "time", clock)
+    monkeypatch.setattr(progress, "_REPEAT_SECONDS", 0.001)
+    monkeypatch.setattr(progress, "_print", lambda line: (lines.append(line), printed.set()))
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: False)
+    with Console() as console:
+        console.progress("Designing", 0.0)
+        clock.monotonic = lambda: 12
+        assert printed.wait(120)
+    assert lines == ["[12 s] Designing: 0%"]

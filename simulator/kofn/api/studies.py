@@ -133,6 +133,7 @@ def run_study(
     scheduler: object = None,
 ) -> Results:
     """`run`, for a caller that brings its own options and monitor, as the command line does."""
+    monitor.progress("Reading the config")
     with executed(read_study(config, overrides, scheduler=scheduler), options, monitor) as results:
         _write(results, monitor)
     return results
@@ -142,6 +143,7 @@ def make_plan(
     config: Source, overrides: Overrides, wanted: Demands, options: Options, monitor: Monitor
 ) -> Plan:
     """`plan`, for checked demands: simulate the candidates in turn until one is confirmed."""
+    monitor.progress("Reading the config")
     planner = Planner(config, overrides, wanted, monitor)
     for candidate in planner.candidates():
         study = planner.study(candidate)

@@ -2,6 +2,7 @@
 
 import os
 import sys
+import threading
 import time
 from typing import TYPE_CHECKING, Self
 
@@ -15,13 +16,15 @@ if TYPE_CHECKING:
 _FIRST_BAR_SECONDS = 0.4
 _FIRST_LINE_SECONDS = 10.0
 _LONGEST_SILENCE_SECONDS = 600.0
+_REPEAT_SECONDS = 1.0
 
 
 class Console(Monitor):
     """Shows the notes and the progress of one piece of work, or nothing if `quiet`.
 
     Use it in a `with` block, which removes the bar at the end, and call `progress` as often as is
-    convenient: it decides when there is something to show.
+    convenient: it decides when there is something to show. During a long step that makes no calls,
+    such as a compilation, a thread repeats the last one.
     """
 
     def __init__(self, quiet: bool = False) -> None:
@@ -30,33 +33,57 @@ class Console(Monitor):
         self._bar: Progress | None = None
         self._said: set[str] = set()
         self._stage = ""
+        self._done: float | None = None
+        self._is_cleared = True
+        self._lock = threading.Lock()
+        self._ended = threading.Event()
         self._started = self._stage_started = time.monotonic()
         self._due = self._started + (_FIRST_BAR_SECONDS if self._has_bar else _FIRST_LINE_SECONDS)
 
     def __enter__(self) -> Self:
+        if not self._quiet:
+            threading.Thread(target=self._repeat, daemon=True).start()
         return self
 
     def __exit__(self, *_: object) -> None:
+        self._ended.set()
         self.clear()
 
     def clear(self) -> None:
-        """Remove the bar, if one is showing."""
+        """Remove the bar, if one is showing, until the next call of `progress`."""
+        with self._lock:
+            self._is_cleared = True
+            self._remove_bar()
+
+    def note(self, text: str) -> None:
+        with self._lock:
+            if not self._quiet and text not in self._said:
+                self._said.add(text)
+                self._remove_bar()
+                _print(text)
+
+    def progress(self, stage: str, done: float | None = None) -> None:
+        with self._lock:
+            self._done, self._is_cleared = done, False
+            self._show(stage, done)
+
+    def _repeat(self) -> None:
+        while not self._ended.wait(_REPEAT_SECONDS):
+            with self._lock:
+                if not self._is_cleared:
+                    self._show(self._stage, self._done)
+
+    def _remove_bar(self) -> None:
         if self._bar:
             self._bar.stop()
         self._bar = None
 
-    def note(self, text: str) -> None:
-        if not self._quiet and text not in self._said:
-            self._said.add(text)
-            self.clear()
-            _print(text)
-
-    def progress(self, stage: str, done: float | None = None) -> None:
+    def _show(self, stage: str, done: float | None) -> None:
         now = time.monotonic()
         if stage != self._stage:
             self._stage, self._stage_started = stage, now
             if self._bar:
-                self.clear()
+                self._remove_bar()
                 self._due = now
         if self._quiet or now < self._due:
             return
