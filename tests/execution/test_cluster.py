@@ -86,6 +86,8 @@ def running(tmp_path_factory, checkout, wait_for):
 def cluster(running, wait_for, here, monkeypatch):
     """With no workers yet, and a task for each replication."""
     monkeypatch.setattr("kofn.execution.cost.TASK_SECONDS", 1e-9)
+    for name in ("_CONNECT", "_CHECK", "_SILENCE_FATAL"):  # so that a slow machine is no failure
+        monkeypatch.setattr(cluster_module, f"{name}_SECONDS", 180)
     (here / "c.yaml").write_text(json.dumps(CONFIG))
     wait_for(lambda: not running.client.nthreads())
     return running

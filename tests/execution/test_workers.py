@@ -17,7 +17,21 @@ import kofn
 from kofn.execution.environment import environment
 from kofn.execution.pickling import pickled
 
-CONFIG = {"sensors": 12, "active": 3, "rounds": 1_000_000, "replications": 30}
+CONFIG = {"sensors": 12, "active": 3, "rounds": 1_000_000, "replications": 8}
+# The command, held after its first checkpoint so that no machine can finish before it is stopped.
+HELD = """
+import time
+from kofn.cli import main
+from kofn.results.checkpoints import Checkpoints
+
+def write_and_wait(*arguments, write=Checkpoints.write_outcomes):
+    write(*arguments)
+    while True:
+        time.sleep(0.1)
+
+Checkpoints.write_outcomes = write_and_wait
+main()
+"""
 pytestmark = [
     pytest.mark.usefixtures("no_figures"),
     pytest.mark.skipif(os.name != "posix", reason="uses POSIX signals"),
@@ -47,7 +61,7 @@ def test_a_script_with_no_main_guard_gets_the_same_results_from_two_workers(star
 def test_the_same_command_resumes(start, wait_for, command, here, unbroken, stop):
     (here / "c.yaml").write_text(json.dumps(CONFIG))
     arguments = ("run", "c.yaml", "--out", "out", "--workers", 2)
-    process = start("-m", "kofn", *arguments)
+    process = start("-c", HELD, *arguments)
     wait_for(lambda: any(here.glob("out/work/cell-*")))
     children = psutil.Process(process.pid).children()
     assert children
