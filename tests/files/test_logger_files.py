@@ -45,7 +45,7 @@ def record(request, tmp_path):
     return Record(tmp_path / "log.txt", request.param)
 
 
-LEGEND = "".join(f"c{n} = channel {n}, as logged, see the list\n" for n in range(70))
+LEGEND = "".join(f"c{n} = channel {n}, as logged, see the list\n" for n in range(700))
 LAYOUTS = {
     "units in a comment": ("#yy hh dir speed\n#yr hr degT m/s\n", "24 {i} {d} {s}", ""),
     "four header rows": (
@@ -59,7 +59,7 @@ LAYOUTS = {
     "bordered": (" Format  mine  |\nDATE TIME dir speed |\n", "2024-05-01 00:00:00 {d} {s}", ""),
     "small table above": ("month,year\n1,2020\n2,2021\nt,speed,dir\n", "{i},{s},{d}", "\nt: s\n"),
     "long table above": ("t,air,wet\n" + "1,2.5,30\n" * 70 + "t,speed,dir\n", "{i},{s},{d}", ""),
-    "long table below": ("t,speed,dir\n", "{i},{s},{d}", "t,air,wet\n" + "1,2.5,30\n" * 70),
+    "long table below": ("t,speed,dir\n", "{i},{s},{d}", "\nt,air,wet\n" + "1,2.5,30\n" * 70),
     "settings above": ('"Lat","45.3"\n"M","Missing"\n\n"speed","dir"\n', '"{s}","{d}"', ""),
     "ruled": ("Ascent 12\n------\n p dir speed\n hPa deg knot\n------\n", " 900 {d} {s}", "End\n"),
     "cut short": ("t,speed,dir\n", "{i},{s},{d}", "99,3"),
@@ -105,6 +105,12 @@ def test_a_damaged_row_is_named_unless_its_cell_is_listed_as_missing(record, row
         read_signal(path, **POLAR)
     signal = read_signal(path, missing=[cell], **POLAR)
     assert (len(signal.values), signal.skipped) == (len(record.wind) - 1, 1)
+
+
+@pytest.mark.parametrize(("row", "options"), [(0, {}), (3, {}), (3, {"columns": ["u", "v"]})])
+def test_a_message_among_the_rows_does_not_cut_the_table_short(record, row, options):
+    with pytest.raises(InputError, match=f"line {row + 2}"):
+        read_signal(record.write("u,v\n", "{x},{y}", others={row: "sensor,off"}), **options)
 
 
 @pytest.mark.parametrize("label", ["Maximum", "Std. Dev.", "Average"])

@@ -89,7 +89,7 @@ def is_bearing(values: NDArray[np.float64], column: int) -> bool:
     if len(given) < 5 or given.min() < 0 or not 180 < given.max() <= 360 or np.ptp(given) < 120:
         return False
     others = np.delete(values, column, axis=1)
-    return bool(((others >= 0).all(axis=0) & (np.median(others, axis=0) < given.mean() / 2)).any())
+    return bool(((others >= 0).all(axis=0) & (np.median(others, axis=0) < given.mean() / 3)).any())
 
 
 def is_clock(values: NDArray[np.float64], column: int) -> bool:

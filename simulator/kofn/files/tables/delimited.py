@@ -51,7 +51,9 @@ def _dense_lines(text: str, first_lines: list[str]) -> list[str]:
     middle = text[len(text) // 2 :][: 2**14].split("\n")[1:-1]
     lines = first_lines[-100:]
     if len(first_lines) >= 300:
-        lines += [_uncommented(line) for line in middle[:100] if not COMMENT.match(line)]
+        end = text[-(2**14) :].split("\n")[1:]
+        later = [*middle[:100], *end[-50:]]
+        lines += [_uncommented(line) for line in later if not COMMENT.match(line)]
     dense = [line for line in lines if sum(map(str.isdigit, line)) > sum(map(str.isalpha, line))]
     return dense if len(dense) >= 3 else []
 

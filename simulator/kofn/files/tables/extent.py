@@ -6,7 +6,6 @@ it. Reading then refuses the damaged row by its line, rather than losing the row
 """
 
 import bisect
-import re
 from collections.abc import Collection
 from dataclasses import dataclass
 
@@ -15,8 +14,6 @@ from kofn.files.tables.blocks import Block, Survey, survey
 from kofn.files.tables.cells import Kind, kind_of
 from kofn.files.tables.header_lines import Wanted, as_headings
 from kofn.files.tables.rows import Source, filled_width
-
-_DIGIT = re.compile(r"\d").search
 
 
 @dataclass(frozen=True)
@@ -175,10 +172,7 @@ class _Joiner:
             return min(self.named) == lower or first.width != second.width
         if not headers or second.width == 1 or headers & self._headers(first):
             return False
-        # A damaged row still has its date, or more digits of some kind.
-        only_words = len(second.numeric) > 1 and not any(_DIGIT("".join(row)) for row in headers)
-        is_after_named = self.loose_end and upper in self.named and only_words
-        return first.width != second.width or second.is_set_off or is_after_named
+        return first.width != second.width or second.is_set_off
 
     def _headers(self, block: Block, table: Block | None = None) -> set[tuple[str, ...]]:
         """The lines above a block that could head it, or head `table`."""

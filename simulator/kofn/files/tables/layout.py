@@ -168,7 +168,8 @@ class _TopRows:
         above = respaced(rows[start - 1], width, delimiter)
         upper = respaced(rows[start - 2], width, delimiter) if start > 1 else []
         known = self.known(above)
-        if len(upper) >= width and 2 * self.known(upper) > len(upper) and not known:
+        is_weaker = not known or (_binds(upper) and not _binds(above))
+        if len(upper) >= width and 2 * self.known(upper) > len(upper) and is_weaker:
             # Words under a clear header are a damaged row, to be named rather than skipped.
             return upper, start - 2, start - 1
         later = [rows[index] for index in self.later]
