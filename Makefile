@@ -11,7 +11,7 @@ else
   PIP = $(BIN)/pip
 endif
 
-.PHONY: demo test lint benchmark
+.PHONY: demo test lint benchmark catalogue
 
 demo: $(VENV)/.has-kofn
 	@"$(BIN)/kofn" run configs/demo.yaml
@@ -27,6 +27,9 @@ lint: $(VENV)/.has-dev
 
 benchmark: $(VENV)/.has-kofn
 	"$(BIN)/python" analysis/benchmark.py
+
+catalogue: $(VENV)/.has-kofn
+	"$(BIN)/python" -m kofn.proofs.rebuild
 
 $(PIP):
 	@$(PYTHON) -c "import sys; sys.version_info >= (3, 11) or sys.exit('kofn needs Python 3.11 or later. Try: make PYTHON=python3.11')"

@@ -15,6 +15,7 @@ from kofn.geometry.layout import Layout, judge
 from kofn.geometry.mounting.bounds import KEPT_ALONE, least_loss
 from kofn.geometry.mounting.problem import Constraints, Problem, make_problem
 from kofn.geometry.mounting.solve import Options, Solution, solve, theorem_for
+from kofn.geometry.theory import catalogue
 from kofn.geometry.theory.bounds import Bound, best_bound
 
 METHODS = ("optimal", "uniform", "random")
@@ -160,6 +161,12 @@ def _status(
         return "proven", "every design that meets the constraints has a singular subset"
     if _certain_loss(layout, problem) <= least_loss(problem, bound.sigma_min) + 2 * _MEETS:
         return "proven", f"meets the {bound.name}"
+    # The catalogue is for the plane, where the three worst-case objectives rank designs alike.
+    is_catalogued = bound.name == catalogue.BOUND_NAME and problem.objective != "mean_mse"
+    if is_catalogued and catalogue.within_tolerance(
+        layout.sigma_min * problem.unit, bound.sigma_min
+    ):
+        return "proven", catalogue.BASIS
     return "best_found", "found by search"
 
 

@@ -6,6 +6,8 @@ import numpy as np
 
 from kofn.base.arrays import Floats
 from kofn.geometry.linalg.vectors import normalised
+from kofn.geometry.subsets.worst import worst_subset
+from kofn.geometry.theory.catalogue import find_entry
 from kofn.geometry.theory.theorems import evenly_spaced, find_theorem, theorem_design
 
 Progress = Callable[[float], None]
@@ -21,6 +23,24 @@ def _uniform(sensors: int, dimension: int, effort: float, progress: Progress) ->
     return pack_lines(sensors, dimension, effort, progress)
 
 
+def _in_the_plane(
+    sensors: int, active: int, seed: int, effort: float, progress: Progress
+) -> Floats:
+    """The catalogue holds the search's result at seed 1 and effort 1.
+
+    Another seed can find the same optimum turned or in another order, and a study's figures depend
+    on which. So it still searches, and keeps what it finds unless that is not the best.
+    """
+    entry = find_entry(sensors, active)
+    if entry and (seed, effort) == (1, 1):
+        return entry.vectors
+    # The searches are imported where used because they load SciPy, which is slow to start.
+    from kofn.geometry.search.plane import search_plane
+
+    found = search_plane(sensors, active, seed, effort, progress)
+    return entry.vectors if entry and entry.beats(worst_subset(found, active).sigma_min) else found
+
+
 def _optimal(
     sizes: tuple[int, int, int], objective: str, seed: int, effort: float, progress: Progress
 ) -> Floats:
@@ -28,11 +48,8 @@ def _optimal(
     theorem = find_theorem(sensors, active, dimension)
     if theorem is not None:
         return theorem_design(theorem, sensors, dimension)
-    # The searches are imported here because they load SciPy, which is slow to start.
     if dimension == 2:
-        from kofn.geometry.search.plane import search_plane
-
-        return search_plane(sensors, active, seed, effort, progress)
+        return _in_the_plane(sensors, active, seed, effort, progress)
     from kofn.geometry.search.space import search_space
 
     uniform = _uniform(sensors, dimension, effort, lambda done: progress(0.15 * done))

@@ -19,7 +19,7 @@ from kofn.proofs import checker
 from kofn.proofs.prover import Prover
 
 SENSORS = range(6, 21)
-MOST_LEAVES = 200_000
+MOST_LEAVES = 100_000
 
 
 def prove_case(sensors: int, active: int, most_leaves: int = MOST_LEAVES) -> dict[str, Any]:

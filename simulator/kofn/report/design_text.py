@@ -10,6 +10,7 @@ import numpy as np
 from kofn import geometry
 from kofn.base.text import listed, shorten, visible
 from kofn.files.tables.headings import default_components
+from kofn.geometry.theory import catalogue
 from kofn.report import mounting_text
 from kofn.report.layout import aligned, wrapped
 from kofn.report.mounting_text import number
@@ -99,10 +100,14 @@ def _status(design: geometry.Design) -> str:
         status += f" for {design.objective}"
     if limits and design.status == "proven":
         status += " within these limits"
+    bound = design.sigma_min_upper_bound
+    reach = f"{number(bound)}; the gap to that is {100 * design.gap:.3g}%."
+    if design.basis == catalogue.BASIS:
+        command = f"kofn prove -n {design.sensors} -k {design.active}"
+        reach = f"{bound:.7g}.\nFor a certificate, run: {command}"
     lines = [
         f"{status}: {design.basis}.",
-        f"No {'such ' if limits else ''}design can have a worst σmin above "
-        f"{number(design.sigma_min_upper_bound)}; the gap to that is {100 * design.gap:.3g}%.",
+        f"No {'such ' if limits else ''}design can have a worst σmin above {reach}",
     ]
     if limits:
         lines.insert(0, f"Limits: {'; '.join(limits)}.")

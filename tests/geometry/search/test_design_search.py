@@ -14,6 +14,7 @@ from kofn.base.errors import InputError
 from kofn.geometry import design, design_vectors, evaluate, from_angles, tolerance, worst_subset
 from kofn.geometry.search.lines import on_spheres
 from kofn.geometry.search.objectives import soft_loss
+from kofn.geometry.search.plane import search_plane
 
 SEEDS = range(1, 6)
 
@@ -23,14 +24,10 @@ def least(vectors, active):
     return np.linalg.svd(vectors[subsets], compute_uv=False).min()
 
 
-# The best of about 100 SLSQP starts and 120 basin hops (plane) or 150 starts (space), by a
-# separate program. They are attained, not proven optimal.
+# The best of 150 SLSQP starts, by a separate program. They are attained, not proven optimal.
 @pytest.mark.parametrize(
     ("sensors", "active", "dimension", "known"),
     [
-        (8, 4, 2, 0.870253),
-        (11, 6, 2, 1.145228),
-        (14, 10, 2, 1.808590),
         (6, 3, 3, 0.324920),
         (7, 4, 3, 0.578505),
         (8, 5, 4, 0.541196),
@@ -38,7 +35,7 @@ def least(vectors, active):
 )
 def test_the_search_reaches_known_designs(sensors, active, dimension, known):
     def searched(seed):
-        found = design(sensors, active, dimension, seed=seed, effort=1 if dimension == 2 else 0.3)
+        found = design(sensors, active, dimension, seed=seed, effort=0.3)
         sigma_min, bound = least(found.vectors, active), found.sigma_min_upper_bound
         assert found.status == "best_found"
         assert np.linalg.norm(found.vectors, axis=1) == pytest.approx(1)
@@ -47,6 +44,15 @@ def test_the_search_reaches_known_designs(sensors, active, dimension, known):
         return sigma_min
 
     assert any(searched(seed) >= known - 1e-5 for seed in SEEDS)
+
+
+# `design` would answer these from the catalogue, which proves them optimal.
+@pytest.mark.parametrize(
+    ("sensors", "active", "optimum"), [(8, 4, 0.870253), (11, 6, 1.145228), (14, 10, 1.808590)]
+)
+def test_the_search_in_the_plane_reaches_proven_optima(sensors, active, optimum):
+    found = (search_plane(sensors, active, seed, 1, lambda _: None) for seed in SEEDS)
+    assert any(least(vectors, active) >= optimum - 1e-5 for vectors in found)
 
 
 # Conway, Hardin and Sloane (1996), "Packing Lines, Planes, etc."
@@ -64,7 +70,7 @@ def test_uniform_lines_reach_the_published_packings(sensors, dimension, degrees)
 
 
 def test_clusters_are_exact_repeats():
-    counts = np.unique(design_vectors(12, 4), axis=0, return_counts=True)[1]
+    counts = np.unique(search_plane(12, 4, 1, 1, lambda _: None), axis=0, return_counts=True)[1]
     assert counts.tolist() == [3, 3, 3, 3]
 
 

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from kofn.geometry.checks import check_sizes
+from kofn.geometry.theory.catalogue import BOUND_NAME, catalogued_bound
 from kofn.geometry.theory.theorems import find_theorem
 
 
@@ -28,6 +29,8 @@ def window_sigma_min(span: float, active: int) -> float:
 
 def _plane_bounds(sensors: int, active: int) -> list[Bound]:
     bounds = [Bound(_mean_window(sensors, active), "mean-window bound")]
+    if (catalogued := catalogued_bound(sensors, active)) is not None:
+        bounds.append(Bound(catalogued, BOUND_NAME))
     span = math.pi * (active - 1) / sensors
     if span <= math.pi / 2:
         bounds.append(Bound(window_sigma_min(span, active), "narrowest-window bound"))

@@ -26,6 +26,12 @@ class Entry(NamedTuple):
     sigma_min: float
     sigma_min_upper_bound: float
 
+    def beats(self, sigma_min: float) -> bool:
+        """Whether a design with this worst σmin falls short of what the entry attains or proves."""
+        is_closed = within_tolerance(self.sigma_min, self.sigma_min_upper_bound)
+        ceiling = self.sigma_min_upper_bound if is_closed else self.sigma_min
+        return not within_tolerance(sigma_min, ceiling)
+
 
 def within_tolerance(sigma_min: float, ceiling: float) -> bool:
     """Whether `ceiling` is at most one part in 100,000 above `sigma_min`."""
