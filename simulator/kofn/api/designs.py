@@ -4,7 +4,6 @@ import os
 from collections.abc import Sequence
 from pathlib import Path
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from kofn import geometry
@@ -23,10 +22,11 @@ def _sensors(
     dimension: int | None,
     columns: Columns | None,
     at: ArrayLike | None,
+    console: Console,
 ) -> geometry.Sensors:
-    """The sensors of a file, a design or a table. How a file was read goes to standard error."""
+    """The sensors of a file, a design or a table. `console` is told how a file was read."""
     if isinstance(given, str | os.PathLike):
-        return _read(Path(given), dimension, columns, at)
+        return _read(Path(given), dimension, columns, at, console)
     if columns is not None:
         raise InputError("columns chooses among a file's columns. Slice an array yourself.")
     if isinstance(given, geometry.Layout):
@@ -39,25 +39,17 @@ def _sensors(
 
 
 def _read(
-    path: Path, dimension: int | None, columns: Columns | None, at: ArrayLike | None
+    path: Path,
+    dimension: int | None,
+    columns: Columns | None,
+    at: ArrayLike | None,
+    console: Console,
 ) -> geometry.Sensors:
-    from kofn.files.designs import read_design
-
     if isinstance(columns, str):
         columns = [column.strip() for column in columns.split(",")]
-    if at is not None:
-        dimension = dimension or len(geometry.checked_target(at))
-    try:
-        file = read_design(path, dimension=dimension, columns=columns, positions=at is not None)
-    except InputError:
-        if at is None:
-            raise
-        # If only the target's length is at fault, `from_file` says that more plainly.
-        file = read_design(path, columns=columns, positions=True)
-        if file.vectors.shape[1] == np.size(at):
-            raise
+    file = geometry.read_file(path, dimension=dimension, columns=columns, at=at)
     for text in (file.description, *file.notes, *geometry.position_hints(file, at)):
-        Console().note(f"{shown(path)}: {text}")
+        console.note(f"{shown(path)}: {text}")
     try:
         return geometry.from_file(file, at)
     except InputError as error:
@@ -106,6 +98,7 @@ def design(
     tie_break: bool = False,
     out: FileName | None = None,
     figure: FileName | None = None,
+    quiet: bool = False,
 ) -> geometry.Design:
     """Point N sensors so that any K of them estimate a signal of M components well.
 
@@ -133,6 +126,7 @@ def design(
             designs for the best at K − 1. Under any limit that is always done.
         out: A .csv, .tsv, .txt, .xlsx or .npy file to write the design to.
         figure: A .png, .pdf or .svg file to draw it in.
+        quiet: Show no progress and no notes. Those on the limits are in the design's `notes`.
 
     Raises:
         InputError: An argument or a file is wrong, or a limit cannot be met.
@@ -153,14 +147,16 @@ def design(
                     f"{name} says how to read the candidates or the kept sensors, but there are "
                     "none. Give --from FILE or --keep FILE (in Python, candidates or keep)."
                 )
-    offered = kept = None
+    console, offered, kept = Console(quiet), None, None
     if candidates is not None:
-        offered = _sensors(candidates, "The candidates", dimension, columns, at)
+        offered = _sensors(candidates, "The candidates", dimension, columns, at, console)
         dimension = offered.vectors.shape[1] if dimension is None else dimension
     if keep is not None:
-        kept = _sensors(keep, "The kept sensors", dimension, None if offered else columns, at)
+        kept = _sensors(
+            keep, "The kept sensors", dimension, None if offered else columns, at, console
+        )
         dimension = kept.vectors.shape[1] if dimension is None else dimension
-    with Console() as console:
+    with console:
         if method in ("uniform", "random"):
             for name, is_set in (("objective", objective != "sigma_min"), ("tie-break", tie_break)):
                 if is_set:
@@ -190,12 +186,13 @@ def _judged_sensors(
     columns: Columns | None,
     sigma: ArrayLike | None,
     at: ArrayLike | None,
+    console: Console,
 ) -> geometry.Sensors:
-    sensors = _sensors(design, "The design", dimension, columns, at)
+    sensors = _sensors(design, "The design", dimension, columns, at, console)
     if dimension not in (None, size := sensors.vectors.shape[1]):
         raise InputError(f"The design has dimension {size}, not {dimension}. Remove dimension.")
     if sigma is not None and sensors.sigma is not None:
-        Console().note("The sigma that was given replaces the design's own.")
+        console.note("The sigma that was given replaces the design's own.")
     return geometry.with_sigma(sensors, sigma)
 
 
@@ -238,7 +235,7 @@ def evaluate(
         0.01
     """
     _check_outputs(None, figure)
-    sensors = _judged_sensors(design, dimension, columns, sigma, at)
+    sensors = _judged_sensors(design, dimension, columns, sigma, at, Console())
     try:
         layout = geometry.judge(sensors, active)
     except InputError as error:
@@ -275,5 +272,5 @@ def tolerance(
         >>> round(kofn.tolerance([[1, 0], [0, 1]], 2, degrees=15).guaranteed, 4)
         0.7071
     """
-    sensors = _judged_sensors(design, dimension, columns, sigma, at)
+    sensors = _judged_sensors(design, dimension, columns, sigma, at, Console())
     return geometry.tolerance(geometry.weighted(sensors.vectors, sensors.sigma), active, degrees)

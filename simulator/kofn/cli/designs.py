@@ -8,6 +8,8 @@ from typer import Argument, Option
 
 from kofn.base.errors import InputError
 from kofn.base.text import canonical, quote, visible
+from kofn.cli.watching import Quiet
+from kofn.report.progress import Console
 
 if TYPE_CHECKING:
     from kofn.report.design_text import Assessment
@@ -97,18 +99,18 @@ def design(
     ] = None,
     figure: FigureFile = None,
     as_json: Json = False,
+    quiet: Quiet = False,
 ) -> None:
     """Point N sensors so that the worst K are as good as can be."""
     from kofn import geometry
     from kofn.api import designs
     from kofn.report.design_text import assess
-    from kofn.report.progress import Console
 
     method = canonical(method)
     search: dict[str, Any] = {"seed": seed, "effort": effort}
     search = {key: value for key, value in search.items() if value is not None}
     for key in search.keys() & {*geometry.UNUSED_OPTIONS.get(method, ())}:
-        print(f"--{key} has no effect on a {method} design.", file=sys.stderr)
+        Console(quiet).note(f"--{key} has no effect on a {method} design.")
     made = designs.design(
         sensors,
         active,
@@ -124,11 +126,12 @@ def design(
         tie_break=tie_break,
         out=out,
         figure=figure,
+        quiet=quiet,
         **search,
     )
     rival = None
     if made.objective == "mean_mse" and method == "optimal":
-        with Console() as console:
+        with Console(quiet) as console:
             rival = geometry.design(
                 sensors,
                 active,
@@ -138,7 +141,7 @@ def design(
                 progress=lambda done: console.progress("Designing for the worst case too", done),
                 **search,
             )
-    _show(assess(made, tolerance_deg, rival, tie_break), as_json, out, figure)
+    _show(assess(made, tolerance_deg, rival, tie_break), as_json, *([] if quiet else [out, figure]))
 
 
 def evaluate(

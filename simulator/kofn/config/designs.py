@@ -13,7 +13,6 @@ from kofn.base.arrays import Floats
 from kofn.base.decode import shown
 from kofn.base.errors import InputError
 from kofn.config.inputs import Inputs
-from kofn.files.designs import read_design
 from kofn.geometry.mounting.problem import NARROWEST_CONE
 from kofn.model.model import Model
 from kofn.settings import quantities
@@ -198,14 +197,8 @@ class _Reader(NamedTuple):
         if not isinstance(rows, str):
             sensors = geometry.Sensors(np.array(rows))
             return geometry.seen_from(sensors, at) if at else _checked(sensors)
-        file = self.inputs.read(
-            read_design,
-            self.folder,
-            rows,
-            dimension=self.dimension or (len(at) if at else None),
-            columns=columns,
-            positions=at is not None,
-        )
+        options = {"dimension": self.dimension, "columns": columns, "at": at}
+        file = self.inputs.read(geometry.read_file, self.folder, rows, **options)
         place = shown(self.folder / rows)
         self.inputs.notes += [f"{place}: {hint}" for hint in geometry.position_hints(file, at)]
         try:

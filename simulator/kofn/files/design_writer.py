@@ -11,7 +11,7 @@ from typing import BinaryIO, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from kofn.base.atomic import write_atomically
+from kofn.base.atomic import cure_for, write_atomically
 from kofn.base.decode import shown
 from kofn.base.errors import InputError
 from kofn.base.text import spreadsheet_text, visible
@@ -115,7 +115,8 @@ def write_file(path: Path, content: bytes) -> None:
 
 def _unwritable(path: Path, error: Exception) -> InputError:
     reason = getattr(error, "strerror", None) or error
-    return InputError(f"{shown(path)} cannot be written ({reason}). Choose another place.")
+    cure = cure_for(error) if isinstance(error, OSError) else "Choose another name."
+    return InputError(f"{shown(path)} cannot be written ({reason}). {cure}")
 
 
 def design_text(vectors: NDArray[np.float64], sigma: Sequence[float] | None = None) -> bytes:

@@ -19,11 +19,11 @@ from kofn.geometry.layout import Layout, angles_of, judge, weighted, with_sigma
 from kofn.geometry.linalg.spectra import SINGULAR_RATIO
 from kofn.geometry.linalg.vectors import from_angles
 from kofn.geometry.margins import Neighbour, Tolerance, fragile, neighbours, tolerance
-from kofn.geometry.mounting.positions import checked_target, seen_from
+from kofn.geometry.mounting.positions import seen_from
 from kofn.geometry.mounting.problem import Constraints, Sensors, make_problem
 from kofn.geometry.redundancy import WrongReadings
 from kofn.geometry.subsets.worst import WorstSubset, worst_subset
-from kofn.geometry.supplied import from_file, position_hints
+from kofn.geometry.supplied import from_file, position_hints, read_file
 from kofn.geometry.theory.bounds import upper_bound
 
 __all__ = [
@@ -44,7 +44,6 @@ __all__ = [
     "angles_of",
     "check_sizes",
     "checked_table",
-    "checked_target",
     "design",
     "design_vectors",
     "evaluate",
@@ -55,6 +54,7 @@ __all__ = [
     "make_problem",
     "neighbours",
     "position_hints",
+    "read_file",
     "seen_from",
     "tolerance",
     "upper_bound",

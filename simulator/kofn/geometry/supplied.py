@@ -1,15 +1,40 @@
 """From a user's design file or table to `Sensors`, alike for commands, Python and configs."""
 
+import contextlib
+from collections.abc import Sequence
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from kofn.geometry.mounting.positions import seen_from
+from kofn.base.errors import InputError
+from kofn.geometry.mounting.positions import checked_target, seen_from
 from kofn.geometry.mounting.problem import Sensors
 
 if TYPE_CHECKING:
     from kofn.files.designs import DesignFile
+
+
+def read_file(
+    path: Path, *, dimension: int | None, columns: Sequence[str | int] | None, at: ArrayLike | None
+) -> "DesignFile":
+    """Read a design file as `files.designs.read_design` does, as positions if there is a target."""
+    from kofn.files.designs import read_design
+
+    if at is None or dimension is not None:
+        return read_design(path, dimension=dimension, columns=columns, positions=at is not None)
+    # The target's length may set a column of labels aside, but never turn one into a coordinate.
+    size, file = len(checked_target(at)), None
+    with contextlib.suppress(InputError):
+        file = read_design(path, columns=columns, positions=True)
+    if file is None or file.vectors.shape[1] > size:
+        try:
+            file = read_design(path, dimension=size, columns=columns, positions=True)
+        except InputError:
+            if file is None:  # otherwise `from_file` says more plainly that the lengths differ
+                raise
+    return file
 
 
 def from_file(file: "DesignFile", at: ArrayLike | None) -> Sensors:

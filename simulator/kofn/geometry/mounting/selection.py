@@ -26,6 +26,7 @@ from kofn.geometry.mounting.losses import (
 from kofn.geometry.mounting.problem import Problem
 from kofn.geometry.mounting.swaps import Swaps, greedy_determinant, pivoted_qr
 from kofn.geometry.search.evolution import Progress, part_of
+from kofn.geometry.subsets.listing import count_subsets
 
 _SWAP_WORK = 2e9  # in the units of `Swaps.work`
 _BRANCH_WORK = 8e9
@@ -51,6 +52,7 @@ class _Tree:
     def __init__(self, problem: Problem, offered: Floats, best: Integers) -> None:
         self.problem, self.offered, self.best = problem, offered, best
         self.traces, self.work, self.is_exact = trace_limits(problem), 0.0, True
+        self.ties_met = 0
         self.loss = float(self.losses(best[None], problem.active)[0])
         self.kinds = np.unique(problem.weights, return_inverse=True)[1]
         """For each added sensor, a number that it shares with those of equal noise."""
@@ -97,6 +99,7 @@ class _Tree:
         losses = np.append(self.loss, self.losses(choices, active, self.loss + 2 * TIE))
         choices = np.vstack([self.best, choices])
         tied = np.flatnonzero(losses <= losses.min() + TIE)
+        self.ties_met += len(tied) - 1
         if ties and len(tied) > 1 and active > self.problem.dimension:
             fewer = self.losses(choices[tied], active - 1)
             tied = tied[fewer <= fewer.min() + TIE]
@@ -170,9 +173,12 @@ class _Tree:
         passes: Flags = floors <= limit
         return passes
 
-    def explore(self, work: float, ties: bool, progress: Progress) -> bool:
-        """Visit every choice that could beat (or tie with) the best. False if work ran out."""
-        problem, start = self.problem, self.work
+    def explore(self, work: float, most_ties: float, progress: Progress) -> bool:
+        """Visit every choice that could beat the best. False if `work` ran out.
+
+        Choices that tie with the best are visited too, until `ties_met` passes `most_ties`.
+        """
+        problem, start, self.ties_met = self.problem, self.work, 0
         is_listed = every_subset(problem.sensors, problem.active, _MOST_LISTED) is not None
         batch = max(1, _BATCH_NUMBERS // (problem.sensors * self.seen.shape[1]))
         leaves = max(1, int(2e5 / math.comb(problem.sensors, problem.active))) if is_listed else 1
@@ -186,6 +192,7 @@ class _Tree:
             if len(nodes) > most:
                 stack.append(nodes[most:])
                 nodes = nodes[:most]
+            ties = self.ties_met <= most_ties
             limit = self.loss + TIE if ties else min(self.loss - TIE, 1e300)
             if problem.objective != "mean_mse" and len(nodes):
                 ceilings = self.ceilings(nodes)
@@ -195,7 +202,7 @@ class _Tree:
                 for first in range(0, len(nodes), leaves):
                     if self.work > start + work:
                         return False
-                    self.offer(nodes[first : first + leaves], ties)
+                    self.offer(nodes[first : first + leaves], self.ties_met <= most_ties)
             elif len(nodes := nodes[self._subsets_pass(nodes, limit)]):
                 step = max(1, _BATCH_NUMBERS // (len(self.offered) * problem.added))
                 if len(nodes) > step:
@@ -228,14 +235,19 @@ def _select(
     tree = _Tree(problem, offered, found[0])
     tree.offer(np.array([*found, *starts]), ties=False)
     bound = constrained_bound(problem).sigma_min
-    can_branch = problem.sensors <= _MOST_BRANCHED
+    can_branch, ties_compared = problem.sensors <= _MOST_BRANCHED, False
+    # A few ties are compared on the way. Many would hold up the proof, so they wait until after it.
+    most_ties = 200 if count_subsets(problem.sensors, problem.active) <= _MOST_LISTED else 2
 
     def closes(share: float, report: Progress) -> bool:
+        nonlocal ties_compared
         if tree.loss <= least_loss(problem, bound) + TIE:
             return True
         if can_branch:
             tree.watch(swaps.directions[-48:])
-        return can_branch and tree.explore(share * effort * _BRANCH_WORK, False, report)
+        closed = can_branch and tree.explore(share * effort * _BRANCH_WORK, most_ties, report)
+        ties_compared = closed and tree.ties_met <= most_ties
+        return closed
 
     # Most small problems close at once. The others get a better start, and then the full work.
     closed = closes(0.03, part_of(progress, 0, 0.05))
@@ -249,9 +261,9 @@ def _select(
         swaps.judge(tree.best)
         tree.watch(swaps.directions[-48:])
         bound = min(bound, math.sqrt(tree.ceilings(np.zeros((1, 0), dtype=np.intp))[0]))
-    if closed and can_branch:
+    if closed and can_branch and not ties_compared:
         work = effort * _BRANCH_WORK / 3
-        if not tree.explore(work, True, part_of(progress, 0.9, 1)):
+        if not tree.explore(work, math.inf, part_of(progress, 0.9, 1)):
             problem.notes.append(
                 "Not every choice that ties with this one was compared at K − 1. More effort "
                 "compares more."

@@ -10,7 +10,7 @@ from kofn.base.text import plural
 from kofn.geometry.free import Progress, free_vectors
 from kofn.geometry.linalg.vectors import Integers, normalised
 from kofn.geometry.mounting import cone as cones
-from kofn.geometry.mounting.bounds import constrained_bound
+from kofn.geometry.mounting.bounds import constrained_bound, least_loss
 from kofn.geometry.mounting.losses import TIE, reported_loss
 from kofn.geometry.mounting.orientation import reading_order, snapped, spun_in_cone, upright
 from kofn.geometry.mounting.problem import Problem, Sensors
@@ -147,7 +147,7 @@ def _optimal(problem: Problem, options: Options, progress: Progress) -> tuple[Fl
 
 
 def _without_residue(problem: Problem, directions: Floats) -> Floats:
-    """The directions `snapped`, if that costs nothing and stays inside the cone."""
+    """The directions `snapped`, if that costs next to nothing and stays inside the cone."""
     plain = snapped(directions)
     if np.abs(plain - directions).max() < 1e-14:
         return plain
@@ -157,7 +157,11 @@ def _without_residue(problem: Problem, directions: Floats) -> Floats:
         reported_loss(problem.rows(each), problem.active, problem.objective)[0]
         for each in (directions, plain)
     )
-    return plain if after <= before + TIE / 10 else directions
+    slack = TIE / 10
+    if not problem.is_free:  # short of its bound, a design has no proof to lose
+        floor = least_loss(problem, constrained_bound(problem).sigma_min)
+        slack = 200 * TIE if before > floor + 2 * TIE else slack
+    return plain if after <= before + slack else directions
 
 
 def _tidied(problem: Problem, directions: Floats) -> Floats:
