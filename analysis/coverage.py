@@ -244,7 +244,7 @@ def measure(case: Case, runs: int) -> tuple[float, float, float]:
     return float(covered), float(doubted), float(np.median(high - low) / abs(truth))
 
 
-def main(runs: int = 1000, word: str = "") -> None:
+def main(runs: int = 400, word: str = "") -> None:
     print("| Case | Column | Covered | Doubted | Median width |\n|---|---|---|---|---|")
     for case in CASES:
         if word in case.name:

@@ -129,3 +129,30 @@ def test_the_law_of_repaired_sensors_is_the_simulated_one(study):
     law = survival(records_of(results)[0].model, np.array([1]), 59.5)
     outages = results.replications.outages
     assert law.integral(law.at_most)[-1, 0] == pytest.approx(outages.mean(), abs=4 * outages.sem())
+
+
+class AnyTwo:
+    def choose(self, state):
+        return state.rng.choice(state.alive, 2, replace=False)
+
+
+class FirstAndSeventh:
+    def choose(self, state):
+        return [0, 6]
+
+
+def test_a_users_scheduler_gets_a_margin_only_if_it_draws(study):
+    keys = {"active": 2, "designs": STUDY["close_pair"](0.1), "rounds": 3}
+    drawn, fixed = (study({"scheduler": s}, **keys).summary for s in (AnyTwo, FirstAndSeventh))
+    truth = study(**keys).summary.mse_exact[0]
+    assert drawn.mse[0] < truth / 10 < truth < drawn.mse_high[0]
+    assert fixed.mse_high[0] < truth / 100
+
+
+def test_the_manuals_table_has_the_scripts_cases(checkout, capsys):
+    page = (checkout / "docs" / "comparing.md").read_text("utf-8")
+    assert all(f"| {name} | `{column}` |" in page for name, column in CASES)
+    STUDY["main"](5, "Laplace")
+    heading, rule, row = capsys.readouterr().out.splitlines()
+    assert f"{heading}\n{rule}" in page
+    assert row.startswith("| Laplace noise, 1 round | `mse` |")
