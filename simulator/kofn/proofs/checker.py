@@ -184,8 +184,9 @@ def check(source: BinaryIO, progress: Callable[[float], None] = lambda share: No
     with io.TextIOWrapper(source, encoding="utf-8-sig", errors="replace") as file:
         head, rest = read_head(file)
         sensors, active, angles = head["sensors"], head["active"], head["angles_deg"]
-        require(is_whole(sensors, 2, MOST_SENSORS), f"sensors must be from 2 to {MOST_SENSORS}.")
-        require(is_whole(active, 2, sensors), "active must be from 2 to the number of sensors.")
+        whole = "must be a whole number from 2 to"
+        require(is_whole(sensors, 2, MOST_SENSORS), f"sensors {whole} {MOST_SENSORS}.")
+        require(is_whole(active, 2, sensors), f"active {whole} {sensors}.")
         one_each = isinstance(angles, list) and len(angles) == sensors
         require(one_each, f"angles_deg must list an angle for each of the {sensors} sensors.")
         angles = [exact(angle, "Each of angles_deg") for angle in angles]
@@ -277,7 +278,7 @@ def read_nodes(file: TextIO, text: str, progress: Callable[[int], None]) -> Iter
         position, number, ended = separator.end(), number + 1, separator[1] == "]"
     ending = text[position:] + file.read(MOST_CHARACTERS)
     closed = ending.strip() == "}"
-    require(closed and not file.read(1), "The file must end with a } straight after the tree.")
+    require(closed and not file.read(1), "The tree must be last: the file must end with a }.")
 
 
 if __name__ == "__main__":
