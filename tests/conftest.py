@@ -9,11 +9,10 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 import kofn
-from kofn import geometry
 from kofn.cli import main
 from kofn.engines.simulate import simulate
 from kofn.model.model import Model, Setup
-from kofn.model.schedules.base import SensorArray
+from kofn.results.evaluated import sensor_array
 
 settings.register_profile(
     "seeded",
@@ -81,15 +80,14 @@ def _uniform(sensors):
     return np.column_stack([np.cos(angles), np.sin(angles)])
 
 
-def _build(*designs, recording=None, scheduler=None, **keys):
+def _build(*designs, recording=None, scheduler=None, sun=(), **keys):
     designs = [np.asarray(d, float) for d in designs] or [_uniform(keys.get("sensors", 12))]
     sensors, dimension = designs[0].shape
     model = Model.model_validate(
         {"sensors": sensors, "dimension": dimension, "active": 3, "rounds": 1000, **keys}
     )
-    worst = [geometry.worst_subset(design, model.active) for design in designs]
-    arrays = (SensorArray(d, w.indices, w.sigma_min) for d, w in zip(designs, worst, strict=True))
-    setup = Setup(model, tuple(arrays), scheduler=scheduler)
+    arrays = tuple(sensor_array(design, model) for design in designs)
+    setup = Setup(model, arrays, scheduler=scheduler, harvest_series=np.array(sun, float))
     return setup if recording is None else dataclasses.replace(setup, recording=recording)
 
 
@@ -133,6 +131,27 @@ def assert_same():
                 assert np.shape(a) == np.shape(b), name
                 tolerance = rtol if np.asarray(a).dtype.kind == "f" else 0
                 np.testing.assert_allclose(a, b, rtol=tolerance, atol=0, err_msg=name)
+
+    return check
+
+
+@pytest.fixture(scope="session")
+def assert_agree(assert_same):
+    """Two engines share no arithmetic: counts must be equal, and sums equal to rounding."""
+
+    def check(one, other, model):
+        # Rounding decides between subsets that tie, and between two bins that an error borders on.
+        rounded = ["worst_subset_seen", "histogram_bins", "histogram_counts"]
+        assert_same(one, other, rtol=1e-7, ignore=[*rounded, "trace_values", "samples"])
+        a, b = one.totals, other.totals
+        assert len(a.worst_subset_seen) == len(b.worst_subset_seen)
+        bins = [np.repeat(totals.histogram_bins, totals.histogram_counts) for totals in (a, b)]
+        np.testing.assert_allclose(*bins, rtol=0, atol=1)
+        np.testing.assert_allclose(a.samples, b.samples, rtol=1e-7, atol=1e-11)
+        # An adversary's noise has either sign.
+        columns = slice(None if model.noise.independent else model.dimension)
+        values = a.trace_values[:, columns], b.trace_values[:, columns]
+        np.testing.assert_allclose(*values, rtol=1e-7, atol=1e-11)
 
     return check
 

@@ -15,13 +15,15 @@ if TYPE_CHECKING:
     from kofn.api.proofs import Proof, prove
     from kofn.api.studies import plan, run
     from kofn.geometry import Design, Evaluation
-    from kofn.model.schedules.custom import SchedulerState
+    from kofn.model.estimators.base import EstimatorState
+    from kofn.model.schedules.base import SchedulerState
     from kofn.planner.plan import Plan
     from kofn.results.results import Results, load
 
 __version__ = "0.1.0"
 __all__ = [
     "Design",
+    "EstimatorState",
     "Evaluation",
     "InputError",
     "Plan",
@@ -44,7 +46,8 @@ _HOMES = {
     "api.proofs": ("Proof", "prove"),
     "api.studies": ("plan", "run"),
     "geometry": ("Design", "Evaluation"),
-    "model.schedules.custom": ("SchedulerState",),
+    "model.estimators.base": ("EstimatorState",),
+    "model.schedules.base": ("SchedulerState",),
     "planner.plan": ("Plan",),
     "results.results": ("Results", "load"),
 }

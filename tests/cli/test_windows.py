@@ -1,5 +1,6 @@
 """What differs on Windows, simulated."""
 
+import errno
 import io
 import ntpath
 import os
@@ -58,6 +59,22 @@ def test_hints_are_quoted_for_cmd(command, monkeypatch):
     assert (
         command_line(words) == r'configs\a.yaml "2 years" "a&b" "n=[1,2]" "say \"x\"" "my dir\\" ""'
     )
+
+
+def test_the_command_that_repeats_a_study_is_quoted_for_cmd(here):
+    (here / "my study.yaml").write_text(CONFIG)
+    results = kofn.run("my study.yaml", overrides=["period=2 s"], quiet=True)
+    assert results.manifest["command"] == 'kofn run "my study.yaml" --set "period=2 s"'
+
+
+def test_a_design_file_that_is_open_in_excel(command, monkeypatch):
+    def refuse(*paths):
+        raise PermissionError(errno.EACCES, "Access is denied")
+
+    monkeypatch.setattr(os, "replace", refuse)
+    ended = command("design", "-n", 6, "-k", 3, "--out", "d.csv")
+    assert ended.status == 2
+    assert "Excel, close it" in ended.err
 
 
 @pytest.mark.skipif(os.name != "posix", reason="runs sh")

@@ -5,12 +5,21 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from kofn.engines.batch import BatchEngine
 from kofn.engines.outcome import Outcome
 from kofn.engines.simulate import lifetimes, simulate
+from kofn.model.corruption import CORRUPTIONS
+from kofn.model.estimators.registry import ESTIMATORS
 from kofn.model.noise import NOISES
-from kofn.model.schedules.simple import SCHEDULES
+from kofn.model.schedules.registry import SCHEDULES
 from kofn.model.signals import SIGNALS
+
+OPTIONS = {
+    "exclusion": [{"false_alarm": 0.05}, {"up_to": 2}, {"up_to": 0}],
+    "kalman": [{"step": 0.3}],
+    "bias": [{"size": 2, "count": 2}],
+    "stuck": [{}],
+    "outliers": [{"rate": 0.1, "size": 1}],
+}
 
 
 @st.composite
@@ -36,7 +45,8 @@ def failures(draw, sensors):
 def worlds(draw):
     """Two designs, and the keys of a model."""
     dimension = draw(st.sampled_from([2, 2, 3, 1]))
-    active = dimension + draw(st.integers(0, 2))
+    estimator = draw(st.sampled_from(["least_squares", *ESTIMATORS]))
+    active = dimension + draw(st.integers(0, 4 if estimator == "exclusion" else 2))
     sensors = active + draw(st.sampled_from([5, 8, 2, 1, 0]))
     generator = np.random.default_rng(draw(st.integers(0, 99)))
     shape = (sensors, dimension)
@@ -50,6 +60,10 @@ def worlds(draw):
         "per_reading": amounts(1, 0.1, 0.7, 0),
         "sleep_power": amounts(0, 0.01, 0.3),
     }
+    sun = {"file": "sun.csv", "step": draw(st.sampled_from([0.7, 11, 60]))}
+    harvest = st.sampled_from([sun, sun | {"area": [0.2 * i for i in range(sensors)]}])
+    recharged = {"harvest": harvest | st.fixed_dictionaries({"power": amounts(0.03, 0.4)})}
+    restart = {"restart": st.sampled_from([0.1, 1])}
     period = draw(st.sampled_from([1, 0.1, 3]))
     link = {"loss": draw(st.sampled_from([0, 0, 0.2]))}
     if delay := draw(st.sampled_from([None, None, "constant", "uniform", "exponential"])):
@@ -66,22 +80,38 @@ def worlds(draw):
         "noise": draw(st.sampled_from(list(NOISES))),
         "schedule": draw(st.sampled_from(list(SCHEDULES))),
         "failures": draw(failures(sensors)),
-        "energy": draw(st.fixed_dictionaries(energy) | st.none()),
+        "energy": draw(
+            st.fixed_dictionaries(energy)
+            | st.fixed_dictionaries(energy | recharged, optional=restart)
+            | st.none()
+        ),
+        "sun": [0, 0, 0.1, 1.3, 0.4],
         "link": link,
         "max_rmse": draw(st.sampled_from([None, 0.2, 1])),
         "trace": draw(st.sampled_from([50, 0])),
     }
+    corruption = draw(st.sampled_from([None, None, *CORRUPTIONS]))
+    if estimator != "least_squares" or corruption or draw(st.booleans()):
+        noise = draw(st.sampled_from([name for name in NOISES if NOISES[name].independent]))
+        keys["noise"] = {"model": noise, "sigma": draw(amounts(0.1, 0.5, 0.02))}
+        keys["estimator"] = {
+            "model": estimator,
+            **draw(st.sampled_from(OPTIONS.get(estimator, [{}]))),
+        }
+        keys["corruption"] = corruption and {"model": corruption, **OPTIONS[corruption][0]}
+    if estimator == "kalman" and keys["schedule"] not in ("geometry", "worst_case"):
+        keys["active"] = draw(st.sampled_from([active, 1]))
     # Small whole numbers give repeated, zero and singular vectors.
     return [generator.normal(size=shape), generator.integers(-1, 2, shape)], keys
 
 
 @settings(max_examples=250)
 @given(worlds())
-def test_engines_agree(build, assert_same, world):
+def test_engines_agree(build, assert_agree, world):
     setup = build(*world[0], **world[1])
     outcomes = [simulate(setup, range(2), engine) for engine in ("batch", "event")]
     for batch, event in zip(*outcomes, strict=True):
-        assert_same(batch, event, rtol=1e-9)
+        assert_agree(batch, event, setup.model)
         assert batch.totals.bound_violations == 0
 
 
@@ -91,7 +121,7 @@ def test_block_size_changes_nothing(build, assert_same, world, numbers):
     setup = build(world[0][0], **world[1])
     (whole,) = simulate(setup, range(2), "batch")
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(BatchEngine, "block_numbers", numbers)
+        patch.setattr("kofn.engines.batch.engine.BLOCK_NUMBERS", numbers)
         assert_same(whole, simulate(setup, range(2), "batch")[0], rtol=1e-12)
 
 
@@ -114,7 +144,7 @@ def test_design_order_and_tracing_change_nothing(build, assert_same, world):
     forward = simulate(build(*designs, **keys | {"trace": 0}), range(2), "batch")
     backward = simulate(build(*designs[::-1], **keys | {"trace": 30}), range(2), "batch")
     for one, other in zip(forward, backward[::-1], strict=True):
-        assert_same(one, other, ignore=["trace"])
+        assert_same(one, other, ignore=["trace", "trace_values"])
 
 
 @settings(max_examples=60)

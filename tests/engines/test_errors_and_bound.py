@@ -6,7 +6,9 @@ import pytest
 from scipy import stats
 
 from kofn.base.errors import InputError
-from kofn.geometry.linalg.solve import solve
+from kofn.engines.batch import least_squares
+from kofn.engines.batch.network import Network
+from kofn.engines.batch.tally import Tally
 
 SPACE = np.random.default_rng(3).normal(size=(7, 3))
 
@@ -79,13 +81,29 @@ def test_chance_misses_the_worst_subset_at_large_n(run):
 
 @pytest.mark.parametrize(("fault", "noise"), [(0.5, "gaussian"), (1e-9, "adversarial")])
 def test_a_wrong_estimator_breaks_the_bound(run, monkeypatch, fault, noise):
-    def biased(system, lanes, factor, estimate, *rest):
-        solve(system, lanes, factor, estimate, *rest)
-        estimate *= 1 + fault
+    solve = np.linalg.lstsq
+
+    def biased(*system, **options):
+        estimate, *rest = solve(*system, **options)
+        return estimate * (1 + fault), *rest
 
     assert run(engine="event", noise=noise, rounds=200).totals.bound_violations == 0
-    monkeypatch.setattr("kofn.engines.event.solve", biased)
+    monkeypatch.setattr("numpy.linalg.lstsq", biased)
     assert run(engine="event", noise=noise, rounds=200).totals.bound_violations > 50
+
+
+def test_the_compiled_check_fails_a_wrong_estimate_too(build):
+    """One round is scored, with an estimate just inside its bound and then just outside."""
+    setup = build(noise={"sigma": 0.01})
+    tally = Tally(setup, Network(setup, 1), range(1))
+    group = least_squares.new_group(3, 2, 1)
+    group.readings[:], group.signal[:], group.spectrum[:] = 3, 1.0, 1.5
+    group.sizes[least_squares.NOISE_SQUARE] = 0.01**2
+    zero = np.zeros(1, np.int64)
+    for estimate, violations in ((1.005, 0), (1.006, 1)):  # the bound is 0.01/√1.5 = √2 · 0.00577
+        group.estimate[:] = estimate
+        least_squares._score.py_func(group, 1, tally.scores, 0, zero, zero + 1, 0, 0)
+        assert tally.outcomes()[0].totals.bound_violations == violations
 
 
 @pytest.mark.parametrize("noise", [{"sigma": 0}, {"sigma": 1e-8}, "adversarial"])

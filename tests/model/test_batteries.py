@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from pydantic import ValidationError
 
-from kofn.engines.field import DEAD
+from kofn.engines.outcome import DEAD
 from kofn.model.energy import Energy, charges
 from kofn.model.presets import PRESETS
 

@@ -5,11 +5,10 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from kofn.engines.field import DEAD
-from kofn.engines.scoring import ALIVE, ERRORS, ESTIMATES, ROUNDS
+from kofn.engines.outcome import ALIVE, DEAD, ERRORS, ESTIMATES, ROUNDS
 from kofn.engines.simulate import lifetimes, simulate
 from kofn.model import usefulness
-from kofn.model.schedules.simple import SCHEDULES
+from kofn.model.schedules.registry import SCHEDULES
 
 
 def script(*events):

@@ -5,7 +5,6 @@ import pytest
 from scipy import stats
 
 from kofn.engines.draws import Draws
-from kofn.engines.field import Field
 from kofn.model.streams import Streams
 
 
@@ -15,10 +14,10 @@ def drawn(build):
 
     def draw(rounds, **keys):
         setup = build(**keys)
-        draws, blocks = Draws(setup, Field(setup), rounds), []
-        draws.start()
+        draws, blocks = Draws(setup, rounds), []
+        draws.start(Streams(setup.model.seed))
         for first, count in ((0, 3), (3, rounds - 3)):
-            draws.draw_readings(first, count)
+            draws.draw(np.arange(first, first + count))
             blocks.append(np.hstack([draws.signal[:count], draws.noise[:count]]))
         return np.hsplit(np.vstack(blocks), [2])
 

@@ -23,6 +23,8 @@ LIMITS = {
     "Rounds in a replication": limits.ROUNDS,
     "Replications": limits.REPLICATIONS,
     "Traced rounds × sensors × designs": limits.TRACE_STATES,
+    "Numbers in the trace of a design: rounds × (N + 2M + 1)": limits.TRACE_NUMBERS,
+    "Rounds that `sample` measures in a replication": limits.SAMPLE,
     "Bytes in a YAML file": limits.YAML_BYTES,
     "Levels of nesting, or of scenarios": limits.YAML_DEPTH,
     "Values, with aliases expanded": limits.YAML_VALUES,

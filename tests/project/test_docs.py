@@ -81,9 +81,9 @@ def listed(page, heading):
 
 def test_the_outputs_are_all_described(study, command):
     results = study()
-    suffixes = (
-        r"^(lifetime(?:_p\d+)?|first_death|half_dead|useful_life)_(low|high|censored|at_least)$"
-    )
+    lives = r"lifetime(?:_p\d+)?|first_death|half_dead|useful_life"
+    figures = "alarm_rate|missed_rate|wrong_exclusion_rate|mse_predicted|consistency"
+    suffixes = rf"^({lives}|{figures})_(low|high|censored|at_least)$"
     columns = {re.sub(suffixes, r"\1", column) for column in results.summary}
     assert columns == listed("outputs.md", "## summary.csv")
     pairs = set(results.comparisons) - {"sensors", "active", "dimension"}

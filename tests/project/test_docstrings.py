@@ -14,17 +14,11 @@ PUBLIC = {
     **{f"kofn.{name}": getattr(kofn, name) for name in kofn.__all__},
     **{f"kofn.plots.{name}": getattr(kofn.plots, name) for name in kofn.plots.__all__},
 }
-UNDOCUMENTED = {"SchedulerState"}
 pytestmark = pytest.mark.usefixtures("no_figures")
 
 
 def cases(is_wanted):
-    lacking = pytest.mark.xfail(reason="its docstring is incomplete")
-    return [
-        pytest.param(name, marks=[lacking] if name.removeprefix("kofn.") in UNDOCUMENTED else [])
-        for name, item in PUBLIC.items()
-        if is_wanted(item)
-    ]
+    return [name for name, item in PUBLIC.items() if is_wanted(item)]
 
 
 def section(item, heading):

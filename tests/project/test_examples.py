@@ -64,6 +64,15 @@ def test_validate_bound_draws_errors_under_the_bound_and_an_adversarys_on_it(scr
     assert adversarial[:, 1] == pytest.approx(adversarial[:, 0])
 
 
+def test_tracking_tradeoff_draws_every_k_with_the_filter_and_all_but_one_without(script, drawn):
+    results, (ax,) = script("tracking_tradeoff", "energy.battery=200", "replications=2")
+    for estimator, least in (("kalman", 1), ("least_squares", 2)):
+        rows = results.summary[results.summary.estimator == estimator]
+        assert list(rows.active) == list(range(least, 7))
+        assert list(rows.lifetime) == pytest.approx(1200 / rows.active, rel=0.1)
+        assert drawn(ax).has_line(rows.lifetime, rows.mse**0.5)
+
+
 def test_reproduce_theorems_draws_the_error_of_each_worst_subset(script, drawn):
     results, axes = script("reproduce_theorems", "rounds=200")
     table = results.summary

@@ -189,5 +189,4 @@ def test_a_failing_cell_is_named_and_the_others_are_kept(study):
     assert set(results.summary.worst_subset_seen) == {"0 1 2"}
     with pytest.raises(kofn.RunError, match="eight"):
         study({"scheduler": FirstThree}, sensors=8)
-    with pytest.raises(kofn.InputError, match="event engine"):
-        study({"scheduler": FirstThree, "engine": "batch"})
+    assert results.manifest["engine"] == "batch"

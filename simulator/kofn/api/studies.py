@@ -28,6 +28,7 @@ def run(
     out: Folder | None = None,
     overrides: Overrides = (),
     scheduler: object = None,
+    estimator: object = None,
     engine: str = "auto",
     workers: int | None = None,
     cluster: Any = None,
@@ -43,6 +44,8 @@ def run(
         overrides: Values that replace the config's, by dotted key: `{"noise.sigma": 0.2}`.
         scheduler: An object or class with a method `choose(state)`, in place of the config's
             schedule. It is given a `SchedulerState`, and returns the sensors to wake.
+        estimator: An object or class with a method `estimate(state)`, in place of the config's
+            estimator. It is given an `EstimatorState`, and returns M numbers or None.
         engine: "auto", "batch" or "event". They agree to rounding.
         workers: The number of processes. By default all cores, if the study is long enough to gain.
         cluster: A Dask client, or the address of a Dask scheduler.
@@ -64,7 +67,8 @@ def run(
     """
     options = Options(out, None, engine, workers, cluster, overwrite)
     with Console() as console:
-        return run_study(config, overrides, options, Monitor() if quiet else console, scheduler)
+        monitor = Monitor() if quiet else console
+        return run_study(config, overrides, options, monitor, scheduler, estimator)
 
 
 def plan(
@@ -131,10 +135,12 @@ def run_study(
     options: Options,
     monitor: Monitor,
     scheduler: object = None,
+    estimator: object = None,
 ) -> Results:
     """`run`, for a caller that brings its own options and monitor, as the command line does."""
     monitor.progress("Reading the config")
-    with executed(read_study(config, overrides, scheduler=scheduler), options, monitor) as results:
+    study = read_study(config, overrides, scheduler=scheduler, estimator=estimator)
+    with executed(study, options, monitor) as results:
         _write(results, monitor)
     return results
 

@@ -26,6 +26,8 @@ def _templates() -> Iterator[tuple[Path, str]]:
         for path in sorted((root / folder).glob("*.yaml")):
             link = f"# yaml-language-server: $schema=../{SCHEMA_FILE}\n"
             yield path.relative_to(root), link + path.read_text(encoding="utf-8")
+        for path in sorted((root / folder).glob("*.csv")):
+            yield path.relative_to(root), path.read_text(encoding="utf-8")
 
 
 def write_templates(folder: Path) -> tuple[list[Path], list[Path]]:

@@ -80,6 +80,17 @@ def jit(function: Function, *, arrays_only: bool = True) -> Function:
     return cast(Function, compiler())
 
 
+def helper(function: Function) -> Function:
+    """Like `jit`, but it compiles sooner. Only kernels may call it: a call from Python crashes."""
+    options: dict[str, Any] = {"error_model": "numpy", "no_cpython_wrapper": True, **_shortcuts()}
+    return cast(Function, numba.njit(function, **options))
+
+
+def inlined(function: Function) -> Function:
+    """Compile a helper into each kernel that calls it, where a call would cost too much."""
+    return cast(Function, numba.njit(function, error_model="numpy", inline="always"))
+
+
 def _guard(store: Any) -> None:
     """Make a damaged cache or a full disk cost a compilation instead of the run."""
     load, save, flush = store.load_overload, store.save_overload, store.flush

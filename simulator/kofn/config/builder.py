@@ -1,11 +1,13 @@
 """From one sweep point's tree to its cell, or to everything that is wrong with it."""
 
+import math
 from dataclasses import replace
 from typing import Any
 
+from kofn.base import limits
 from kofn.base.errors import InputError
 from kofn.base.text import plural
-from kofn.config import checks, sweep
+from kofn.config import checks, combinations, sweep
 from kofn.config.cells import Cell, Request, describe, digest
 from kofn.config.checks import Finding
 from kofn.config.designs import design_source, supplied_sizes
@@ -13,11 +15,15 @@ from kofn.config.inputs import Inputs
 from kofn.config.keys import Config
 from kofn.config.layers import Layers, Tree
 from kofn.config.validation import Path, Validator, locate, sentence
+from kofn.files.series import SeriesFile
 from kofn.files.signals import SignalFile
+from kofn.model.estimators.custom import CustomEstimator
+from kofn.model.failures import in_rounds
+from kofn.model.harvest import FileHarvest
 from kofn.model.signals import FileSignal
 from kofn.settings.yaml_tree import Location
 
-_SIZES = {"sensors", "active", "dimension", "designs", "signal", "scenario"}
+_SIZES = {"sensors", "active", "dimension", "designs", "signal", "estimator", "scenario"}
 
 
 class Builder:
@@ -33,11 +39,15 @@ class Builder:
         custom = None
         if "schedule" in tree and hasattr(tree["schedule"].value, "choose"):
             custom = tree.pop("schedule")
+        own = tree.get("estimator")
+        if own and hasattr(own.value, "estimate"):
+            tree["estimator"] = replace(own, value=CustomEstimator.of(own.value, sweep.label(own)))
         self.values = self.validator.read(tree)
         self.unread = tree.keys() - self.values.keys()
+        self._count_rounds()
         self.supplied: dict[str, str] = {}
         self.stated_dimension = self.values.get("dimension")
-        signal = self._read_files()
+        signal, harvest = self._read_files(), self._read_harvest()
         for key in ("sensors", "active"):
             awaits_file = key == "sensors" and "designs" in self.unread
             if key not in self.values and key not in self.unread and not awaits_file:
@@ -51,7 +61,8 @@ class Builder:
         if wrong_sizes and _SIZES & {key.partition(".")[0] for key in point}:
             self.skipped.append(describe(labels))
             return None
-        found = [*wrong_sizes, *filter(self._stands, checks.findings(config))]
+        others = [*checks.findings(config), *combinations.findings(config, custom is not None)]
+        found = [*wrong_sizes, *filter(self._stands, others)]
         for finding in found:
             text = self._sentence(finding.path, finding.message)
             (self.problems if finding.is_error else self.notes).append(text)
@@ -66,7 +77,12 @@ class Builder:
             except InputError as error:
                 self._unreadable(at, error)
                 return None
-            designs[entry.name()] = Request(source, config.active)
+            if warning := combinations.own_noise(config, position, source):
+                self.notes.append(self._sentence(warning.path, warning.message))
+            designs[entry.name()] = Request.for_model(source, config)
+        if refusal := combinations.weightless(config, [r.source for r in designs.values()]):
+            self._refuse(refusal.path, refusal.message)
+            return None
         cell = Cell(
             config=config,
             designs=designs,
@@ -77,7 +93,37 @@ class Builder:
         )
         if signal:
             cell = replace(cell, recording=signal.values, recording_key=digest(signal.sha256))
+        if harvest:
+            cell = replace(cell, harvest_series=harvest.values, harvest_key=harvest.sha256)
         return cell
+
+    def _count_rounds(self) -> None:
+        """Turn a duration into the rounds that begin within it."""
+        if "duration" in self.unread or ("period" in self.unread and "duration" in self.tree):
+            self.unread.add("rounds")
+        elif self.values.get("duration") and "rounds" in self.tree:
+            self._refuse(("duration",), "contradicts rounds. Keep one of them.")
+        elif duration := self.values.get("duration"):
+            period = self.values.get("period", Config.model_fields["period"].default)
+            if duration / period > limits.ROUNDS:
+                cure = "Shorten it, or lengthen the period."
+                self._refuse(("duration",), f"is more than {limits.ROUNDS:,} rounds. {cure}")
+            else:
+                self.values["rounds"] = max(1, math.ceil(in_rounds(duration, period)))
+
+    def _read_harvest(self) -> SeriesFile | None:
+        harvest = getattr(self.values.get("energy"), "harvest", None)
+        if not isinstance(harvest, FileHarvest):
+            return None
+        path = ("energy", "harvest", "file")
+        try:
+            series = self.inputs.harvest(harvest, locate(self.tree, path, self.root).folder)
+        except InputError as error:
+            self._unreadable(path, error)
+            return None
+        if doubt := harvest.unit_doubt(series.heading, series.values):
+            self.notes.append(self._sentence(path[:2], doubt))
+        return series
 
     def _stands(self, finding: Finding) -> bool:
         return self.unread.isdisjoint({finding.path[0], *finding.against})

@@ -12,8 +12,10 @@ from kofn.base.arrays import Floats
 from kofn.config.designs import Given, Recipe
 from kofn.config.keys import Config
 from kofn.config.sweep import Value
-from kofn.model.model import Model
+from kofn.model.estimators.custom import CustomEstimator
+from kofn.model.model import Model, Setup
 from kofn.model.schedules.custom import Scheduler
+from kofn.model.sensors import SensorArray
 from kofn.settings.fields import plain
 
 
@@ -33,10 +35,19 @@ class Request:
 
     source: Recipe | Given
     active: int
+    weighted_by: float | tuple[float, ...] | None = None
+    """For weighted least squares, the noise of a design that does not state its own."""
+
+    @classmethod
+    def for_model(cls, source: Recipe | Given, model: Model) -> "Request":
+        """A filter may wake fewer than M sensors, but a design is judged by at least that many."""
+        sigma = getattr(model.noise, "sigma", None) if model.is_weighted else None
+        return cls(source, max(model.active, model.dimension), sigma)
 
     @cached_property
     def key(self) -> str:
-        return digest(self.source.content(), self.active)
+        weights = [] if self.weighted_by is None else [self.weighted_by]
+        return digest(self.source.content(), self.active, *weights)
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,6 +60,8 @@ class Cell:
     """The same, as they were typed."""
     recording: Floats = field(default_factory=lambda: np.zeros((0, 0)))
     recording_key: str = ""
+    harvest_series: Floats = field(default_factory=lambda: np.zeros(0))
+    harvest_key: str = ""
     scheduler: Scheduler | type[Scheduler] | None = None
     scheduler_name: str | None = None
 
@@ -56,11 +69,22 @@ class Cell:
     def model(self) -> Model:
         return Model.model_construct(**{key: getattr(self.config, key) for key in Model.names()})
 
+    @property
+    def runs_python(self) -> bool:
+        """Whether it has a user's scheduler or estimator."""
+        return self.scheduler is not None or isinstance(self.config.estimator, CustomEstimator)
+
+    def setup(self, arrays: tuple[SensorArray, ...]) -> Setup:
+        """What a replication needs, given the designs."""
+        return Setup(self.model, arrays, self.recording, self.scheduler, self.harvest_series)
+
     @cached_property
     def key(self) -> str:
         """Names all that a replication depends on. A file counts by its content."""
         model = plain(self.model)
         model["signal"].pop("file", None)
+        if self.harvest_key:
+            model["energy"]["harvest"]["file"] = self.harvest_key
         designs = [request.key for request in self.designs.values()]
         return digest(model, designs, self.recording_key, self.scheduler_name)
 

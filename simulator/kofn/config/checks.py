@@ -7,6 +7,7 @@ from typing import NamedTuple
 from kofn.base import limits
 from kofn.base.text import plural, quote
 from kofn.config.keys import Config
+from kofn.engines.outcome import traced_values
 from kofn.model.energy import PER_SENSOR
 from kofn.model.failures import Scripted, Strikes
 from kofn.model.signals import ConstantSignal
@@ -24,8 +25,9 @@ class Finding(NamedTuple):
 
 
 def size_problems(config: Config) -> Iterator[Finding]:
-    """Sizes that do not satisfy M ≤ K ≤ N. A sweep skips such cells."""
+    """Sizes that do not satisfy M ≤ K ≤ N, or with a filter K, M ≤ N. A sweep skips such cells."""
     sensors, dimension = config.sensors, config.dimension
+    tracks = config.chosen_estimator.has_memory
     counts: list[tuple[tuple[str | int, ...], int | None]] = [(("active",), config.active)]
     counts += [(("designs", i, "for_active"), d.for_active) for i, d in enumerate(config.designs)]
     for path, active in counts:
@@ -33,14 +35,18 @@ def size_problems(config: Config) -> Iterator[Finding]:
             cure = f"Lower it to {sensors} or less, or add sensors."
             message = f"(K = {active}) is more than sensors (N = {sensors}). {cure}"
             yield Finding(path, message, ("sensors",))
-        elif active and active < dimension:
-            cure = f"Raise it to {dimension} or more."
+        elif active and active < dimension and not (tracks and path == ("active",)):
+            cure = f"Raise it to {dimension} or more"
+            cure += ", or track with estimator: kalman." if path == ("active",) else "."
             message = f"(K = {active}) is less than dimension (M = {dimension}). {cure}"
-            yield Finding(path, message, ("dimension",))
+            yield Finding(path, message, ("dimension", "estimator"))
+    if tracks and sensors < dimension:
+        message = f"(N = {sensors}) is less than dimension (M = {dimension}). Add sensors."
+        yield Finding(("sensors",), message, ("dimension",))
 
 
 def findings(config: Config) -> Iterator[Finding]:
-    for check in (_designs, _signal, _link, _energy, _failures, _budget):
+    for check in (_designs, _signal, _readings, _link, _energy, _failures, _budget):
         yield from check(config)
 
 
@@ -64,6 +70,20 @@ def _signal(config: Config) -> Iterator[Finding]:
         yield Finding(("signal", "value"), message, ("dimension",))
 
 
+def _one_for_each(config: Config, path: tuple[str, ...], count: int) -> Iterator[Finding]:
+    if count not in (1, config.sensors):
+        message = f"has {count} values. Give one, or one for each of {config.sensors} sensors."
+        yield Finding(path, message, ("sensors",))
+
+
+def _readings(config: Config) -> Iterator[Finding]:
+    if isinstance(sigma := getattr(config.noise, "sigma", None), tuple):
+        yield from _one_for_each(config, ("noise", "sigma"), len(sigma))
+    if getattr(config.corruption, "count", 0) > config.sensors:
+        message = f"is more than the {config.sensors} sensors. Lower it."
+        yield Finding(("corruption", "count"), message, ("sensors",))
+
+
 def _link(config: Config) -> Iterator[Finding]:
     link, period = config.link, config.period
     if link.deadline is not None and link.deadline > period * (1 + 1e-12):
@@ -78,9 +98,12 @@ def _energy(config: Config) -> Iterator[Finding]:
     if config.energy is None:
         return
     for key in PER_SENSOR:
-        if (count := len(config.energy.values(key))) not in (1, config.sensors):
-            message = f"has {count} values. Give one, or one for each of {config.sensors} sensors."
-            yield Finding(("energy", key), message, ("sensors",))
+        yield from _one_for_each(config, ("energy", key), len(config.energy.values(key)))
+    if harvest := config.energy.harvest:
+        path = ("energy", "harvest", harvest.per_sensor)
+        yield from _one_for_each(config, path, len(harvest.gain()))
+        if not config.energy.values("battery").all():
+            yield Finding(("energy", "battery"), "is 0, so it can store no harvest. Give more.")
     if (awake := config.energy.values("awake_time").max()) > config.period * (1 + 1e-12):
         message = (
             f"({duration(awake)}) is longer than the period ({duration(config.period)}). "
@@ -127,6 +150,9 @@ def _budget(config: Config) -> Iterator[Finding]:
     if min(config.trace, config.rounds) * states > limits.TRACE_STATES:
         most = plural(limits.TRACE_STATES // states, "round")
         yield Finding(("trace",), f"is too long for so many sensors. Trace at most {most}.")
+    elif (kept := traced_values(config)) < min(config.trace, config.rounds):
+        message = f"keeps the readings and estimates of only its first {plural(kept, 'round')}."
+        yield Finding(("trace",), message, is_error=False)
     if config.schedule == "exhaustive" and config.active <= config.sensors:
         # C(N, j) grows with j up to N/2, and C(N, 50) is past any number of rounds.
         fewer = min(config.active, config.sensors - config.active, 50)

@@ -8,8 +8,9 @@ from typing import Any, TypeVar
 from kofn.base.decode import shown
 from kofn.base.errors import InputError
 from kofn.files.designs import DesignFile
-from kofn.files.series import SeriesFile
+from kofn.files.series import SeriesFile, read_series
 from kofn.files.signals import SignalFile, read_signal
+from kofn.model.harvest import FileHarvest
 from kofn.model.signals import FileSignal
 
 File = TypeVar("File", DesignFile, SignalFile, SeriesFile)
@@ -30,8 +31,12 @@ class Inputs:
             columns=signal.columns,
             magnitude=signal.magnitude,
             direction_deg=signal.direction_deg,
-            missing=getattr(signal, "missing", None),
+            missing=signal.missing,
         )
+
+    def harvest(self, harvest: FileHarvest, folder: Path) -> SeriesFile:
+        options = {"column": harvest.column, "missing": harvest.missing}
+        return self.read(read_series, folder, harvest.file, **options)
 
     def read(self, read: Callable[..., File], folder: Path, name: str, **options: object) -> File:
         """`read(path, **options)` for a file named in a config that lies in `folder`."""

@@ -8,7 +8,7 @@ from kofn.base import limits
 from kofn.config.designs import DesignChoice
 from kofn.model.model import Model
 from kofn.settings import quantities
-from kofn.settings.fields import ranged
+from kofn.settings.fields import Duration, ranged
 
 _TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".xlsx", ".npy")
 Replications = Annotated[int, *ranged(quantities.count, 1, limits.REPLICATIONS)]
@@ -32,6 +32,8 @@ class Config(Model):
         DesignChoice.model_construct(method="uniform"),
     )
     """The designs to compare."""
+    duration: Duration | None = None
+    """The time that a replication covers, such as 5 years, in place of `rounds`."""
     replications: Replications = 20
     """Independent repeats, from which the intervals come."""
     precision: Annotated[float, *ranged(quantities.fraction, 0, 0.5, above=True)] | None = None
@@ -42,6 +44,6 @@ class Config(Model):
 
 COMPOSITION = {
     "scenario": "A file whose keys apply unless they are given here.",
-    "sweep": "Lists of values by key, such as noise.sigma. Every combination is run.",
+    "sweep": "Lists of values, or ranges such as 5..16, by key. Every combination is run.",
 }
 """Keys that put a config together, rather than describe a cell."""

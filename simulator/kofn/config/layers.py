@@ -10,7 +10,10 @@ from kofn.base import limits
 from kofn.base.decode import shown
 from kofn.base.errors import InputError
 from kofn.base.text import canonical, quote
+from kofn.model.corruption import CORRUPTIONS
+from kofn.model.estimators.registry import ESTIMATORS
 from kofn.model.failures import FAILURES
+from kofn.model.harvest import HARVESTS
 from kofn.model.noise import NOISES
 from kofn.model.signals import SIGNALS
 from kofn.settings.fields import Settings, model_class
@@ -22,13 +25,19 @@ Overrides = Mapping[str, object] | Sequence[str]
 MODELS: dict[str, Mapping[str, type[Settings]]] = {
     "signal": SIGNALS,
     "noise": NOISES,
+    "corruption": CORRUPTIONS,
+    "estimator": ESTIMATORS,
     "failures": FAILURES,
+    "energy.harvest": HARVESTS,
 }
 _SHORTHANDS = {**dict.fromkeys(MODELS, "model"), "energy": "preset", "link.delay": "mean"}
+_NAMING = {"model", "file", "power"}  # keys that say which model a section is
+_REMOVABLE = ("energy", "energy.harvest", "corruption")  # `none` leaves these out
 # Two ways to say one thing: giving either displaces the other from the layer below.
 _RIVALS = (
     ({"columns"}, {"magnitude", "direction_deg"}),
     ({"per_reading"}, {"awake_power", "awake_time"}),
+    ({"rounds"}, {"duration"}),
 )
 
 
@@ -150,7 +159,7 @@ class Layers:
             ]
             kept = {key: axis for key, axis in axes.items() if key not in fixed}
             base = base | {"sweep": replace(base["sweep"], value=kept)}
-        return self.merge(base, layer)
+        return self.cover(base, layer)
 
     def scenario_of_point(self, named: Node, including: tuple[str, ...]) -> Tree:
         tree = {} if is_none(named) else self._scenario(named, including)
@@ -167,16 +176,20 @@ class Layers:
             merged[key] = self._merged(base[key], node, prefix + key) if key in base else node
         return merged
 
+    def cover(self, base: Tree, over: Tree, prefix: str = "") -> Tree:
+        """Merge, where a key also displaces the other way of saying the same."""
+        for one, other in _RIVALS:
+            displaced = other if one & over.keys() else one if other & over.keys() else set()
+            base = {key: node for key, node in base.items() if key not in displaced}
+        return self.merge(base, over, prefix)
+
     def _merged(self, base: Node, over: Node, path: str) -> Node:
         below, above = _section(base, path), _section(over, path)
         if below is None or not above or path == "designs":
             return over
-        if path in MODELS and above.keys() & {"model", "file"}:
+        if path in MODELS and above.keys() & _NAMING:
             below = self._for_model(below, above, path)
-        for one, other in _RIVALS:
-            displaced = other if one & above.keys() else one if other & above.keys() else set()
-            below = {key: node for key, node in below.items() if key not in displaced}
-        return Node(self.merge(below, above, f"{path}."), over.location)
+        return Node(self.cover(below, above, f"{path}."), over.location)
 
     def _for_model(self, below: Tree, above: Tree, path: str) -> Tree:
         """The keys below that the model named above also has."""
@@ -199,12 +212,12 @@ class Layers:
 def _fixing(layer: Tree, key: str, prefix: str = "") -> Node | None:
     """What in a layer leaves a key nothing to vary: its value, or the removal of its section."""
     first, _, rest = key.partition(".")
-    node = layer.get(first)
+    node = layer.get(first) or layer.get({"rounds": "duration", "duration": "rounds"}.get(key, ""))
     if node is None or is_none(node):
         return node
     if rest:
         return _fixing(_section(node, prefix + first) or {}, rest, f"{prefix}{first}.")
-    only_adjusts = isinstance(node.value, dict) and not node.value.keys() & {"model", "file"}
+    only_adjusts = isinstance(node.value, dict) and not node.value.keys() & _NAMING
     return None if only_adjusts and first != "designs" else node
 
 
@@ -213,4 +226,6 @@ def _section(node: Node, path: str) -> Tree | None:
         return node.value
     if path not in _SHORTHANDS or node.value is None or isinstance(node.value, list):
         return None
-    return None if path == "energy" and is_none(node) else {_SHORTHANDS[path]: node}
+    if (path in _REMOVABLE and is_none(node)) or hasattr(node.value, "estimate"):
+        return None
+    return {_SHORTHANDS[path]: node}

@@ -14,7 +14,7 @@ from kofn.settings.fields import plain
 from kofn.settings.yaml_tree import Node
 
 _PATH_KEYS = ("file", "scenario", "candidates", "keep")
-_TEXT_KEYS = ("label", "columns", "magnitude", "direction_deg", *_PATH_KEYS)
+_TEXT_KEYS = ("label", "column", "columns", "magnitude", "direction_deg", *_PATH_KEYS)
 
 
 def _relative(path: Path, folder: Path) -> str:
@@ -54,6 +54,10 @@ def resolved_config(tree: Tree, cell: Cell, folder: Path) -> dict[str, Any]:
         config.pop("max_replications", None)
     if cell.scheduler_name and "schedule" in config:
         config["schedule"] = cell.scheduler_name
+    if cell.config.duration or "rounds" in swept:
+        config.pop("rounds", None)
+    if "file" in config.get("energy", {}).get("harvest", ()):
+        config["energy"]["harvest"]["file"] = typed["energy"]["harvest"]["file"]
     if "file" in config.get("signal", ()):
         config["signal"]["file"] = typed["signal"]["file"]
     return config | {key: typed[key] for key in (*sorted(swept), "sweep") if key in typed}

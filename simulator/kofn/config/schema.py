@@ -47,6 +47,7 @@ def config_schema() -> dict[str, Any]:
     keys["designs"].update(items=design, default=["optimal", "uniform"])
     _also(keys["designs"], design)
     _also(keys["energy"], sections["Energy"]["properties"]["preset"], _NONE)
+    _also(keys["corruption"], _NONE)
     _also(keys["trace"], {"type": "boolean"})
     _also(sections["Link"]["properties"]["delay"], sections["Delay"]["properties"]["mean"])
     keys["scenario"] = {"type": ["string", "null"]}
@@ -55,6 +56,6 @@ def config_schema() -> dict[str, Any]:
         keys[key]["description"] = description
     schema["patternProperties"] = {
         "^x[-_]": {},
-        r"^(signal|noise|failures|link|energy|sweep)\.": {},
+        r"^(signal|noise|corruption|estimator|failures|link|energy|sweep)\.": {},
     }
     return {"$schema": _DRAFT, "title": "kofn config", **schema}

@@ -1,7 +1,6 @@
 """A config, from a file or a mapping, as a study in which every cell has been checked."""
 
 import os
-import shlex
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -9,6 +8,7 @@ from typing import Any
 
 from kofn.base.decode import as_path, shown
 from kofn.base.errors import InputError
+from kofn.base.shell import command_line
 from kofn.base.text import file_name, listed, plural
 from kofn.config import sweep
 from kofn.config.builder import Builder
@@ -41,6 +41,7 @@ def read_study(
     overrides: Overrides = (),
     *,
     scheduler: object = None,
+    estimator: object = None,
     adjust: Callable[[Tree, list[str]], Tree] | None = None,
 ) -> Study:
     """Raises one InputError that lists every problem. `adjust` may rewrite the tree, with notes."""
@@ -65,6 +66,11 @@ def read_study(
         if not hasattr(scheduler, "choose"):
             raise InputError("A scheduler needs a method choose(self, state). Add it.")
         stack.append({"schedule": Node(scheduler, Location("scheduler=", Path()))})
+    if estimator is not None:
+        if not (hasattr(estimator, "estimate") or isinstance(estimator, str | Mapping)):
+            raise InputError("An estimator needs a method estimate(self, state). Add it.")
+        node = from_python(estimator, Location("estimator=", Path()), layers.problems)
+        stack.append({"estimator": node})
 
     builder = Builder(layers, root)
     try:
@@ -76,11 +82,11 @@ def read_study(
             if "scenario" in point:
                 merged = layers.scenario_of_point(point["scenario"], including)
                 for layer in stack:
-                    merged = layers.merge(merged, layer)
+                    merged = layers.cover(merged, layer)
                 merged.pop("scenario", None)
 
             for key in sorted(point.keys() - {"scenario"}, key=sweep.application_order):
-                merged = layers.merge(merged, nested(key, point[key]))
+                merged = layers.cover(merged, nested(key, point[key]))
             merged = {key: node for key, node in merged.items() if key != "sweep"}
             if cell := builder.build(merged, point):
                 cells.append(cell)
@@ -110,14 +116,14 @@ def read_study(
         inputs={os.path.normpath(path): digest for path, digest in layers.hashes.items()},
         config=resolved_config(tree, cells[0], root.folder),
         config_text=typed_config(tree, root.folder),
-        arguments=None if scheduler else _arguments(source, overrides),
+        arguments=None if scheduler or estimator else _arguments(source, overrides),
     )
 
 
 def _arguments(source: Source, overrides: Overrides) -> str | None:
     if isinstance(source, Mapping) or (overrides and isinstance(overrides, Mapping | str)):
         return None
-    return shlex.join(
+    return command_line(
         [os.fspath(source), *(word for item in overrides or () for word in ("--set", item))]
     )
 

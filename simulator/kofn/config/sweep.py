@@ -2,16 +2,37 @@
 
 import itertools
 import math
+import re
 from collections.abc import Iterator
 from typing import Any
 
 from kofn.base import limits
+from kofn.base.errors import InputError
 from kofn.config.keys import Config
 from kofn.config.layers import Tree, is_none
 from kofn.settings import quantities
 from kofn.settings.yaml_tree import Node
 
 Value = int | float | str
+_RANGE = re.compile(r"\s*(-?\d{1,18})\s*\.\.\s*(-?\d{1,18})\s*", re.ASCII)
+
+
+def _values(node: Node) -> list[Node]:
+    """The items of an axis, where 5..16 stands for the whole numbers from 5 to 16."""
+    values = []
+    for item in node.value if isinstance(node.value, list) else [node]:
+        if isinstance(item.value, str) and (ends := _RANGE.fullmatch(item.value)):
+            first, last = int(ends[1]), int(ends[2])
+            if abs(last - first) >= limits.SWEEP_CELLS:
+                raise InputError(
+                    f"{item.location}: the range {item.value} is past the limit of "
+                    f"{limits.SWEEP_CELLS:,} cells. Use fewer values, or split the study."
+                )
+            step = 1 if first <= last else -1
+            values += [Node(str(n), item.location) for n in range(first, last + step, step)]
+        else:
+            values.append(item)
+    return values
 
 
 def read_axes(sweep: Node | None, problems: list[str]) -> dict[str, list[Node]]:
@@ -24,7 +45,7 @@ def read_axes(sweep: Node | None, problems: list[str]) -> dict[str, list[Node]]:
         return {}
     axes = {}
     for key, node in sweep.value.items():
-        values = node.value if isinstance(node.value, list) else [node]
+        values = _values(node)
         if key.partition(".")[0] == "sweep":
             problems.append(f"{node.location}: a sweep cannot sweep itself. List all keys in one.")
         elif not values or node.value is None:
@@ -62,7 +83,7 @@ def label(node: Node) -> str:
         return "{" + ", ".join(f"{key}: {label(item)}" for key, item in value.items()) + "}"
     if isinstance(value, list):
         return "[" + ", ".join(map(label, value)) + "]"
-    if hasattr(value, "choose"):
+    if hasattr(value, "choose") or hasattr(value, "estimate"):
         return str(getattr(value, "name", getattr(value, "__name__", type(value).__name__)))
     return "none" if value is None else str(value)
 

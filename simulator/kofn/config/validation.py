@@ -47,7 +47,9 @@ def _unknown(key: str) -> str:
     for section in (*MODELS, "link", "energy"):
         classes = MODELS.get(section) or {"": _section_class(section)}
         if key != "model" and any(key in cls.names() for cls in classes.values()):
-            return f"Did you mean '{section}.{key}'? Indent it under '{section}:'."
+            return (
+                f"Did you mean '{section}.{key}'? Indent it under '{section.rpartition('.')[2]}:'."
+            )
     return suggestion(key, [*Config.names(), *COMPOSITION])
 
 

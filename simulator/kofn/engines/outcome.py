@@ -1,22 +1,67 @@
 """What a range of replications yields for one design. Outcomes of adjacent ranges merge."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import NDArray
 
+from kofn.base import limits
 from kofn.base.arrays import Floats, Ints
-from kofn.engines.scoring import BIN_SHIFT, FIRST_BIN
+from kofn.model.model import Model
+from kofn.model.sensors import SensorArray
+
+Tick = Callable[[int], None]
+"""Told of each block of rounds that is done or skipped. It may raise to stop the work."""
 
 MILESTONES = ("first_death", "half_dead", "lifetime", "useful_life", "always_on_lifetime")
-COLUMNS = ("rounds", "outages", "squared_error", *MILESTONES, "expected_error")
+COLUMNS = (
+    *("rounds", "outages", "squared_error", *MILESTONES),
+    *("expected_error", "longest_outage", "rounds_measured"),
+)
 """One row for each replication. A milestone is a round's number, or nan if it never came.
 
-`expected_error` is the mean of `squared_error` over the noise, given the subsets that were heard.
-It is nan where theory does not give it, and in folders of format 1.
+`expected_error` is the mean of `squared_error` over the noise, given the subsets that were heard,
+or nan where theory does not give it. With `sample`, these two and `outages` are estimates for all
+rounds. The last three are nan in folders of format 1.
 """
+
+ASLEEP, AWAKE, DEAD = range(3)  # states in a trace
+# Columns of a timeline, each a sum over rounds. CHARGE, the batteries' mean share of their
+# capacity, is there only with a harvest.
+ROUNDS, ALIVE, ESTIMATES, ERRORS, CHARGE = range(5)
 TIMELINE_BINS = 256
+# The histogram of squared errors is indexed by the top bits of the float: 64 bins an octave.
+BIN_SHIFT = 46
+FIRST_BIN = (1023 - 64) * 64
+BINS = 192 * 64
+SAMPLES = 256
+"""Replication r gives its first SAMPLES // (r + 1) estimates as samples of bound and error."""
+
+
+def error_scale(model: Model, array: SensorArray) -> float:
+    """A power of two near the error that the noise causes, or else rounding: a histogram's unit."""
+    length = float(np.abs(array.vectors).max()) or 1.0
+    return 2.0 ** max(math.frexp(model.noise.size / length or 2.0**-52)[1], -480)
+
+
+def worst_threshold(array: SensorArray) -> float:
+    """The σmin at or below which a subset counts as the design's worst."""
+    length = float(np.abs(array.solved_vectors()).max()) or 1.0
+    return array.sigma_min * (1 + 1e-9) + 1e-14 * length
+
+
+def traced_values(model: Model) -> int:
+    """The rounds whose readings and estimates a trace keeps."""
+    most = limits.TRACE_NUMBERS // (2 * model.dimension + model.sensors + 1)
+    return min(model.trace, model.rounds, most)
+
+
+def new_trace_values(model: Model, replication: int) -> Floats:
+    """Room for `Totals.trace_values`. Only replication 0 is traced."""
+    rounds = 0 if replication else traced_values(model)
+    return np.full((rounds, 2 * model.dimension + model.sensors + 1), np.nan)
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +86,11 @@ class Totals:
     """Each row of the timeline covers 2 to this power of rounds."""
     timeline: Floats
     samples: Floats
+    """Pairs of bound and error, of shape (pairs, 2)."""
     trace: NDArray[np.uint8]
+    """ASLEEP, AWAKE or DEAD, of shape (traced rounds, N)."""
+    trace_values: Floats = field(default_factory=lambda: np.zeros((0, 0)))
+    """For each traced round: the signal (M), the estimate (M), the readings (N), and the alarm."""
 
     def then(self, later: "Totals") -> "Totals":
         worst = later if later.sigma_min_seen < self.sigma_min_seen else self
@@ -73,6 +122,7 @@ class Totals:
             + coarsened(later.timeline, shift - later.timeline_shift),
             samples=np.concatenate([self.samples, later.samples]),
             trace=self.trace,
+            trace_values=self.trace_values,
         )
 
     def error_edges(self) -> tuple[Floats, Floats]:
@@ -97,10 +147,16 @@ class Totals:
 @dataclass(frozen=True, eq=False)
 class Outcome:
     rows: Floats
+    """Of shape (replications, columns): COLUMNS, then `counted`."""
     totals: Totals
+    counted: tuple[str, ...] = ()
+    """The names of the estimator's own counts."""
 
     def column(self, name: str) -> Floats:
-        return self.rows[:, COLUMNS.index(name)]
+        """One of the columns, or `estimates`: the rounds that were no outage."""
+        if name == "estimates":
+            return self.column("rounds") - self.column("outages")
+        return self.rows[:, (*COLUMNS, *self.counted).index(name)]
 
 
 def coarsened(timeline: Floats, steps: int) -> Floats:

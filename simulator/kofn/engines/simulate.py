@@ -5,13 +5,12 @@ from dataclasses import replace
 import numpy as np
 
 from kofn.base.arrays import Floats
-from kofn.engines.batch import BatchEngine, LifeEngine
-from kofn.engines.engine import Engine, Tick
-from kofn.engines.event import EventEngine
-from kofn.engines.outcome import Outcome
+from kofn.engines.batch import engine as batch
+from kofn.engines.event import engine as event
+from kofn.engines.outcome import Outcome, Tick
 from kofn.model.model import Setup
 
-ENGINES: dict[str, type[Engine]] = {"event": EventEngine, "batch": BatchEngine}
+ENGINES = {"event": event.run, "batch": batch.run}
 
 
 def _quiet(rounds: int) -> None:
@@ -19,7 +18,14 @@ def _quiet(rounds: int) -> None:
 
 
 def simulate(setup: Setup, replications: range, engine: str, tick: Tick = _quiet) -> list[Outcome]:
-    """One outcome for each design. `tick` is told of rounds, counted once for each design."""
+    """One outcome for each design.
+
+    Args:
+        setup: The model and its designs.
+        replications: Their numbers, which with the seed decide their random numbers.
+        engine: One of ENGINES.
+        tick: Told of the rounds done, counted once for each design.
+    """
     groups = [setup]
     if engine == "event" or setup.schedule().sees_design or setup.model.failures.sees_design:
         groups = [replace(setup, arrays=(array,)) for array in setup.arrays]
@@ -27,7 +33,7 @@ def simulate(setup: Setup, replications: range, engine: str, tick: Tick = _quiet
     outcomes = [
         outcome
         for group in groups
-        for outcome in ENGINES[engine](group, replications, lambda n: tick(n * shared)).run()
+        for outcome in ENGINES[engine](group, replications, lambda n: tick(n * shared))
     ]
     if setup.model.energy:
         _add_always_on(setup, replications, outcomes, lambda _: tick(0))
@@ -35,10 +41,12 @@ def simulate(setup: Setup, replications: range, engine: str, tick: Tick = _quiet
 
 
 def lifetimes(setup: Setup, replications: range, tick: Tick = _quiet) -> Floats:
-    """The first design's lifetime in each replication, in rounds, at the cost of waking alone."""
+    """The first design's lifetime in each replication, in rounds, or nan if it never came.
+
+    Nothing is measured, so this costs only the waking, and with `sample` hardly that.
+    """
     model = setup.model.model_copy(update={"max_rmse": None, "trace": 0})
-    bare = replace(setup, model=model, arrays=setup.arrays[:1])
-    return LifeEngine(bare, replications, tick).run()[0].column("lifetime")
+    return batch.lifetimes(replace(setup, model=model, arrays=setup.arrays[:1]), replications, tick)
 
 
 def _add_always_on(setup: Setup, replications: range, outcomes: list[Outcome], tick: Tick) -> None:

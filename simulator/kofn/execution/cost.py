@@ -6,7 +6,8 @@ They come from the config alone, so the split of the work is the same on every m
 import math
 
 from kofn.base.text import plural
-from kofn.config.cells import Request
+from kofn.config.cells import Cell, Request
+from kofn.config.combinations import needs_every_round
 from kofn.config.designs import Recipe
 from kofn.geometry.theory.theorems import find_theorem
 from kofn.model.energy import CAPACITY, COST, LEAK
@@ -14,7 +15,8 @@ from kofn.model.model import Model
 from kofn.settings.quantities import time_unit
 
 TASK_SECONDS = 0.25
-_LONG_RUN = 1800
+_LONG_RUN = 180
+_LONG_REPLICATION = 50_000  # rounds
 _MOST_TASKS = 2000
 _MOST_ROWS = 50_000
 
@@ -22,7 +24,7 @@ _MOST_ROWS = 50_000
 def expected_rounds(model: Model) -> float:
     """The rounds in a replication, allowing for batteries and failures that end it early."""
     rounds, failures = float(model.rounds), model.failures
-    if model.energy:
+    if model.energy and not model.harvests:
         table = model.energy.table(model.sensors, model.period)
         share = 1.0 if model.schedule == "all" else model.active / model.sensors
         drain = (table[:, COST] * share + table[:, LEAK]).mean()
@@ -37,16 +39,33 @@ def expected_rounds(model: Model) -> float:
     return max(1.0, rounds)
 
 
-def replication_seconds(model: Model, designs: int, engine: str) -> float:
-    slots = model.sensors if model.schedule == "all" else model.active
+def replication_seconds(model: Model, designs: int, engine: str, python: bool = False) -> float:
+    """For one replication of all the designs. `python` says that each round runs user code."""
+    slots, rounds = model.slots, expected_rounds(model)
     mortal = model.energy is not None or model.failures.model not in ("none", "survivors")
     start = 1e-4 + model.sensors * (4e-5 if mortal else 1e-8)
-    each = (4e-8 + designs * 1e-8 * model.dimension**2) * slots / 3
-    each += 1e-9 * model.sensors * (model.schedule == "energy")
+    measuring = (2e-8 + designs * 1e-8 * model.dimension**2) * slots / 3
+    measuring *= 1 if model.is_least_squares else 3
+    waking = 2e-8 * slots / 3
+    waking += 1e-9 * model.sensors * ((model.schedule == "energy") + 2 * model.harvests)
     if engine == "event":
-        start, each = (start + 1e-5 * model.sensors) * designs, (2e-5 + 1e-5 * slots) * designs
-    each += 4e-5 * model.failures.events_per_second(model.sensors) * model.period
-    return start + each * expected_rounds(model)
+        start, measuring = (start + 1e-5 * model.sensors) * designs, (6e-5 + 2e-5 * slots) * designs
+    elif python:
+        measuring += 1.5e-5 * designs
+    start += 4e-5 * model.failures.events_per_second(model.sensors) * model.period * rounds
+    if not (model.sample and model.is_sampled):
+        return start + (waking + measuring) * rounds
+    # A harvest is jumped over one row of its file at a time, and stepped near full and empty.
+    skipping = waking * rounds / 10 if model.harvests else 0.0
+    return 3 * start + skipping + (5e-7 + measuring) * min(model.sample, rounds)
+
+
+def gains_from_sample(cell: Cell, engine: str) -> bool:
+    """Whether the cell is long for want of `sample`, and could have it."""
+    model = cell.model
+    if engine == "event" or model.sample or needs_every_round(model, cell.scheduler is not None):
+        return False
+    return expected_rounds(model) > _LONG_REPLICATION
 
 
 def replications_per_task(seconds_each: float, replications: int) -> int:

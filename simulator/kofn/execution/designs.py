@@ -1,7 +1,9 @@
 """The task that makes a design and evaluates it."""
 
 from collections.abc import Callable
-from dataclasses import fields
+from dataclasses import fields, replace
+
+import numpy as np
 
 from kofn import geometry
 from kofn.config.cells import Request
@@ -30,7 +32,22 @@ def _origin(design: geometry.Design, active: int) -> tuple[str, str]:
 
 
 def make_design(request: Request, progress: Callable[[float], None]) -> EvaluatedDesign:
-    """Make or take the design, and judge it at the request's K and at unit noise."""
+    """Make or take the design, and judge it at the request's K, by the rows that are solved."""
+    design = _unweighted(request, progress)
+    if request.weighted_by is None:
+        return design
+    sigma = np.ones(len(design.vectors)) * (design.sigma or request.weighted_by)
+    rows = design.vectors / sigma[:, None]
+    if design.status in ("proven", "best_found") and not design.sigma and np.ptp(sigma):
+        design = replace(design, status="baseline", basis="made for equal sensors")
+    return replace(
+        design,
+        evaluation=geometry.evaluate(rows, request.active),
+        fragile=geometry.fragile(rows, request.active),
+    )
+
+
+def _unweighted(request: Request, progress: Callable[[float], None]) -> EvaluatedDesign:
     source, active = request.source, request.active
     if not isinstance(source, Recipe):
         vectors = source.vectors

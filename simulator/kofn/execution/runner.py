@@ -35,9 +35,12 @@ def choose_engine(cell: Cell, asked: str) -> str:
         raise InputError(
             f"The engine {quote(asked)} is not known. {suggestion(asked, ['auto', *ENGINES])}"
         )
-    if asked == "batch" and cell.scheduler_name:
-        raise InputError("A Python scheduler needs the event engine. Use engine auto or event.")
-    return "event" if asked == "event" or cell.scheduler_name else "batch"
+    if asked == "event" and cell.model.is_sampled:
+        raise InputError(
+            "sample skips rounds, but the event engine runs every one. Use engine auto or batch, "
+            "or remove sample."
+        )
+    return "batch" if asked == "auto" else asked
 
 
 def study_id(study: Study, engine: str) -> str:
@@ -47,7 +50,7 @@ def study_id(study: Study, engine: str) -> str:
     it is random, since kofn cannot tell whether the code has changed.
     """
     cells = [(c.key, list(c.designs), c.point, choose_engine(c, engine)) for c in study.cells]
-    unique = any(cell.scheduler_name for cell in study.cells) and secrets.token_hex()
+    unique = any(cell.runs_python for cell in study.cells) and secrets.token_hex()
     return digest(MODEL_VERSION, cells, unique)
 
 
@@ -111,8 +114,7 @@ class Runner:
             if run.error is None:
                 cell = run.cell
                 evaluated = [self.designs[request.key] for request in cell.designs.values()]
-                arrays = tuple(design.array() for design in evaluated)
-                run.setup = Setup(cell.model, arrays, cell.recording, cell.scheduler)
+                run.setup = cell.setup(tuple(design.array(cell.model) for design in evaluated))
                 # A search may end elsewhere on another machine, so the vectors are in the key.
                 run.key = digest(position, cell.key, [design.vectors for design in evaluated])
                 self._extend(run, cell.config.replications)
@@ -137,6 +139,10 @@ class Runner:
         seconds = max(longest, (workers.total - workers.done) / workers.count)
         if not self.warned and (warning := cost.long_run_warning(seconds, workers.count)):
             self.warned = True
+            if any(cost.gains_from_sample(run.cell, run.engine) for run in self.runs):
+                warning += (
+                    " With sample: 5000, it would measure that many rounds and jump the rest."
+                )
             self.monitor.note(f"{warning} Ctrl-C keeps the finished replications.")
 
     def _make_designs(self) -> None:
@@ -168,7 +174,8 @@ class Runner:
 
     def _extend(self, run: CellRun, replications: int) -> None:
         """Bring a cell up to this many replications, with tasks for those not yet saved."""
-        each = cost.replication_seconds(run.cell.model, len(run.cell.designs), run.engine)
+        cell = run.cell
+        each = cost.replication_seconds(cell.model, len(cell.designs), run.engine, cell.runs_python)
         size = cost.replications_per_task(each, replications)
         usable = sorted(
             checkpoint

@@ -1,16 +1,16 @@
 """Batteries: what they hold, what a reading costs, and when a sensor can no longer pay."""
 
 import math
-from typing import Annotated, Any, ClassVar
+from typing import Annotated, Any, ClassVar, NamedTuple
 
 import numpy as np
 
 from kofn.base.arrays import Floats, Ints
-from kofn.base.compiled import jit
 from kofn.base.text import quote
+from kofn.model.harvest import HARVESTS, Harvest
 from kofn.model.presets import PRESETS
 from kofn.settings import quantities
-from kofn.settings.fields import Problems, Settings, choice, ranged, several
+from kofn.settings.fields import Probability, Problems, Settings, choice, one_of, ranged, several
 from kofn.settings.quantities import Amount
 
 CAPACITY, COST, LEAK = range(3)  # columns of a battery table: J, J a reading, J a round
@@ -25,6 +25,24 @@ _KINDS = {
 PER_SENSOR = tuple(key for key in _KINDS if key != "voltage")
 # Without it, the binary 0.1 would make the tenth reading from 1 J cost a trace too much.
 _ROUNDING = 1e-14
+# The same for a harvested charge, which is a running sum and so gathers more rounding.
+_DRIFT = 1e-9
+
+
+class Supply(NamedTuple):
+    """How the batteries are recharged. Arrays but the first two have shape (N,).
+
+    From one round to the next a battery gains `gain` × `harvest.exposure`, less its LEAK, and
+    stays between empty and full.
+    """
+
+    profile: Floats
+    sums: Floats
+    step: float
+    period: float
+    gain: Floats
+    stop_below: Floats  # J: with less, the sensor switches off
+    restart_at: Floats  # J: and with this much, on again
 
 
 def _amounts(key: str) -> tuple[Any, Any]:
@@ -59,6 +77,10 @@ class Energy(Settings):
     """How long a reading keeps the sensor awake."""
     voltage: Annotated[float, *ranged(_volts, 0, above=True)] | None = None
     """Turns charges and currents into energies and powers."""
+    harvest: Annotated[Harvest | None, one_of(HARVESTS, optional=True)] = None
+    """Power that recharges the batteries. They start full, and never hold more."""
+    restart: Probability | None = None
+    """A sensor that ran empty stays off until its battery is back to this share, such as 10%."""
 
     def amounts(self) -> dict[str, tuple[Amount, ...]]:
         """What was given, over what the preset gives."""
@@ -87,6 +109,8 @@ class Energy(Settings):
             yield "battery", "is missing, so nothing else here has an effect. Add it or a preset."
         elif not found.keys() & {"per_reading", "sleep_power", *awake}:
             yield "battery", "is never drained. Add per_reading or sleep_power."
+        if self.restart is not None and self.harvest is None:
+            yield "restart", "has no effect, since no battery is recharged. Add energy.harvest."
         if electric and "voltage" not in found:
             yield electric[0], "is a charge or a current, so it needs a voltage. Add voltage: 3 V."
         if self.voltage and not electric:
@@ -104,6 +128,7 @@ class Energy(Settings):
                 yield "awake_power", "is less than sleep_power. Give the whole power while awake."
 
     def table(self, sensors: int, period: float) -> Floats:
+        """Of shape (sensors, 3): the CAPACITY in J, the COST of a reading, and a round's LEAK."""
         table = np.empty((sensors, 3))
         sleep = self.values("sleep_power")
         table[:, CAPACITY] = self.values("battery") * (1 + _ROUNDING)
@@ -112,21 +137,35 @@ class Energy(Settings):
         table[:, LEAK] = sleep * period
         return table
 
+    def supply(self, sensors: int, period: float, series: Floats) -> Supply | None:
+        """The harvest as the engines use it. `series` is the column of its file, if it has one."""
+        if self.harvest is None:
+            return None
+        table = self.table(sensors, period)
+        profile, step = self.harvest.profile(series)
+        restart = np.maximum(table[:, COST], (self.restart or 0.0) * table[:, CAPACITY])
+        return Supply(
+            profile=np.array(profile, float),
+            sums=np.concatenate([[0.0], np.cumsum(profile)]),
+            step=step,
+            period=period,
+            gain=self.harvest.gain() * np.ones(sensors),
+            stop_below=table[:, COST] * (1 - _DRIFT),
+            restart_at=restart * (1 - _DRIFT),
+        )
+
 
 def _is_electric(amount: Amount) -> bool:
     return amount.kind in ("charge", "current")
 
 
 def charges(batteries: Floats, used: Ints, now: int) -> Floats:
-    """Joules left at round `now`. They come from counts, so no rounding builds up."""
+    """Joules left at round `now` without harvest. They come from counts, so no rounding builds up.
+
+    Args:
+        batteries: The table of `Energy.table`, of shape (N, 3).
+        used: Readings taken by each sensor, of shape (N,).
+        now: The round's number.
+    """
     capacity = batteries[:, CAPACITY] / (1 + _ROUNDING)
     return np.maximum(0.0, capacity - used * batteries[:, COST] - now * batteries[:, LEAK])
-
-
-@jit
-def last_round(capacity: float, cost: float, leak: float, used: int) -> float:
-    """The latest time, in rounds, at which a sensor can pay for one more reading."""
-    spare = capacity - (used + 1) * cost
-    if spare < 0.0:
-        return -1.0
-    return spare / leak if leak > 0.0 else math.inf

@@ -4,7 +4,7 @@ No failure looks at a battery or a schedule, so every design and schedule meets 
 """
 
 import math
-from collections.abc import Generator
+from collections.abc import Callable, Generator
 from typing import Annotated, Any, ClassVar, Literal
 
 import numpy as np
@@ -29,13 +29,19 @@ Process = Generator[simpy.Event, Any, None]
 
 
 class Health:
-    """Which sensors have failed. Failing a failed sensor, or mending a sound one, does nothing."""
+    """Which sensors have failed, and the SimPy clock on which that changes.
+
+    `state` has WORKING, BROKEN or LOST for each sensor. Failing a failed sensor, or mending a
+    sound one, does nothing.
+    """
 
     def __init__(self, sensors: int, active: int, period: float, worst_subset: Ints) -> None:
         self.sensors, self.active, self.period = sensors, active, period
         self.worst_subset = worst_subset
         self.state = np.zeros(sensors, np.int8)
         self.env = simpy.Environment()
+        self.listener: Callable[[int, int], None] | None = None
+        """Told of each sensor whose state is set, and of that state."""
         self.reset()
 
     def reset(self) -> None:
@@ -47,6 +53,9 @@ class Health:
     def set(self, sensors: int | Ints, state: int) -> None:
         self.state[sensors] = state
         self.changed = True
+        if self.listener:
+            for sensor in np.atleast_1d(sensors).tolist():
+                self.listener(sensor, state)
 
     def after(self, seconds: float) -> simpy.Timeout:
         return self.env.timeout(in_rounds(seconds, self.period))
@@ -59,13 +68,15 @@ def in_rounds(seconds: float, period: float) -> float:
 
 
 class Failures(Settings):
+    """The seam for failures."""
+
     model: str
     sees_design: ClassVar[bool] = False
     leaves_no_choice: ClassVar[bool] = False
     """Whether just K sensors work from the start, so that every schedule wakes the same."""
 
     def start(self, health: Health, streams: Streams) -> None:
-        """Start this model's processes."""
+        """Start this model's processes on `health.env`. They call `health.set`."""
 
     def events_per_second(self, sensors: int) -> float:
         """How often sensors keep changing state in the long run."""
@@ -79,8 +90,9 @@ class NoFailures(Failures):
 
 
 def _leave(health: Health, survivors: Ints) -> Process:
-    health.state.fill(LOST)
-    health.set(survivors, WORKING)
+    lost = np.ones(health.sensors, bool)
+    lost[survivors] = False
+    health.set(lost.nonzero()[0], LOST)
     yield from ()
 
 
@@ -188,9 +200,9 @@ class ScriptedEvent(Settings):
 
     time: Moment
     """When it happens. A round at the same instant sees it."""
-    fail: Annotated[tuple[int, ...], *several(quantities.count)] = ()
+    fail: Annotated[tuple[int, ...], *several(quantities.count, empty=True)] = ()
     """Sensors that fail, counted from 0."""
-    repair: Annotated[tuple[int, ...], *several(quantities.count)] = ()
+    repair: Annotated[tuple[int, ...], *several(quantities.count, empty=True)] = ()
     """Sensors that are repaired, counted from 0."""
 
     def problems(self) -> Problems:

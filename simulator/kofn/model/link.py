@@ -1,5 +1,6 @@
 """The radio link from the sensors to the fusion centre."""
 
+import math
 from typing import Annotated, ClassVar
 
 import numpy as np
@@ -45,6 +46,18 @@ class Link(Settings):
     def limit(self, period: float) -> float:
         """The longest delay that counts, with room for the rounding of units."""
         return (period if self.deadline is None else min(self.deadline, period)) * (1 + 1e-12)
+
+    def chance_of_arrival(self, period: float) -> float:
+        """The chance that a reading is neither lost nor late."""
+        on_time = 1.0
+        if self.delay and self.delay.mean:
+            allowed = self.limit(period) / self.delay.mean
+            on_time = {
+                "constant": float(allowed >= 1),
+                "uniform": min(allowed / 2, 1.0),
+                "exponential": -math.expm1(-allowed),
+            }[self.delay.model]
+        return (1 - self.loss) * on_time
 
     def is_perfect(self, period: float) -> bool:
         """Whether every reading arrives in time."""

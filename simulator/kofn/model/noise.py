@@ -6,19 +6,28 @@ from typing import Annotated, ClassVar, Literal
 import numpy as np
 
 from kofn.base.arrays import Floats
+from kofn.base.text import quote
 from kofn.model.streams import fill_normal
 from kofn.settings import quantities
-from kofn.settings.fields import Settings, Size, by_name, ranged
+from kofn.settings.fields import Settings, Size, by_name, one_or_each, ranged
 
 
 class Noise(Settings):
+    """The seam for noise."""
+
     model: str
     independent: ClassVar[bool] = True
     """Whether readings have independent noise, so that the MSE is size² · tr G⁻¹."""
 
     @property
     def size(self) -> float:
+        """The standard deviation, or its root mean square if the sensors differ; or ‖w‖."""
         raise NotImplementedError
+
+    @property
+    def per_sensor(self) -> Floats | None:
+        """Each sensor's standard deviation, of shape (N,), or None if they are all alike."""
+        return None
 
     @property
     def kurtosis(self) -> float:
@@ -26,17 +35,33 @@ class Noise(Settings):
         return math.inf
 
     def fill(self, generator: np.random.Generator, out: Floats) -> None:
-        """Draw noise of size 1."""
+        """Fill `out`, row by row, with noise of size 1."""
         raise NotImplementedError
 
 
+def _sigma(value: object) -> float:
+    sigma = quantities.number(value)
+    if sigma < 0:
+        raise ValueError(f"{quote(value)} is too small. Give at least 0.")
+    return sigma
+
+
 class _Independent(Noise):
-    sigma: Size = 0.1
-    """Standard deviation of each reading's noise."""
+    sigma: Annotated[float | tuple[float, ...], *one_or_each(_sigma)] = 0.1
+    """Standard deviation of a reading's noise: one value, or a list with one for each sensor."""
 
     @property
     def size(self) -> float:
-        return self.sigma
+        if not isinstance(self.sigma, tuple):
+            return self.sigma
+        if len(set(self.sigma)) == 1:
+            return self.sigma[0]
+        return math.hypot(*self.sigma) / math.sqrt(len(self.sigma))
+
+    @property
+    def per_sensor(self) -> Floats | None:
+        differ = isinstance(self.sigma, tuple) and len(set(self.sigma)) > 1
+        return np.array(self.sigma) if differ else None
 
 
 class GaussianNoise(_Independent):

@@ -1,14 +1,16 @@
 """The signal x that the sensors measure, one row a round."""
 
+import math
 from collections.abc import Callable
 from typing import Annotated, Literal
 
 import numpy as np
 
-from kofn.base.arrays import Floats
+from kofn.base.arrays import Floats, Ints
 from kofn.model.streams import Streams, fill_normal
 from kofn.settings.fields import (
     Duration,
+    GapCodes,
     Numbers,
     Problems,
     Settings,
@@ -19,15 +21,31 @@ from kofn.settings.fields import (
     text,
 )
 
-Source = Callable[[int, Floats], None]
-"""Fills rows with the signal from the given round on. Calls come in order, with no gaps."""
+Source = Callable[[Ints, Floats], None]
+"""Given R rounds' numbers, fills an array of shape (R, M) with the signal in those rounds.
+
+The numbers rise, within a call and from one call to the next. With `sample` they have gaps.
+"""
 
 
 class Signal(Settings):
+    """The seam for signals."""
+
     model: str
 
     def source(self, streams: Streams, period: float, recording: Floats) -> Source:
+        """The signal of one replication.
+
+        Args:
+            streams: Its random numbers.
+            period: Seconds between rounds.
+            recording: The rows of the signal file, of shape (rows, M), if there is one.
+        """
         raise NotImplementedError
+
+    def typical_size(self, recording: Floats) -> float:
+        """Roughly how large a component is at the start, which is all that a filter knows."""
+        return float(getattr(self, "scale", 1.0))
 
 
 class GaussianSignal(Signal):
@@ -40,7 +58,7 @@ class GaussianSignal(Signal):
     def source(self, streams: Streams, period: float, recording: Floats) -> Source:
         generator = streams.start("signal")
 
-        def fill(first: int, out: Floats) -> None:
+        def fill(rounds: Ints, out: Floats) -> None:
             fill_normal(generator, out)
             if self.scale != 1:
                 out *= self.scale
@@ -56,7 +74,10 @@ class ConstantSignal(Signal):
     """The components, or one number for all of them."""
 
     def source(self, streams: Streams, period: float, recording: Floats) -> Source:
-        return lambda first, out: np.copyto(out, self.value)
+        return lambda rounds, out: np.copyto(out, self.value)
+
+    def typical_size(self, recording: Floats) -> float:
+        return max(map(abs, self.value))
 
 
 class RandomWalk(Signal):
@@ -70,12 +91,19 @@ class RandomWalk(Signal):
 
     def source(self, streams: Streams, period: float, recording: Floats) -> Source:
         generator = streams.start("signal")
-        position = np.zeros(0)
+        position, last = np.zeros(0), -1
 
-        def fill(first: int, out: Floats) -> None:
-            nonlocal position
+        def fill(rounds: Ints, out: Floats) -> None:
+            nonlocal position, last
             fill_normal(generator, out)
-            out[0] = position + self.step * out[0] if first else self.scale * out[0]
+            first = int(rounds[0])
+            if last < 0:
+                out[0] *= math.hypot(self.scale, self.step * math.sqrt(first))
+            else:
+                out[0] = position + self.step * math.sqrt(first - last) * out[0]
+            last = int(rounds[-1])
+            if last - first >= len(rounds):  # the steps across a gap add up to one larger step
+                out[1:] *= np.sqrt(np.diff(rounds))[:, None]
             out[1:] *= self.step
             np.cumsum(out, axis=0, out=out)
             position = out[-1].copy()
@@ -95,8 +123,8 @@ class Rotating(Signal):
     def source(self, streams: Streams, period: float, recording: Floats) -> Source:
         turns = period / self.period if self.period else 0.01
 
-        def fill(first: int, out: Floats) -> None:
-            angles = 2 * np.pi * (np.arange(first, first + len(out)) * turns % 1)
+        def fill(rounds: Ints, out: Floats) -> None:
+            angles = 2 * np.pi * (rounds * turns % 1)
             out[:, 0] = self.scale * np.cos(angles)
             out[:, 1:2] = self.scale * np.sin(angles)[:, None]
             out[:, 2:] = 0
@@ -104,7 +132,8 @@ class Rotating(Signal):
         return fill
 
 
-def _column(value: object) -> str | int:
+def column_name(value: object) -> str | int:
+    """A heading, or a position from 1."""
     name = text(value)
     return int(name) if name.isascii() and name.isdigit() and len(name) < 6 else name
 
@@ -115,12 +144,14 @@ class FileSignal(Signal):
     model: Literal["file"] = "file"
     file: Text
     """The table, relative to the file that names it."""
-    columns: Annotated[tuple[str | int, ...], *several(_column)] | None = None
+    columns: Annotated[tuple[str | int, ...], *several(column_name)] | None = None
     """The components, by heading or by position from 1."""
     magnitude: Text | None = None
     """Heading of the column of lengths."""
     direction_deg: Text | None = None
     """Heading of the column of directions, in degrees from the first axis towards the second."""
+    missing: GapCodes | None = None
+    """The file's codes for a missing reading, in place of the guessed ones. [] means none."""
 
     def problems(self) -> Problems:
         polar = self.given("magnitude", "direction_deg")
@@ -130,11 +161,13 @@ class FileSignal(Signal):
             yield polar[0], "needs its partner. Give both magnitude and direction_deg."
 
     def source(self, streams: Streams, period: float, recording: Floats) -> Source:
-        def fill(first: int, out: Floats) -> None:
-            rows = np.arange(first, first + len(out)) % len(recording)
-            recording.take(rows, axis=0, out=out, mode="clip")
+        def fill(rounds: Ints, out: Floats) -> None:
+            recording.take(rounds % len(recording), axis=0, out=out, mode="clip")
 
         return fill
+
+    def typical_size(self, recording: Floats) -> float:
+        return float(np.abs(recording).max())
 
 
 SIGNALS = by_name(GaussianSignal, ConstantSignal, RandomWalk, Rotating, FileSignal)

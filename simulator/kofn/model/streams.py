@@ -5,6 +5,7 @@ import signal
 from functools import partial
 
 import numpy as np
+from numpy.typing import NDArray
 
 from kofn.base.arrays import Floats
 from kofn.base.compiled import jit
@@ -29,15 +30,18 @@ class Streams:
         generator = self._generators.get(purpose)
         if generator is None:
             generator = self._generators[purpose] = np.random.Generator(np.random.SFC64(0))
-        key = f"{self.seed} {self.replication} {purpose}".encode()
-        words = np.frombuffer(hashlib.blake2b(key, digest_size=32).digest(), "<u8")
         generator.bit_generator.state = {
             "bit_generator": "SFC64",
-            "state": {"state": words},
+            "state": {"state": self.state(purpose)},
             "has_uint32": 0,
             "uinteger": 0,
         }
         return generator
+
+    def state(self, purpose: str) -> NDArray[np.uint64]:
+        """The four words from which that generator starts, for compiled code to draw from."""
+        key = f"{self.seed} {self.replication} {purpose}".encode()
+        return np.frombuffer(hashlib.blake2b(key, digest_size=32).digest(), "<u8")
 
 
 @partial(jit, arrays_only=False)

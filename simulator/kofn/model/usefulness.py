@@ -8,6 +8,7 @@ import numpy as np
 from kofn.base.arrays import Flags, Floats, Ints
 from kofn.geometry import SINGULAR_RATIO
 from kofn.model.noise import Noise
+from kofn.model.sensors import SensorArray
 
 _LISTED = 200_000  # numbers in all the subsets, up to which each is tried
 _LISTED_AT_ONCE = 2_000  # and up to which that is quicker than a search
@@ -15,10 +16,22 @@ _EXCHANGES = 64
 
 
 class ErrorLimit:
-    """Looks for a subset whose RMSE is within the limit, and keeps it while its members live."""
+    """Looks for a subset whose RMSE is within the limit, and keeps it while its members live.
 
-    def __init__(self, vectors: Floats, slots: int, noise: Noise, limit: float) -> None:
-        self.vectors, self.slots, self.noise = vectors, slots, noise
+    Args:
+        array: The design, solved by plain or weighted least squares.
+        slots: The most sensors that wake in a round.
+        noise: The noise model.
+        limit: The greatest RMSE, in the signal's unit.
+    """
+
+    def __init__(self, array: SensorArray, slots: int, noise: Noise, limit: float) -> None:
+        self.vectors, self.slots, self.noise = array.solved_vectors(), slots, noise
+        self.sigma = np.full(len(self.vectors), noise.size)  # of the rows in `vectors`
+        if array.sigma is not None:
+            self.sigma = np.ones_like(array.sigma) if array.is_weighted else array.sigma
+        # With unequal noise left unweighted, one more reading can make the estimate worse.
+        self.more_is_better = bool((self.sigma == self.sigma[0]).all())
         self.square = limit**2 * (1 + 1e-9)
         self.first: Ints | None = None
         self.searched = False
@@ -32,8 +45,7 @@ class ErrorLimit:
         if self.witness is not None and living[self.witness].all():
             return True
         alive = np.flatnonzero(living)
-        # More readings never do worse, so all of them together bound every subset.
-        if len(alive) < self.vectors.shape[1] or not self._meets(alive):
+        if len(alive) < self.vectors.shape[1] or (self.more_is_better and not self._meets(alive)):
             return False
         size = min(self.slots, len(alive))
         fewer = min(size, len(alive) - size)
@@ -56,11 +68,13 @@ class ErrorLimit:
         return bool(self._errors(subset[None])[0] <= self.square)
 
     def _errors(self, subsets: Ints) -> Floats:
-        values = np.linalg.svd(self.vectors[subsets], compute_uv=False)
+        left, values, _ = np.linalg.svd(self.vectors[subsets], full_matrices=False)
         regular = values[:, -1] > SINGULAR_RATIO * values[:, 0]
         inverse = np.where(regular[:, None], values, 1.0) ** -2.0
-        unit = inverse.sum(axis=1) if self.noise.independent else inverse[:, -1]
-        return np.where(regular, self.noise.size**2 * unit, np.inf)
+        if not self.noise.independent:
+            return np.where(regular, self.noise.size**2 * inverse[:, -1], np.inf)
+        errors = np.einsum("sk,skm,sm->s", self.sigma[subsets] ** 2, left**2, inverse)
+        return np.where(regular, errors, np.inf)
 
     def _search(self, alive: Ints, size: int) -> Ints:
         """Add the sensor that lowers tr G⁻¹ most, then exchange each in turn the same way."""

@@ -61,7 +61,7 @@ class LifetimeSearch:
         sizes = {"sensors": sensors, "active": active, "rounds": self.rounds}
         model, demand = self.config.model_copy(update=sizes), self.demands.min_lifetime
         vectors = geometry.design_vectors(sensors, active, model.dimension, method="random")
-        setup = Setup(model, (sensor_array(vectors, active),))
+        setup = Setup(model, (sensor_array(vectors, model),))
         count = 3 if model.failures.model == "none" else max(model.replications, _FIRST_LOOK)
         each = cost.replication_seconds(model, 0, "batch")
         most = max(

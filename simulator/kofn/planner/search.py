@@ -153,7 +153,7 @@ class Planner:
             return None
         keys = {"sensors": len(vectors), "active": active, "rounds": _LINK_ROUNDS}
         model = self.model.model_copy(update=keys | {"energy": None, "failures": NoFailures()})
-        array = sensor_array(vectors, active)
+        array = sensor_array(vectors, model)
         outcome = simulate(Setup(model, (array,), self.cell.recording), range(1), "batch")[0]
         outages, squares = outcome.column("outages")[0], outcome.column("squared_error")[0]
         share, sizes = outages / _LINK_ROUNDS, f"N = {len(vectors)} and K = {active}"

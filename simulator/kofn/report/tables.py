@@ -31,6 +31,8 @@ def number(value: float, digits: int = 5) -> str:
 
 
 def _gain_bound(record: Record) -> str:
+    if not record.model.is_least_squares:
+        return ""
     sign = "" if record.evaluated.is_exact("sigma_min") else "≤"
     return sign + number(record.evaluated.gain_bound)
 

@@ -139,7 +139,7 @@ class Checkpoints:
         columns = {
             "design": np.repeat(np.arange(len(outcomes)), stop - start),
             "replication": np.tile(np.arange(start, stop), len(outcomes)),
-            **dict(zip(COLUMNS, rows.T, strict=True)),
+            **dict(zip((*COLUMNS, *outcomes[0].counted), rows.T, strict=True)),
         }
         about = [vars(outcome.totals) for outcome in outcomes]
         checkpoint = Checkpoint(
@@ -155,8 +155,10 @@ class Checkpoints:
         for name in names:
             values, about = self._read(name)
             absent = np.full(len(values["rounds"]), np.nan)  # a column that format 1 lacks
-            rows = np.column_stack([values.get(column, absent) for column in COLUMNS])
-            blocks.append(rows.reshape(len(about), -1, len(COLUMNS)))
+            counted = tuple(key for key in values if key not in ("design", "replication", *COLUMNS))
+            rows = np.column_stack([values.get(key, absent) for key in (*COLUMNS, *counted)])
+            blocks.append(rows.reshape(len(about), -1, rows.shape[1]))
             later = [Totals(**design) for design in about]
             totals = [a.then(b) for a, b in zip(totals, later, strict=True)] if totals else later
-        return [Outcome(*pair) for pair in zip(np.concatenate(blocks, axis=1), totals, strict=True)]
+        pairs = zip(np.concatenate(blocks, axis=1), totals, strict=True)
+        return [Outcome(rows, total, counted) for rows, total in pairs]

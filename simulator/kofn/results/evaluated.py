@@ -8,7 +8,8 @@ import numpy as np
 
 from kofn import geometry
 from kofn.base.arrays import Floats
-from kofn.model.schedules.base import SensorArray
+from kofn.model.model import Model
+from kofn.model.sensors import SensorArray
 
 
 def other_active_basis(made_for: int) -> str:
@@ -27,7 +28,7 @@ class EvaluatedDesign:
     """`proven`, `best_found`, `baseline` or `given`. The first two hold only at the design's K."""
     basis: str
     evaluation: geometry.Evaluation
-    """Of `vectors` as they are, at unit noise."""
+    """At unit noise, of `vectors`, or under weighted least squares of each over its noise."""
     fragile: bool
     sigma: tuple[float, ...] | None = None
     """Each sensor's own noise, if the design states it."""
@@ -57,12 +58,26 @@ class EvaluatedDesign:
     def is_exact(self, figure: str) -> bool:
         return self.evaluation.accuracy[figure].kind == "exact"
 
-    def array(self) -> SensorArray:
+    def own_model(self, model: Model) -> Model:
+        """The model with this design's own noise, if it states that."""
+        if self.sigma is None or not model.noise.independent:
+            return model
+        noise = model.noise.model_copy(update={"sigma": self.sigma})
+        return model.model_copy(update={"noise": noise})
+
+    def array(self, model: Model) -> SensorArray:
+        """The design as a replication of this model needs it."""
+        noise = self.own_model(model).noise
+        sigma = noise.per_sensor
+        if sigma is None and noise.size != model.noise.size:
+            sigma = np.full(len(self.vectors), noise.size)
         worst = np.array(self.evaluation.worst_subset, np.int64)
-        return SensorArray(self.vectors, worst, self.evaluation.sigma_min)
+        return SensorArray(self.vectors, worst, self.evaluation.sigma_min, sigma, model.is_weighted)
 
 
-def sensor_array(vectors: Floats, active: int) -> SensorArray:
+def sensor_array(vectors: Floats, model: Model) -> SensorArray:
     """For a simulation that needs none of a design's other figures."""
-    worst = geometry.worst_subset(vectors, active)
-    return SensorArray(vectors, worst.indices, worst.sigma_min)
+    sigma = model.noise.per_sensor
+    divisors = (model.noise.size if sigma is None else sigma[:, None]) if model.is_weighted else 1
+    worst = geometry.worst_subset(vectors / divisors, max(model.active, model.dimension))
+    return SensorArray(vectors, worst.indices, worst.sigma_min, sigma, model.is_weighted)

@@ -34,6 +34,7 @@ _OWN = {
     ".": r"manifest\.json|summary\.csv|comparisons\.csv|report\.html",
     "work": f"{_MARKER}|{checkpoints.NAME.pattern}",
     "designs": r"[\w-]+-n\d+-[0-9a-f]{8}\.csv",
+    "traces": r"row-\d+\.csv",
     "figures": rf"({'|'.join(FIGURES)})\.(png|pdf)",
 }
 # Files that do not make a folder someone else's.

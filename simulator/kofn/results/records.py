@@ -46,11 +46,67 @@ class Record:
 
     @cached_property
     def outages(self) -> int:
-        return int(self.outcome.column("outages").sum())
+        """With `sample`, an estimate."""
+        return round(float(self.outcome.column("outages").sum()))
+
+    @cached_property
+    def rounds_measured(self) -> int:
+        """The rounds in which the signal was estimated and judged. Without `sample`, all."""
+        measured = self.outcome.column("rounds_measured").sum()
+        return self.rounds if math.isnan(measured) else int(measured)
 
     @property
     def outage_rate(self) -> float:
-        return self.outages / self.rounds if self.rounds else math.nan
+        outages = float(self.outcome.column("outages").sum())
+        return outages / self.rounds if self.rounds else math.nan
+
+    def _rate(self, count: str, per: str, can_last: bool) -> Limits:
+        """A share of rounds. `can_last` says that one rare cause may fill a replication with it."""
+        burst = math.inf if can_last else max(1.0, self.rounds / max(1, self.rounds_measured))
+        return statistics.rate(self.outcome.column(count), self.outcome.column(per), burst)
+
+    def outage_limits(self) -> Limits:
+        """The share of rounds with no estimate, and its interval."""
+        model, is_custom = self.model, self.is_custom
+        is_chance = self.subsets in ("random", "custom") or not model.link.is_perfect(model.period)
+        if self.theory.outage_rate() == 0 or not (
+            is_chance or model.is_sampled or life_is_random(model, is_custom)
+        ):
+            return Limits(*[self.outage_rate] * 3)
+        can_last = model.failures.model not in ("none", "scripted", "worst_case")
+        return self._rate("outages", "rounds", can_last)
+
+    def longest_outage(self) -> Limits:
+        """The mean over replications of the longest time without an estimate, in seconds."""
+        return statistics.mean(
+            self.outcome.column("longest_outage") * self.model.period
+        ).with_limits()
+
+    def figure(self, name: str) -> Limits:
+        """One of `Estimator.figures`, or nan if this record's estimator has no such figure."""
+        model, figure = self.model, self.model.chosen_estimator.figures.get(name)
+        if figure is None:
+            return statistics.UNKNOWN
+        counts = self.outcome.column(figure.total)
+        if figure.per is None:
+            return Limits(round(counts.sum()), math.nan, math.nan)
+        if not figure.is_share:
+            return statistics.ratio(counts, self.outcome.column(figure.per)).with_limits()
+        corruption = model.corruption
+        can_last = corruption is not None and (
+            corruption.is_lasting or model.failures.model != "none"
+        )
+        return self._rate(figure.total, figure.per, can_last)
+
+    @property
+    def has_bound(self) -> bool:
+        """Whether the estimator has a bound on its error, which was checked in each round."""
+        return self.model.chosen_estimator.has_bound
+
+    @property
+    def gain_bound(self) -> float:
+        """1/σmin under least squares. Other estimators have no such bound, and give nan."""
+        return self.evaluated.gain_bound if self.model.is_least_squares else math.nan
 
     @property
     def replications(self) -> int:

@@ -16,12 +16,14 @@ from kofn.base.decode import as_path
 from kofn.base.errors import InputError
 from kofn.base.text import file_name
 from kofn.files.design_writer import design_text
+from kofn.model.estimators.custom import CustomEstimator
 from kofn.model.model import Model
 from kofn.results import summary
 from kofn.results.checkpoints import Checkpoints, DamagedCheckpointError
 from kofn.results.folder import MANIFEST, content_tag
 from kofn.results.manifest import check_manifest, damaged, read_manifest
 from kofn.results.records import Record
+from kofn.results.traces import trace_table
 from kofn.results.verdict.sentences import verdict
 
 _SHOWN = (
@@ -85,6 +87,18 @@ class Results:
         """The design of row `row` of the summary, counted from 0. Shape (N, M)."""
         return self._records[row].evaluated.vectors.copy()
 
+    def trace(self, row: int) -> pd.DataFrame:
+        """The traced rounds of row `row` of the summary, counted from 0, one to a line.
+
+        The columns are `round`, `time` (s), `awake` (the sensors, with spaces between),
+        `signal_1`…, `estimate_1`…, `error`, and `reading_0`… for each sensor, which is empty
+        where none arrived. An estimator with a test adds `alarm`. The config needs `trace`.
+        """
+        record = self._records[row]
+        if not record.model.trace:
+            raise InputError("This study kept no trace. Add trace: 500 to it, and run it again.")
+        return trace_table(record)
+
     def _brief(self) -> pd.DataFrame:
         keys = list(self.summary.columns[: list(self.summary).index("outages")])
         return self.summary[list(dict.fromkeys([*keys, *_SHOWN]))].dropna(axis=1, how="all")
@@ -104,6 +118,13 @@ def records_of(results: Results) -> list[Record]:
     return results._records
 
 
+def _saved_model(keys: dict[str, Any]) -> Model:
+    """Of a user's estimator, a folder has only the name."""
+    if keys.get("estimator", {}).get("model") == "custom":
+        keys = keys | {"estimator": CustomEstimator(name=keys["estimator"]["name"])}
+    return Model.model_validate(keys)
+
+
 def read_records(manifest: dict[str, Any], folder: Path) -> list[Record]:
     """Read the checkpoints that a manifest lists, as a record for each design of each cell."""
     checkpoints, records = Checkpoints(folder / "work"), []
@@ -111,17 +132,14 @@ def read_records(manifest: dict[str, Any], folder: Path) -> list[Record]:
     for position, cell in enumerate(manifest["cells"]):
         if cell["error"]:
             continue
-        model, outcomes = (
-            Model.model_validate(cell["model"]),
-            checkpoints.read_outcomes(cell["parts"]),
-        )
+        model, outcomes = _saved_model(cell["model"]), checkpoints.read_outcomes(cell["parts"])
         records += [
             Record(
                 design=label,
                 cell=position,
                 point=cell["point"],
                 labels=cell["labels"],
-                model=model,
+                model=read_design(name).own_model(model),
                 schedule=cell["scheduler"] or model.schedule,
                 is_custom=cell["scheduler"] is not None,
                 evaluated=read_design(name),
@@ -175,6 +193,10 @@ def write_tables(results: Results, folder: Path) -> None:
     for record in {(id(r.evaluated), r.design): r for r in records_of(results)}.values():
         text_of_design = design_text(record.evaluated.vectors, record.evaluated.sigma)
         write_atomically(folder / design_file(record), text_of_design, durable=False)
+    for row, record in enumerate(records_of(results)):
+        if record.model.trace:
+            (folder / "traces").mkdir(exist_ok=True)
+            write_csv(folder / f"traces/row-{row}.csv", summary.as_csv(results.trace(row)))
     write_csv(folder / "summary.csv", summary.as_csv(results.summary))
     write_csv(folder / "comparisons.csv", summary.as_csv(results.comparisons))
     text = json.dumps(results.manifest, indent=1, allow_nan=False)

@@ -5,10 +5,12 @@ import math
 from collections.abc import Iterator, Sequence
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from kofn.base.text import spreadsheet_text
 from kofn.engines.outcome import COLUMNS, MILESTONES
+from kofn.model.estimators.registry import ESTIMATORS
 from kofn.results.records import Record
 from kofn.results.statistics import UNKNOWN
 
@@ -20,6 +22,7 @@ _PAIRED = (
     *("outage_rate_difference", "doubtful"),
 )
 _INTERNAL = ("expected_error",)  # recorded for each replication, but only to build intervals
+_COUNTS, _TIMES = ("rounds", "outages", "rounds_measured"), (*MILESTONES, "longest_outage")
 Row = dict[str, Any]
 
 
@@ -65,6 +68,14 @@ def _lifetime_quantiles(record: Record) -> Iterator[tuple[str, Any]]:
         ).items()
 
 
+def _estimator_figures(record: Record) -> Iterator[tuple[str, Any]]:
+    """Every estimator's own columns, so that all summaries have the same."""
+    for estimator in ESTIMATORS.values():
+        for name, figure in estimator.figures.items():
+            found = record.figure(name)
+            yield from _limits(name, found).items() if figure.per else [(name, found.value)]
+
+
 def _doubts(doubts: dict[str, str]) -> str | float:
     """nan for none, which is what an empty cell of the CSV file is read back as."""
     return " ".join(f"{column}: {why}." for column, why in doubts.items()) or math.nan
@@ -72,6 +83,7 @@ def _doubts(doubts: dict[str, str]) -> str | float:
 
 def _row(record: Record) -> Row:
     totals, evaluation, model = record.outcome.totals, record.evaluated.evaluation, record.model
+    has_subsets = model.active >= model.dimension  # or else the design was judged at K = M
     return {
         **_identity(record),
         "replications": record.replications,
@@ -82,20 +94,20 @@ def _row(record: Record) -> Row:
         "worst_mse_exact": record.worst_mse_exact,
         "max_error": totals.max_error,
         "max_gain": totals.max_gain,
-        "sigma_min": evaluation.sigma_min,
-        "gain_bound": record.evaluated.gain_bound,
-        "bound_violations": totals.bound_violations,
+        "sigma_min": evaluation.sigma_min if has_subsets else math.nan,
+        "gain_bound": record.gain_bound,
+        "bound_violations": totals.bound_violations if record.has_bound else math.nan,
         "max_bound_ratio": totals.max_bound_ratio,
         **{name: totals.quantile(share) for name, share in QUANTILES.items()},
         "outage_rate": record.outage_rate,
         "readings": totals.readings,
         "readings_received": totals.received,
         "design_status": record.evaluated.status,
-        "sigma_min_low": record.evaluated.sigma_min_low,
-        "worst_subset": _indices(evaluation.worst_subset),
+        "sigma_min_low": record.evaluated.sigma_min_low if has_subsets else math.nan,
+        "worst_subset": _indices(evaluation.worst_subset if has_subsets else ()),
         "worst_subset_mse": record.worst_subset_mse,
         "least_sigma_mse": record.theory.least_sigma_mse(),
-        "worst_subset_rounds": totals.worst_met,
+        "worst_subset_rounds": totals.worst_met if model.is_least_squares else math.nan,
         "sigma_min_seen": totals.sigma_min_seen,
         "worst_subset_seen": _indices(totals.worst_subset_seen),
         "worst_mse_seen": record.worst_mse_seen,
@@ -103,6 +115,10 @@ def _row(record: Record) -> Row:
         **_limits("lifetime_factor", record.lifetime_factor().with_limits()),
         "ideal_lifetime_factor": model.sensors / model.active if model.energy else math.nan,
         **dict(_lifetime_quantiles(record)),
+        **_limits("longest_outage", record.longest_outage()),
+        **_limits("outage_rate", record.outage_limits()),
+        "rounds_measured": record.rounds_measured,
+        **dict(_estimator_figures(record)),
         "doubtful": _doubts(record.doubts),
     }
 
@@ -134,8 +150,9 @@ def replication_table(records: Sequence[Record]) -> pd.DataFrame:
     frames = []
     for record in records:
         columns = {name: record.outcome.column(name) for name in COLUMNS if name not in _INTERNAL}
-        counts = {name: columns[name].astype(int) for name in ("rounds", "outages")}
-        times = {name: columns[name] * record.model.period for name in MILESTONES}
+        columns["rounds_measured"] = np.fmin(columns["rounds_measured"], columns["rounds"])
+        counts = {name: columns[name].round().astype(int) for name in _COUNTS}
+        times = {name: columns[name] * record.model.period for name in _TIMES}
         index = {"replication": range(record.replications)}
         frames.append(pd.DataFrame(_identity(record) | index | columns | counts | times))
     return pd.concat(frames, ignore_index=True)

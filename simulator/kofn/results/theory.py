@@ -1,12 +1,14 @@
 """What theory knows of a design's error under a model, if anything.
 
-Every assumption of plain least squares with one noise level is in this file. `theory_of` chooses
+Every assumption of least squares is in this file. `theory_of` chooses
 the theory, and the base class `Theory` is the answer "there is none": its figures are all nan.
 """
 
 import itertools
 import math
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -18,6 +20,7 @@ from kofn.results.evaluated import EvaluatedDesign
 
 _SPREAD_NUMBERS = 200_000  # kept for one design; past that, the subsets are a sample
 _FEWEST_SUBSETS = 200
+_LISTED_NUMBERS = 4_000_000  # in all the subsets, up to which each is solved for unequal noise
 
 
 def _has_changing_failures(model: Model) -> bool:
@@ -56,10 +59,18 @@ class SubsetErrors:
 
     design: EvaluatedDesign
     is_adversarial: bool = False
+    sigma: tuple[float, ...] | None = None
+    """Each sensor's noise, if they differ and are not weighted."""
 
     def __call__(self, subsets: Ints) -> Floats:
         """One MSE for each row of sensor numbers; infinite where they give no estimate."""
         rows = self.design.vectors[subsets]
+        if self.sigma is not None:  # Σ σᵢ² ‖G⁻¹aᵢ‖²
+            left, values, _ = np.linalg.svd(rows, full_matrices=False)
+            regular = values[:, -1] > geometry.SINGULAR_RATIO * values[:, 0]
+            scaled = left / np.where(regular[:, None], values, 1.0)[:, None]
+            errors = np.einsum("sk,skm->s", np.take(self.sigma, subsets) ** 2, scaled**2)
+            return np.where(regular, errors, math.inf)
         squares = np.linalg.eigvalsh(rows.transpose(0, 2, 1) @ rows)
         # Forming G loses half the digits, so the nearly singular are done again without it.
         close = squares[:, 0] < 1e-8 * squares[:, -1]
@@ -137,7 +148,9 @@ class Theory:
 
     def worst_round_mse(self) -> float:
         """The largest MSE of any K sensors where each round hears K; under `all`, that of all."""
-        return math.nan
+        if not is_ideal(self.model) or self.rule == "custom":
+            return math.nan
+        return self.mean_mse() if self.rule == "all" else self.largest_mse()
 
 
 class LeastSquares(Theory):
@@ -186,12 +199,58 @@ class LeastSquares(Theory):
         evaluation = self.design.evaluation
         return self.of_subset(sum(evaluation.worst_component_mse), evaluation.sigma_min)
 
-    def worst_round_mse(self) -> float:
-        if not is_ideal(self.model) or self.rule == "custom":
-            return math.nan
-        return self.mean_mse() if self.rule == "all" else self.largest_mse()
+
+class UnequalNoise(Theory):
+    """Plain least squares where the sensors' noise differs. Each subset has to be solved."""
+
+    def subset_errors(self) -> tuple[SubsetErrors, float]:
+        sigma = self.model.noise.per_sensor
+        assert sigma is not None
+        return SubsetErrors(self.design, sigma=tuple(sigma.tolist())), 1.0
+
+    def _of(self, subset: Iterable[int]) -> float:
+        return float(self.subset_errors()[0](np.array([list(subset)]))[0])
+
+    @cached_property
+    def _every_subset(self) -> Floats:
+        """The MSE of each K-subset, or one nan if there are too many."""
+        sensors, active = self.model.sensors, self.model.active
+        count = math.comb(sensors, min(active, sensors - active, 30))
+        if count * active * self.model.dimension > _LISTED_NUMBERS:
+            return np.array([math.nan])
+        members = itertools.chain.from_iterable(itertools.combinations(range(sensors), active))
+        return self.subset_errors()[0](np.fromiter(members, np.int64).reshape(-1, active))
+
+    def mean_mse(self) -> float:
+        mean = math.nan
+        if not is_ideal(self.model):
+            return mean
+        if self.rule == "random" and np.isfinite(errors := self._every_subset).any():
+            mean = float(errors[np.isfinite(errors)].mean())
+        elif self.rule == "worst_case":
+            mean = self.least_sigma_mse()
+        elif self.rule == "all":
+            mean = self._of(range(self.model.sensors))
+        return mean if math.isfinite(mean) else math.nan
+
+    def outage_rate(self) -> float:
+        return LeastSquares(self.model, self.design, self.rule).outage_rate()
+
+    def largest_mse(self) -> float:
+        return float(self._every_subset.max())
+
+    def least_sigma_mse(self) -> float:
+        return self._of(self.design.evaluation.worst_subset)
 
 
 def theory_of(model: Model, design: EvaluatedDesign, is_custom: bool) -> Theory:
     """The theory that holds for this model. `is_custom` says that a user's scheduler ran."""
-    return LeastSquares(model, design, subset_rule(model, is_custom))
+    model, rule = design.own_model(model), subset_rule(model, is_custom)
+    sigma = model.noise.per_sensor
+    if model.corruption or not model.is_least_squares:
+        return Theory(model, design, rule)
+    if model.is_weighted:  # that is plain least squares on the rows over σ, with noise of size 1
+        rows = design.vectors / (model.noise.size if sigma is None else sigma[:, None])
+        unit = model.model_copy(update={"noise": model.noise.model_copy(update={"sigma": 1.0})})
+        return LeastSquares(unit, replace(design, vectors=rows), rule)
+    return (LeastSquares if sigma is None else UnequalNoise)(model, design, rule)

@@ -19,7 +19,7 @@ from kofn.base.text import canonical, quote, suggestion
 from kofn.settings import quantities
 
 _NUMERIC = {"type": ["number", "string"]}
-
+_ONE_OR_MORE = {"anyOf": [_NUMERIC, {"type": "array", "items": _NUMERIC}]}
 
 Problems = Iterator[tuple[str, str]]
 
@@ -108,12 +108,18 @@ def model_class(models: Mapping[str, type[Settings]], value: Mapping[str, Any]) 
     return next(iter(models.values()))
 
 
-def one_of(models: Mapping[str, type[Settings]]) -> Any:
-    """The annotation for a section whose `model` key, or bare name, picks its class."""
+def one_of(models: Mapping[str, type[Settings]], *, optional: bool = False) -> Any:
+    """The annotation for a section whose `model` key, or bare name, picks its class.
 
-    def check(value: object) -> Settings:
+    If it is `optional`, the name `none` or no value leaves the section out.
+    """
+
+    def check(value: object) -> Settings | None:
         if isinstance(value, Settings):
             return value
+        name = value.get("model") if isinstance(value, dict) and len(value) == 1 else value
+        if optional and (value is None or (isinstance(name, str) and canonical(name) == "none")):
+            return None
         if value is None or isinstance(value, list):
             raise ValueError(f"needs a model. Choose from: {', '.join(models)}.")
         section = value if isinstance(value, dict) else {"model": value}
@@ -123,7 +129,8 @@ def one_of(models: Mapping[str, type[Settings]]) -> Any:
             raise refusal([(("model",), str(error))]) from None
         return chosen.model_validate({k: v for k, v in section.items() if k != "model"})
 
-    name = Annotated[str, WithJsonSchema({"enum": list(models)})]
+    names = [*models, "none"] if optional else list(models)
+    name = Annotated[str, WithJsonSchema({"enum": names})]
     union = functools.reduce(operator.or_, models.values()) | name
     return PlainValidator(check, json_schema_input_type=union)
 
@@ -177,13 +184,13 @@ def choice(choices: Mapping[str, Any] | tuple[str, ...]) -> tuple[Any, Any]:
     return reader(lambda value: pick(value, choices), {"enum": list(choices)})
 
 
-def several(read: Callable[[Any], Any]) -> tuple[Any, Any]:
+def several(read: Callable[[Any], Any], *, empty: bool = False) -> tuple[Any, Any]:
     """Annotations for one value or a list of them, held as a tuple either way."""
 
     def check(value: object) -> tuple[Any, ...]:
         if not isinstance(value, list | tuple):
             return (read(value),)
-        if not value:
+        if not value and not empty:
             raise ValueError("is an empty list. Give at least one value.")
         results = []
         for position, item in enumerate(value, 1):
@@ -193,13 +200,34 @@ def several(read: Callable[[Any], Any]) -> tuple[Any, Any]:
                 raise ValueError(f"item {position}: {error}") from None
         return tuple(results)
 
-    return reader(check, {"anyOf": [_NUMERIC, {"type": "array", "items": _NUMERIC}]})
+    return reader(check, _ONE_OR_MORE)
+
+
+def one_or_each(read: Callable[[Any], Any]) -> tuple[Any, Any]:
+    """Annotations for one value, held as it is, or a list of them, held as a tuple."""
+    check = several(read)[0].func
+
+    def unwrap(value: object) -> Any:
+        values = check(value)
+        return values[0] if len(values) == 1 else values
+
+    return reader(unwrap, _ONE_OR_MORE)
 
 
 def text(value: object) -> str:
     if value is None or isinstance(value, list | dict) or not str(value).strip():
         raise ValueError("needs a piece of text. Put it in quotes if it has brackets or colons.")
     return str(value)
+
+
+def _gap_codes(value: object) -> tuple[float | str, ...]:
+    codes: list[float | str] = []
+    for item in value if isinstance(value, list | tuple) else [value]:
+        try:
+            codes.append(quantities.number(item))
+        except ValueError:
+            codes.append(text(item))
+    return tuple(codes)
 
 
 Count = Annotated[int, *ranged(quantities.count, 1)]
@@ -209,5 +237,6 @@ Probability = Annotated[float, *ranged(quantities.fraction, 0, 1)]
 Moment = Annotated[float, *ranged(quantities.seconds, 0)]
 Duration = Annotated[float, *ranged(quantities.seconds, 1e-12)]
 Numbers = Annotated[tuple[float, ...], *several(quantities.number)]
+GapCodes = Annotated[tuple[float | str, ...], *reader(_gap_codes, _ONE_OR_MORE)]
 Text = Annotated[str, *reader(text, {"type": ["string", "number", "boolean"]})]
 Index = Annotated[int, *ranged(quantities.count, 0)]

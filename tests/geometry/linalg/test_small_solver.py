@@ -3,16 +3,24 @@ from fractions import Fraction
 import numpy as np
 import pytest
 
-from kofn.engines.scoring import new_tile
+from kofn.engines.batch.least_squares import new_group
 from kofn.geometry.linalg.solve import GREATEST, LEAST, TRACE, solve, weakest_direction
 
 
 def solved(matrices, readings):
     lanes, slots, dimension = matrices.shape
-    tile = new_tile(slots, dimension, lanes)
-    tile.system[:-1], tile.system[-1] = matrices.T, readings.T
-    solve(tile.system, lanes, tile.factor, tile.estimate, tile.spectrum, tile.work, tile.rotations)
-    return tile.estimate.T, tile.spectrum
+    group = new_group(slots, dimension, lanes)
+    group.system[:-1], group.system[-1] = matrices.T, readings.T
+    solve(
+        group.system,
+        lanes,
+        group.factor,
+        group.estimate,
+        group.spectrum,
+        group.work,
+        group.rotations,
+    )
+    return group.estimate.T, group.spectrum
 
 
 def conditioned(generator, slots, dimension, condition):

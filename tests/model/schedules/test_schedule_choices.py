@@ -8,7 +8,7 @@ import pytest
 from scipy import stats
 
 from kofn.base.errors import RunError
-from kofn.engines.field import AWAKE, DEAD
+from kofn.engines.outcome import AWAKE, DEAD
 from kofn.model.schedules import geometry as geometry_schedule
 
 

@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 
-from kofn.engines.field import AWAKE, DEAD
+from kofn.engines.outcome import AWAKE, DEAD
 from kofn.model.failures import FAILURES
-from kofn.model.schedules.simple import SCHEDULES
+from kofn.model.schedules.registry import SCHEDULES
 
 SENSORS, ACTIVE, ROUNDS = 10, 3, 300
 BATTERY = np.arange(20.0, 40.0, 2)
@@ -24,7 +24,7 @@ def first(flags):
 
 @pytest.mark.parametrize("failures", FAILURES)
 @pytest.mark.parametrize("schedule", SCHEDULES)
-def test_contract(run, uniform, assert_same, schedule, failures):
+def test_contract(run, build, uniform, assert_agree, schedule, failures):
     keys = {
         "sensors": SENSORS,
         "rounds": ROUNDS,
@@ -34,7 +34,8 @@ def test_contract(run, uniform, assert_same, schedule, failures):
     }
     energy = {"battery": BATTERY.tolist(), "per_reading": 1, "sleep_power": LEAK}
     outcome = run(schedule=schedule, energy=energy, **keys)
-    assert_same(outcome, run(schedule=schedule, energy=energy, engine="event", **keys), rtol=1e-9)
+    event = run(schedule=schedule, energy=energy, engine="event", **keys)
+    assert_agree(outcome, event, build(**keys).model)
     trace, rounds = outcome.totals.trace, int(outcome.column("rounds")[0])
     awake = trace == AWAKE
     assert len(trace) == rounds > 15

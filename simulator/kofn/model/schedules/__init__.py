@@ -1,4 +1,5 @@
 """Who wakes in each round.
 
-Start with `base.Schedule`.
+Start with `base.Schedule`. `registry.SCHEDULES` lists the built-in ones by name, and a user's own
+enters through `custom`.
 """

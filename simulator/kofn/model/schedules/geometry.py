@@ -12,9 +12,9 @@ import numpy as np
 from kofn.base.arrays import Flags, Floats, Ints
 from kofn.base.compiled import jit
 from kofn.model.energy import CAPACITY, COST, LEAK
-from kofn.model.schedules.base import Orders, Schedule, SensorArray, table_orders
+from kofn.model.schedules.base import SchedulerState, Table, TableSchedule, repeat
 from kofn.model.schedules.grouping import arrange
-from kofn.model.schedules.waking import Roster
+from kofn.model.sensors import SensorArray
 from kofn.model.streams import Streams
 
 _FOREVER = 2**44  # rounds; past any run, and small enough to multiply by a table's length
@@ -23,6 +23,7 @@ _TABLE_CELLS = 2**18
 # What is left to each sensor at the close, in standard deviations of its count of readings
 # under random choice. Chance wears some sensors out early too, and the close must outdo it.
 _CLOSING = 3.0
+_ALIKE = 0.8  # recharged batteries whose stock is within this ratio get equal shares
 
 
 @jit
@@ -59,24 +60,26 @@ def _apportion(weights: Ints, total: int, priority: Ints) -> Ints:
     return whole
 
 
-class GeometrySchedule(Schedule):
+class GeometrySchedule(TableSchedule):
     """Well-conditioned subsets that drain the batteries evenly, planned anew as sensors die."""
 
     sees_design = True
 
-    def __init__(self, array: SensorArray, active: int, period: float) -> None:
-        super().__init__(array, active, period)
+    def __init__(self, array: SensorArray, active: int, batteries: Floats, harvests: bool) -> None:
+        super().__init__(array, active, batteries, harvests)
+        self.vectors = array.weighted_vectors()
         self._table = lru_cache(maxsize=128)(self._arrange)
 
     def start(self, streams: Streams) -> None:
+        super().start(streams)
         # Ties follow the last table's rows, so that a good subset's members stay in step.
-        self.rank = np.arange(len(self.array.vectors))
-        self.current = table_orders(np.zeros((1, 0), np.int64), until=0)
+        self.rank = np.arange(len(self.vectors))
+        self.current = repeat(np.zeros((1, 0), np.int64), until=0)
         self.closing = np.zeros((0, self.active), np.int64)
 
     def _arrange(self, living: bytes, shares: bytes, rows: int, hasty: bool) -> Ints:
         alive, quotas = np.frombuffer(living, np.int64), np.frombuffer(shares, np.int64)
-        return alive[arrange(self.array.vectors.take(alive, axis=0), quotas, rows, hasty=hasty)]
+        return alive[arrange(self.vectors.take(alive, axis=0), quotas, rows, hasty=hasty)]
 
     def _plan(self, alive: Ints, quotas: Ints, rows: int, now: int) -> tuple[Ints, Ints]:
         """The shortest table with these proportions, and its quotas."""
@@ -91,25 +94,42 @@ class GeometrySchedule(Schedule):
         even = sensors // math.gcd(sensors, active)
         return min(even * math.ceil(_FINE_ROWS / even), max(2, _TABLE_CELLS // self.active))
 
-    def orders(self, roster: Roster, alive: Ints, now: int) -> Orders:
+    def table(self, state: SchedulerState) -> Table:
+        self.living = np.zeros(len(self.vectors), bool)
+        self.living[state.alive] = True
+        self.used = state.readings
         # In a last pass through a table, sensors die as planned, and the rest of it still holds.
         current = self.current
-        rest = current.table[current.cursor[0] :]
-        if not (0 < current.until - now <= len(rest) and roster.living[rest].all()):
-            self.current = self._replan(roster, alive, now)
+        rest = current.rows[current.position[0] :]
+        if not (0 < current.until - state.round <= len(rest) and self.living[rest].all()):
+            replan = self._replan_recharged if self.harvests else self._replan
+            self.current = replan(state)
         return self.current
 
-    def _replan(self, roster: Roster, alive: Ints, now: int) -> Orders:
-        used = roster.used[alive]
+    def _replan_recharged(self, state: SchedulerState) -> Table:
+        """Plan on the charge that is there now, and look again before half of it can be gone."""
+        alive, now = state.alive, state.round
+        batteries, stock = self.batteries.take(alive, axis=0), np.empty(len(alive), np.int64)
+        batteries[:, CAPACITY], batteries[:, LEAK] = state.charge[alive], 0.0
+        reach = _reach(batteries, np.zeros_like(alive), 0, self.active, stock)
+        if reach == _FOREVER or stock.min() >= _ALIKE * stock.max():
+            span = max(reach // 2, len(alive))
+            return self._evenly(alive, np.zeros(len(alive), bool), now, span)
+        table = self._in_proportion(alive, stock, reach, now)
+        return repeat(table.rows, min(table.until, now + max(reach // 2, len(table.rows))))
+
+    def _replan(self, state: SchedulerState) -> Table:
+        alive, now = state.alive, state.round
+        used = self.used[alive]
         nobody = np.zeros(len(alive), bool)
-        if not len(roster.batteries):
-            return self._evenly(roster, alive, nobody, now, math.inf)
-        batteries, stock = roster.batteries.take(alive, axis=0), np.empty(len(alive), np.int64)
+        if not len(self.batteries):
+            return self._evenly(alive, nobody, now, math.inf)
+        batteries, stock = self.batteries.take(alive, axis=0), np.empty(len(alive), np.int64)
         reach = _reach(batteries, used, now, self.active, stock)
         if reach == _FOREVER or not batteries[:, COST].any():
-            return self._evenly(roster, alive, nobody, now, math.inf)
+            return self._evenly(alive, nobody, now, math.inf)
         if now == 0 and reach < len(alive):  # some may never be needed: rank them by good subsets
-            self._evenly(roster, alive, nobody, now, math.inf)
+            self._evenly(alive, nobody, now, math.inf)
         if not batteries[:, LEAK].any():
             return self._in_proportion(alive, stock, reach, now)
         # Under a sleep drain, charge that is held back leaks away. So all work alike, and at the
@@ -118,25 +138,24 @@ class GeometrySchedule(Schedule):
         close = _CLOSING * math.sqrt(readings) * len(alive) / self.active
         if reach <= close + 1:
             if reach > 1 and (stock == reach).sum() > self.active:  # the drain alone sets the end
-                return self._evenly(roster, alive, nobody, now, reach // 2)
-            return self._close(roster, alive, stock, reach, now)
+                return self._evenly(alive, nobody, now, reach // 2)
+            return self._close(alive, stock, reach, now)
         span = max(1.0, min(reach - close, reach / 4 + 1))
-        return self._evenly(roster, alive, stock >= reach - span, now, span)
+        return self._evenly(alive, stock >= reach - span, now, span)
 
-    def _evenly(self, roster: Roster, alive: Ints, rich: Flags, now: int, span: float) -> Orders:
+    def _evenly(self, alive: Ints, rich: Flags, now: int, span: float) -> Table:
         """Equal shares, but a few sensors whose charge would outlast the rest never sleep."""
         forced = rich & (rich.sum() < self.active)
         others, slots = len(alive) - int(forced.sum()), self.active - int(forced.sum())
         rows = self._rows(others, slots)
         shares = np.where(forced, others, slots)
-        quotas = _apportion(shares, rows * self.active, roster.used[alive])
+        quotas = _apportion(shares, rows * self.active, self.used[alive])
         table, _ = self._plan(alive, quotas, rows, now)
         if rows * slots % others:  # too many sensors for one fair table: take turns
             span = min(span, 16 * rows)
         # The least used start, or frequent changes would wear out the first rows.
-        orders = table_orders(table, until=now + span)
-        orders.cursor[0] = np.argmin(roster.used[table].sum(axis=1))
-        return orders
+        first = np.argmin(self.used[table].sum(axis=1))
+        return Table(table, np.array([first], np.int64), until=now + span)
 
     def _shares(self, alive: Ints, stock: Ints, reach: int, now: int) -> tuple[Ints, Ints, Ints]:
         """A table with shares in proportion to stock, its quotas, and the stock that is needed."""
@@ -147,7 +166,7 @@ class GeometrySchedule(Schedule):
         quotas = _apportion(stock, rows * self.active, rank)
         return *self._plan(alive, quotas, rows, now), stock
 
-    def _in_proportion(self, alive: Ints, stock: Ints, reach: int, now: int) -> Orders:
+    def _in_proportion(self, alive: Ints, stock: Ints, reach: int, now: int) -> Table:
         """Shares in proportion to charge, for as long as `reach` rounds stay within reach."""
         table, quotas, stock = self._shares(alive, stock, reach, now)
         rests = len(table) - quotas
@@ -157,18 +176,18 @@ class GeometrySchedule(Schedule):
         )
         if (stock * len(table) != quotas * reach).any():
             repeats //= 2  # rounded shares drift, so look again half way
-        return table_orders(table, now + max(1, int(repeats)) * len(table))
+        return repeat(table, now + max(1, int(repeats)) * len(table))
 
-    def _close(self, roster: Roster, alive: Ints, stock: Ints, reach: int, now: int) -> Orders:
+    def _close(self, alive: Ints, stock: Ints, reach: int, now: int) -> Table:
         """Hold the poorest subset until one of it dies, or another sensor can rest no longer."""
-        rests = np.full(len(roster.used), reach)
+        rests = np.full(len(self.used), reach)
         rests[alive] -= stock
         restless = rests == 0
-        table = self.closing[roster.living[self.closing].all(axis=1)]
+        table = self.closing[self.living[self.closing].all(axis=1)]
         # Among many sensors, what is left of the last table is as good as a new one.
         if len(alive) <= 4 * self.active or restless.sum() not in restless[table].sum(axis=1):
             table = self._shares(alive, stock, reach, now)[0]
         self.closing = table
         subset = table[np.lexsort((rests[table].sum(axis=1), restless[table].sum(axis=1)))[-1]]
         rests[subset] = reach
-        return table_orders(subset[None].copy(), now + max(1, int(rests.min())))
+        return repeat(subset[None].copy(), now + max(1, int(rests.min())))

@@ -12,8 +12,7 @@ from scipy.ndimage import convolve1d
 
 from kofn.base.arrays import Floats
 from kofn.base.errors import InputError
-from kofn.engines.field import ASLEEP, AWAKE, DEAD
-from kofn.engines.scoring import ALIVE, ERRORS, ESTIMATES
+from kofn.engines.outcome import ALIVE, ASLEEP, AWAKE, DEAD, ERRORS, ESTIMATES
 from kofn.report.figures import style
 from kofn.results.records import Record
 from kofn.results.results import Results, records_of

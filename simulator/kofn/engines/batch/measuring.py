@@ -1,0 +1,129 @@
+"""From a block of woken sensors to scored estimates, for each design.
+
+Least squares has one kernel that reads, solves and scores. Any other estimator is handed the
+block's readings, and its answers are scored afterwards.
+"""
+
+import math
+
+import numpy as np
+
+from kofn.base.arrays import Flags, Floats, Ints
+from kofn.base.compiled import jit
+from kofn.engines.batch.least_squares import LeastSquaresKernel
+from kofn.engines.batch.network import Network
+from kofn.engines.batch.scoring import MAX_RATIO, SAMPLE_ROOM, score_block
+from kofn.engines.batch.tally import Tally
+from kofn.engines.draws import Draws
+from kofn.model.estimators.base import Block
+from kofn.model.estimators.least_squares import LeastSquares
+from kofn.model.model import Setup
+from kofn.model.streams import Streams
+
+
+@jit
+def _read(
+    vectors: Floats, sigma: Floats, awake: Ints, signal: Floats, drawn: Floats, noise: Floats,
+    readings: Floats, axes: tuple[int, ...],
+) -> None:  # fmt: skip
+    """Fill `noise` and `readings`. `axes` has M items, so that the sum is unrolled."""
+    for row in range(len(awake)):
+        for slot in range(awake.shape[1]):
+            sensor, value = np.uint64(awake[row, slot]), 0.0
+            for m in range(len(axes)):
+                value += vectors[sensor, m] * signal[row, m]
+            noise[row, slot] = sigma[sensor] * drawn[row, slot]
+            readings[row, slot] = value + noise[row, slot]
+
+
+@jit
+def _replace(sent: Floats, readings: Floats, noise: Floats, wrong: Flags) -> None:
+    """Put the corrupted readings in place of the clean ones. All have one axis."""
+    for i in range(len(sent)):
+        wrong[i] = sent[i] != readings[i]
+        noise[i] += sent[i] - readings[i]
+        readings[i] = sent[i]
+
+
+class Measurer:
+    """Call `start` for each replication, and `measure` for each of its blocks."""
+
+    def __init__(self, setup: Setup, network: Network, tally: Tally) -> None:
+        self.model, self.network, self.tally = setup.model, network, tally
+        model, (block, slots) = setup.model, network.awake.shape
+        self.draws, self.estimator = Draws(setup, block), model.chosen_estimator
+        self.sensings = [setup.sensing(array) for array in setup.arrays]
+        self.is_imperfect = not model.link.is_perfect(model.period)
+        self.counting, self.ones = np.arange(block), np.ones(block, np.int64)
+        # One more sensor, which reads nothing, stands for an empty slot.
+        self.vectors = np.pad([s.vectors for s in self.sensings], ((0, 0), (0, 1), (0, 0)))
+        self.sigma = np.pad([s.sigma for s in self.sensings], ((0, 0), (0, 1)))
+        self.readings, self.noise = np.zeros((2, block, slots))
+        self.wrong, self.bound = np.zeros((block, slots), bool), np.zeros(block)
+        self.estimate = np.zeros((block, model.dimension))
+        self.counts = np.zeros((block, len(self.estimator.counted)))
+        self.kernel: LeastSquaresKernel | None = None
+        self.common_noise = math.nan
+        if isinstance(self.estimator, LeastSquares):
+            divisors = [self.estimator.divisors(s.sigma) for s in self.sensings]
+            self.divisors = np.pad(divisors, ((0, 0), (0, 1)), constant_values=1)
+            rows = self.vectors / self.divisors[:, :, None]
+            self.kernel = LeastSquaresKernel(rows, model, block, tally.scores)
+            if not model.noise.independent:
+                self.common_noise = model.noise.size
+            elif len(sizes := {setup.common_noise(array) for array in setup.arrays}) == 1:
+                self.common_noise = sizes.pop()
+
+    def start(self, streams: Streams) -> None:
+        self.draws.start(streams)
+        if self.kernel is None or self.network.traced:
+            self.solvers = [self.estimator.start(sensing) for sensing in self.sensings]
+
+    def measure(self, first: int, rows: int) -> None:
+        """Measure the first `rows` of `network.awake`, which begin at round `first`."""
+        draws, tally, sampler, kernel = self.draws, self.tally, self.network.sampler, self.kernel
+        numbers = sampler.numbers[:rows] if sampler else self.counting[:rows] + first
+        weights = (sampler.weights if sampler else self.ones)[:rows]
+        draws.draw(numbers)
+        heard = awake = self.network.awake[:rows]
+        if self.is_imperfect:
+            is_late = draws.delay[:rows] > self.model.link.limit(self.model.period)
+            heard = np.where(is_late, self.model.sensors, awake)
+            tally.count_readings(awake, heard)
+        shift = tally.begin_block(weights)
+        is_shared, is_traced = not math.isnan(self.common_noise), first < self.network.traced
+        if kernel and is_shared:
+            every = range(len(self.sensings))
+            noise, size = draws.noise, self.common_noise
+            kernel.run(every, heard, draws.signal, noise, size, numbers, weights, shift)
+            if not is_traced:
+                return
+        for design in range(len(self.sensings)):
+            block = self._block(design, numbers, awake, heard)
+            if kernel is None or is_traced:
+                self.solvers[design].run_block(block)
+            if kernel is None:
+                score_block(block, weights, tally.scores, design, shift)
+            elif not is_shared:
+                only, noise = range(design, design + 1), block.noise / self.divisors[design][awake]
+                kernel.run(only, heard, draws.signal, noise, 1.0, numbers, weights, shift)
+            if is_traced:
+                tally.add_to_trace(design, block)
+
+    def _block(self, design: int, numbers: Ints, awake: Ints, heard: Ints) -> Block:
+        """One design's readings. They are corrupted before the link can lose them."""
+        rows, draws, scores, model = len(numbers), self.draws, self.tally.scores, self.model
+        readings, noise, wrong = self.readings[:rows], self.noise[:rows], self.wrong[:rows]
+        drawn, vectors = draws.noise, self.vectors[design]
+        if not model.noise.independent:  # only a trace comes here: the kernel aims its own noise
+            drawn = np.linalg.svd(vectors[heard], full_matrices=False)[0][:, :, -1].copy()
+        axes = tuple(range(model.dimension))
+        _read(vectors, self.sigma[design], awake, draws.signal, drawn, noise, readings, axes)
+        if model.corruption:
+            sent = draws.corruptions[design](awake, readings, draws.luck[:rows])
+            _replace(sent.ravel(), readings.ravel(), noise.ravel(), wrong.ravel())
+        return Block(
+            numbers, heard, readings, noise, wrong, draws.signal[:rows], self.estimate[:rows],
+            self.bound[:rows], self.counts[:rows], int(scores.counts[design, SAMPLE_ROOM]),
+            math.sqrt(max(scores.figures[design, MAX_RATIO], 0.0)),
+        )  # fmt: skip

@@ -1,0 +1,222 @@
+"""The sensors of one replication: who is alive, who wakes, and when life ends.
+
+Within one instant the order is: failures and repairs, empty batteries, then the round.
+"""
+
+import math
+
+import numpy as np
+
+from kofn.base.arrays import Floats, Ints
+from kofn.base.compiled import helper, jit
+from kofn.engines import outcome
+from kofn.engines.batch.sampling import Sampler, new_sampler, sample_rounds
+from kofn.engines.batch.skipping import settle_owed
+from kofn.engines.batch.state import STATUS, Charge, Sensors, Turns
+from kofn.engines.batch.waking import find_living, joules_left, step
+from kofn.engines.outcome import ALIVE, CHARGE, ROUNDS, TIMELINE_BINS
+from kofn.model.energy import CAPACITY, LEAK, charges
+from kofn.model.failures import Health
+from kofn.model.model import Setup
+from kofn.model.schedules.base import NEXT_SUBSET, TABLE, SchedulerState
+from kofn.model.streams import Streams
+
+_WORK = 2**22  # rounds × slots that a kernel may step before Python gets a turn
+_NO_TURNS = Turns(np.zeros((1, 0), np.int64), np.zeros(1, np.int64))
+
+
+@helper
+def _add_to_timeline(sensors: Sensors, charge: Charge | None, first: int, stop: int) -> None:
+    status, timeline = sensors.status[0], sensors.timeline
+    while stop > TIMELINE_BINS << status.shift:
+        for moment in range(TIMELINE_BINS):
+            for column in range(timeline.shape[1]):
+                value, timeline[moment, column] = timeline[moment, column], 0.0
+                timeline[moment >> 1, column] += value
+        status.shift += 1
+    shift = status.shift
+    for moment in range(first >> shift, ((stop - 1) >> shift) + 1):
+        rounds = min(stop, (moment + 1) << shift) - max(first, moment << shift)
+        timeline[moment, ROUNDS] += rounds
+        timeline[moment, ALIVE] += float(rounds) * status.alive
+        if charge is not None:
+            timeline[moment, CHARGE] += status.charge * rounds / (stop - first)
+    status.charge = 0.0
+
+
+@jit
+def _run(
+    sensors: Sensors, charge: Charge | None, turns: Turns, sampler: Sampler | None, now: int,
+    stop: int, awake: Ints, row: int,
+) -> tuple[int, int, bool]:  # fmt: skip
+    """Run rounds until `stop`, until `awake` is full, or until Python is needed.
+
+    Returns the next round, the next row, and whether the living may have changed.
+    """
+    status = sensors.status[0]
+    is_planned, status.stepped = status.rule == TABLE or status.rule == NEXT_SUBSET, 0
+    while now < stop and row < len(awake) and status.stepped * status.slots < _WORK:
+        if now > status.horizon:
+            if status.is_watched:
+                break
+            find_living(sensors, charge, now)
+            if status.is_over or (status.changed and is_planned and status.alive > status.slots):
+                break
+        if sampler is not None:
+            reached, row = sample_rounds(sensors, charge, turns, sampler, now, stop, awake, row)
+        else:
+            last = min(stop, now + len(awake) - row)
+            if charge is not None:  # the charge is summed for one bin of the timeline at a time
+                last = min(last, ((now >> status.shift) + 1) << status.shift)
+            reached = step(sensors, charge, turns, now, last, awake, row)
+            row += reached - now
+        _add_to_timeline(sensors, charge, now, reached)
+        now = reached
+    return now, row, now > status.horizon or status.changed != 0 or status.is_over != 0
+
+
+class Network:
+    """Call `start`; then `is_running` and `wake` in turn; then `finish`.
+
+    Args:
+        setup: The model, with designs that all wake the same sensors.
+        block: The most rounds that `awake` holds.
+        floor: End a replication as soon as fewer sensors than this are alive.
+    """
+
+    def __init__(self, setup: Setup, block: int, floor: int = 0) -> None:
+        self.model = model = setup.model
+        self.schedule, self.limits = setup.schedule(), setup.error_limits()
+        count, batteries, array = model.sensors, self.schedule.batteries, setup.arrays[0]
+        self.health = Health(count, model.active, model.period, array.worst_subset)
+        self.awake = np.zeros((block, model.slots), np.int64)
+        self.sensors = Sensors(
+            status=np.zeros(1, STATUS),
+            health=self.health.state,
+            batteries=batteries,
+            used=np.zeros(count, np.int64),
+            living=np.zeros(count, bool),
+            pool=np.zeros(count, np.int64),
+            keys=np.zeros(count),
+            generator=np.zeros(4, np.uint64),
+            timeline=np.zeros((TIMELINE_BINS, 4 + model.harvests)),
+        )
+        self.status = self.sensors.status[0]
+        supply = setup.supply()
+        self.charge = supply and Charge(supply, np.zeros(count), np.zeros(count, bool))
+        self.sampler = new_sampler(model, block) if model.is_sampled else None
+        self.trace = np.zeros((0, count), np.uint8)
+        self._vectors, self._period = array.frozen_vectors(), model.period
+        self._full = np.full(count, math.inf)
+        if len(batteries):
+            self._full = charges(batteries, self.sensors.used, 0)
+        self._fresh = fresh = np.zeros(1, STATUS)
+        fresh["rule"], fresh["active"], fresh["slots"] = (
+            self.schedule.rule,
+            model.active,
+            model.slots,
+        )
+        fresh["needed"], fresh["floor"], fresh["last"] = model.needed, floor, -1
+        fresh["leaks_differ"] = (batteries[:, LEAK] != batteries[:1, LEAK]).any()
+        fresh["first_death"] = fresh["half_dead"] = fresh["lifetime"] = math.nan
+
+    def start(self, streams: Streams, spacing: int = 0, purpose: str = "schedule") -> None:
+        """Begin a replication.
+
+        Args:
+            streams: Its random numbers.
+            spacing: With `sample`, the rounds between measured ones, or 0 to measure none.
+            purpose: The stream for random choices.
+        """
+        model, sensors = self.model, self.sensors
+        self.health.reset()
+        model.failures.start(self.health, streams)
+        sensors.used.fill(0)
+        self._fresh["shift"] = self.status["shift"]
+        sensors.status[:] = self._fresh
+        self._is_planned = self.schedule.rule in (TABLE, NEXT_SUBSET)
+        if self._is_planned:
+            self.schedule.start(streams)
+        elif not model.failures.leaves_no_choice:
+            sensors.generator[:] = streams.state(purpose)
+        if self.charge:
+            self.charge.level[:] = sensors.batteries[:, CAPACITY]
+            self.charge.is_on[:] = self.charge.level >= self.charge.supply.stop_below
+        if self.sampler:
+            self.sampler.start(model, spacing, streams.state("sample"))
+        self.useful_lives = [math.nan] * len(self.limits)
+        for limit in self.limits:
+            limit.reset()
+        self.traced = min(model.trace, model.rounds) if streams.replication == 0 else 0
+        if self.traced:
+            self.trace = np.full((self.traced, model.sensors), outcome.DEAD, np.uint8)
+        self._turns, self._until, self._next_event = _NO_TURNS, math.inf, 0.0
+        self._may_have_changed = True
+
+    def is_running(self, now: int) -> bool:
+        """Take in what has changed by round `now`. False if the replication is over."""
+        if now >= self._next_event:
+            env = self.health.env
+            while env.peek() <= now:
+                env.step()
+            self._next_event = min(env.peek(), self.model.rounds)
+            if now == self.model.rounds:
+                return False
+            self._may_have_changed |= self.health.changed
+        if self._may_have_changed:
+            if self.health.changed and self.sampler:
+                settle_owed(self.sensors, self._turns, self.sampler.room)
+            self.health.changed = False
+            find_living(self.sensors, self.charge, now)
+            if self.status["changed"]:
+                self._living_changed(now)
+            return not self.status["is_over"]
+        return True
+
+    def _living_changed(self, now: int) -> None:
+        status = self.status
+        for design, limit in enumerate(self.limits):
+            if math.isnan(self.useful_lives[design]) and not limit.can_be_met(self.sensors.living):
+                self.useful_lives[design] = now
+        status["is_watched"] = now < self.traced or any(map(math.isnan, self.useful_lives))
+        status["changed"] = False
+        if self._is_planned:
+            self.schedule.living_changed()
+            self._alive = self.sensors.pool[: status["alive"]]
+            self._until = now if len(self._alive) > self.awake.shape[1] else math.inf
+
+    def _charges(self, now: int) -> Floats:
+        if self.charge:
+            return self.charge.level.copy()
+        left, sensors = self._full.copy(), self.sensors
+        if len(sensors.batteries):
+            joules_left(self._full, sensors.batteries, sensors.used, now, left)
+        return left
+
+    def wake(self, now: int, row: int) -> tuple[int, int]:
+        """Run some rounds from `now`, into `awake` from `row` on. Returns the next of each."""
+        if now >= self._until:
+            schedule = self.schedule
+            state = SchedulerState(
+                now, now * self._period, schedule.active, self._alive.copy(), self._vectors,
+                self._charges(now), self.sensors.used.copy(), schedule.rng,
+            )  # fmt: skip
+            table = schedule.table(state)
+            self._turns, self._until = Turns(table.rows, table.position), table.until
+        stop = math.ceil(min(self._next_event, self._until))
+        reached, filled, self._may_have_changed = _run(
+            self.sensors, self.charge, self._turns, self.sampler, now, stop, self.awake, row
+        )
+        if now < self.traced:
+            states = self.trace[now:reached]
+            states[:, self.sensors.living] = outcome.ASLEEP
+            woken = self.awake[row : row + len(states)]
+            rounds, slots = np.nonzero(woken < self.model.sensors)
+            states[rounds, woken[rounds, slots]] = outcome.AWAKE
+        return reached, filled
+
+    def finish(self, rounds: int) -> None:
+        if self.sampler:
+            settle_owed(self.sensors, self._turns, self.sampler.room)
+        if self.traced:
+            self.trace = self.trace[:rounds]

@@ -1,0 +1,144 @@
+"""The statistics of a range of replications, kept in memory that does not grow with rounds."""
+
+import math
+
+import numpy as np
+
+from kofn.base.arrays import Ints
+from kofn.engines import outcome
+from kofn.engines.batch import scoring
+from kofn.engines.batch.network import Network
+from kofn.engines.outcome import COLUMNS, SAMPLES, TIMELINE_BINS, Outcome, Totals
+from kofn.model.estimators.base import Block
+from kofn.model.model import Setup
+from kofn.model.streams import Streams
+
+
+class Tally:
+    """Call `start` and `finish` around each replication, and `outcomes` at the end."""
+
+    def __init__(self, setup: Setup, network: Network, replications: range) -> None:
+        self.model, self.network, self.first = setup.model, network, replications.start
+        model, designs = setup.model, len(setup.arrays)
+        self.counted = model.chosen_estimator.counted
+        self.variances = [setup.common_noise(array) ** 2 for array in setup.arrays]
+        self.error_scales = [outcome.error_scale(model, array) for array in setup.arrays]
+        sampled = range(replications.start, min(replications.stop, SAMPLES))
+        self.scores = scoring.Scores(
+            counts=np.zeros((designs, 7), np.int64),
+            figures=np.tile([0.0, 0.0, -1.0, -1.0, -1.0, math.inf, -1.0], (designs, 1)),
+            counted=np.zeros((designs, len(self.counted))),
+            worst_subset=np.full((designs, model.slots), model.sensors, np.int64),
+            histogram=np.zeros((designs, outcome.BINS), np.int64),
+            timeline=np.zeros((designs, TIMELINE_BINS, 2)),
+            samples=np.zeros((designs, sum(SAMPLES // (r + 1) for r in sampled), 2)),
+            worst_square=np.square([outcome.worst_threshold(array) for array in setup.arrays]),
+            active=model.active,
+            scale=np.array(self.error_scales) ** -2,
+        )
+        self.rows = np.full((designs, len(replications), len(COLUMNS) + len(self.counted)), np.nan)
+        self.trace_values = [outcome.new_trace_values(model, self.first) for _ in setup.arrays]
+        self.shift = self.readings = self.lost = 0
+
+    def start(self, replication: int) -> None:
+        self.row = replication - self.first
+        self.scores.counts[:, : scoring.SAMPLE_ROOM + 1] = (0, 0, 0, SAMPLES // (replication + 1))
+        self.scores.figures[:, : scoring.TRACES + 1] = 0
+        self.scores.counted.fill(0)
+        self.measured = self.represented = self.sent = 0
+
+    def _widen_timeline(self) -> None:
+        shift = int(self.network.status["shift"])
+        if shift != self.shift:
+            self.scores.timeline[:] = outcome.coarsened(self.scores.timeline, shift - self.shift)
+            self.shift = shift
+
+    def begin_block(self, weights: Ints) -> int:
+        """Count a block's rounds, and return the timeline's shift, which has room for them."""
+        self.measured += len(weights)
+        if self.network.sampler:
+            self.represented += int(weights.sum())
+        self._widen_timeline()
+        return self.shift
+
+    def count_readings(self, awake: Ints, heard: Ints) -> None:
+        """Count what an imperfect link made of a block. Both are of shape (rounds, slots)."""
+        self.sent += int(np.count_nonzero(awake != self.model.sensors))
+        self.lost += int(np.count_nonzero(awake != heard))
+
+    def add_to_trace(self, design: int, block: Block) -> None:
+        dimension, first = self.model.dimension, int(block.rounds[0])
+        values = self.trace_values[design][first : first + len(block.rounds)]
+        count = len(values)
+        values[:, :dimension] = block.signal[:count]
+        values[:, dimension : 2 * dimension] = block.estimate[:count]
+        rows, slots = np.nonzero(block.heard[:count] != self.model.sensors)
+        values[rows, 2 * dimension + block.heard[rows, slots]] = block.readings[rows, slots]
+        if "alarms" in self.counted:
+            values[:, -1] = block.counts[:count, self.counted.index("alarms")]
+
+    def finish(self, rounds: int, streams: Streams) -> None:
+        network, model, scores, status = self.network, self.model, self.scores, self.network.status
+        readings, dark, factor = int(network.sensors.used.sum()), 0, 1.0
+        self.readings += readings
+        if network.sampler:
+            plan = network.sampler.plan[0]
+            dark = int(plan["dark"])
+            # The last strata are cut short by deaths, so the weights add up only nearly.
+            factor = (rounds - dark) / self.represented if self.represented else 0.0
+            if not model.link.is_perfect(model.period):
+                loss = 1 - model.link.chance_of_arrival(model.period)
+                self.lost += int(streams.start("skipped loss").binomial(readings - self.sent, loss))
+        for design, counts in enumerate(scores.counts.tolist()):
+            squares, traces = scores.figures[design, : scoring.TRACES + 1].tolist()
+            longest = counts[scoring.LONGEST_OUTAGE]
+            if network.sampler:  # the rounds beside a measured outage are not known
+                longest = max(int(plan["longest_dark"]), min(longest, 1))
+            self.rows[design, self.row] = (
+                rounds,
+                min(dark + factor * counts[scoring.OUTAGES], rounds),
+                factor * squares,
+                *(status["first_death"], status["half_dead"], status["lifetime"]),
+                network.useful_lives[design] if network.limits else math.nan,
+                math.nan,
+                factor * traces * self.variances[design],
+                longest,
+                self.measured,
+                *[factor * total for total in scores.counted[design].tolist()],
+            )
+
+    def outcomes(self) -> list[Outcome]:
+        self._widen_timeline()
+        return [
+            Outcome(rows, self._totals(design), self.counted)
+            for design, rows in enumerate(self.rows)
+        ]
+
+    def _totals(self, design: int) -> Totals:
+        scores, network = self.scores, self.network
+        counts = scores.counts[design].tolist()
+        seen = [value if value >= 0 else math.nan for value in scores.figures[design].tolist()]
+        least, subset = seen[scoring.LEAST_SEEN], scores.worst_subset[design]
+        bins, timeline = np.flatnonzero(scores.histogram[design]), network.sensors.timeline.copy()
+        timeline[:, [outcome.ESTIMATES, outcome.ERRORS]] = scores.timeline[design]
+        return Totals(
+            readings=self.readings,
+            received=self.readings - self.lost,
+            bound_violations=counts[scoring.VIOLATIONS],
+            worst_met=counts[scoring.WORST_MET],
+            max_error=math.sqrt(seen[scoring.MAX_ERROR]),
+            max_gain=math.sqrt(seen[scoring.MAX_GAIN]),
+            max_bound_ratio=math.sqrt(seen[scoring.MAX_RATIO]),
+            sigma_min_seen=math.sqrt(least) if least < math.inf else math.nan,
+            worst_trace_seen=seen[scoring.TRACE_SEEN],
+            worst_subset_seen=np.sort(subset[subset < self.model.sensors]),
+            useful_life_searched=bool(network.limits) and network.limits[design].searched,
+            error_scale=self.error_scales[design],
+            histogram_bins=bins,
+            histogram_counts=scores.histogram[design, bins],
+            timeline_shift=self.shift,
+            timeline=timeline,
+            samples=scores.samples[design, : counts[scoring.SAMPLED]],
+            trace=network.trace,
+            trace_values=self.trace_values[design][: len(network.trace)],
+        )

@@ -1,0 +1,176 @@
+"""The seam for estimators: what one is told, what it answers, and how it is judged."""
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, ClassVar, NamedTuple
+
+import numpy as np
+
+from kofn.base.arrays import Flags, Floats, Ints
+from kofn.settings.fields import Settings
+
+if TYPE_CHECKING:
+    from kofn.model.model import Model
+
+
+@dataclass(frozen=True, slots=True)
+class EstimatorState:
+    """What an estimator may look at in one round, in which R readings arrived. R may be 0.
+
+    Example:
+        >>> import numpy as np
+        >>> class Ridge:
+        ...     def estimate(self, state):
+        ...         a = state.vectors
+        ...         return np.linalg.solve(a.T @ a + 0.01 * np.eye(2), a.T @ state.readings)
+        >>> config = {"sensors": 6, "active": 3, "rounds": 100, "designs": ["uniform"]}
+        >>> bool(kofn.run(config, estimator=Ridge(), quiet=True).summary["mse"][0] < 0.03)
+        True
+    """
+
+    round: int
+    """The round's number, from 0."""
+    time: float
+    """Seconds since the start."""
+    sensors: Ints
+    """Who was heard, in the order in which they were woken, of shape (R,)."""
+    vectors: Floats
+    """Their rows of the design, of shape (R, M)."""
+    readings: Floats
+    """What they sent, of shape (R,)."""
+    sigma: Floats
+    """The standard deviation of their noise, of shape (R,)."""
+
+
+class Truth(NamedTuple):
+    """What only the simulator knows of a round. It judges an estimate, and never makes one."""
+
+    signal: Floats  # (M,)
+    noise: Floats  # (R,): each reading less its true value
+    wrong: Flags  # (R,): whether corruption changed it
+    error: float  # ‖x̂ − x‖, or nan in an outage
+
+
+class Assessment(NamedTuple):
+    """One round as its estimator's theory sees it. Whatever that has nothing on stays nan."""
+
+    bound: float = math.nan  # on ‖x̂ − x‖
+    violated: bool = False  # by more than rounding can explain
+    ratio: float = math.nan  # of the error to the bound
+    gain: float = math.nan  # ‖x̂ − x‖/‖w‖
+    sigma_min: float = math.nan  # of the rows heard; 0 in an outage
+    trace: float = math.nan  # their tr G⁻¹
+    counts: tuple[float, ...] = ()  # one for each of `Estimator.counted`
+
+
+class Block(NamedTuple):
+    """R rounds with S slots each, which the batch engine hands over at once."""
+
+    rounds: Ints  # (R,): their numbers
+    heard: Ints  # (R, S): the sensor in each slot, or N if nothing arrived
+    readings: Floats  # (R, S)
+    noise: Floats  # (R, S), as in `Truth`
+    wrong: Flags  # (R, S)
+    signal: Floats  # (R, M)
+    estimate: Floats  # (R, M), to be filled: nan in an outage
+    bound: Floats  # (R,), to be filled: nan if there is none
+    counts: Floats  # (R, len(counted)), to be filled
+    exact_bounds: int  # this many estimates need their bound exactly
+    record: float  # later ones may get any lower value that keeps error/bound within this
+
+
+class Sensing(NamedTuple):
+    """All that an estimator may know before the first round."""
+
+    model: "Model"
+    vectors: Floats  # (N, M)
+    sigma: Floats  # (N,)
+    signal_size: float  # see `Signal.typical_size`
+
+    def state(self, round_: int, sensors: Ints, readings: Floats) -> EstimatorState:
+        time = round_ * self.model.period
+        return EstimatorState(
+            round_, time, sensors, self.vectors[sensors], readings, self.sigma[sensors]
+        )
+
+
+class Solver:
+    """An estimator at work in one replication. A subclass needs only `estimate`.
+
+    The event engine calls `estimate` and then `assess` in each round. The batch engine calls
+    `run_block`, which does the same unless a subclass has a compiled twin.
+    """
+
+    def __init__(self, sensing: Sensing) -> None:
+        self.sensing = sensing
+
+    def estimate(self, state: EstimatorState) -> Floats | None:
+        """The signal, of shape (M,), or None for an outage."""
+        raise NotImplementedError
+
+    def assess(self, truth: Truth) -> Assessment:
+        """Judge the last estimate."""
+        return Assessment()
+
+    def run_block(self, block: Block) -> None:
+        """Fill in the block's `estimate`, `bound` and `counts`."""
+        arrived = block.heard != len(self.sensing.vectors)
+        for row, round_ in enumerate(block.rounds.tolist()):
+            slots = arrived[row]
+            state = self.sensing.state(round_, block.heard[row, slots], block.readings[row, slots])
+            estimate = self.estimate(state)
+            block.estimate[row] = np.nan if estimate is None else estimate
+            error = math.dist(block.estimate[row], block.signal[row])
+            truth = Truth(
+                block.signal[row], block.noise[row, slots], block.wrong[row, slots], error
+            )
+            assessment = self.assess(truth)
+            block.bound[row], block.counts[row] = assessment.bound, assessment.counts
+
+
+class Figure(NamedTuple):
+    """A column of the summary: the sum of one count, or its ratio to another with an interval.
+
+    Beside `Estimator.counted`, a count may be `estimates` or `squared_error`.
+    """
+
+    title: str
+    total: str
+    per: str | None = None
+    is_share: bool = False
+
+
+class Objection(NamedTuple):
+    """Why an estimator does not fit the rest of a model. It is reported at the key `estimator`."""
+
+    message: str
+    is_error: bool = True
+
+
+class Estimator(Settings):
+    """An estimator's settings, and what the rest of kofn must know about it."""
+
+    model: str
+    counted: ClassVar[tuple[str, ...]] = ()
+    """What it adds up over the rounds of a replication. `alarms` is also marked in a trace."""
+    figures: ClassVar[Mapping[str, Figure]] = {}
+    """Its own columns of the summary."""
+    has_bound: ClassVar[bool] = False
+    """Whether it has a bound on the error, which is then checked."""
+    has_memory: ClassVar[bool] = False
+    """Whether earlier rounds count. That allows K < M, and rules out `sample`."""
+    uses_sigma: ClassVar[bool] = False
+    """Whether it weighs readings by their noise, which must then be above 0."""
+
+    def start(self, sensing: Sensing) -> Solver:
+        """A fresh solver, for one replication of one design."""
+        raise NotImplementedError
+
+    def objections(self, model: "Model") -> Iterator[Objection]:
+        """What else in the model it cannot work with, or works badly with."""
+        yield from ()
+
+    def title(self) -> str:
+        """Its name in text."""
+        return self.model

@@ -1,0 +1,87 @@
+"""Plain least squares, with the bound ‖x̂ − x‖ ≤ ‖w‖/σmin.
+
+The batch engine has a kernel for this estimator and its subclasses, which also does the scoring.
+"""
+
+import math
+from typing import ClassVar, Literal
+
+import numpy as np
+
+from kofn.base.arrays import Floats
+from kofn.geometry import SINGULAR_RATIO
+from kofn.model.estimators.base import (
+    Assessment,
+    Block,
+    Estimator,
+    EstimatorState,
+    Sensing,
+    Solver,
+    Truth,
+)
+
+_EPSILON = float(np.finfo(np.float64).eps)
+
+
+class LeastSquares(Estimator):
+    """Least squares on each round's readings, all weighted alike."""
+
+    model: Literal["least_squares"] = "least_squares"
+    has_bound: ClassVar[bool] = True
+
+    def divisors(self, sigma: Floats) -> Floats:
+        """What each row and its reading are divided by, given each sensor's noise."""
+        return np.ones_like(sigma)
+
+    def start(self, sensing: Sensing) -> Solver:
+        return _Solver(sensing, self.divisors(sensing.sigma))
+
+
+class _Solver(Solver):
+    def __init__(self, sensing: Sensing, divisors: Floats) -> None:
+        super().__init__(sensing)
+        self.divisors = divisors
+        self.rows = sensing.vectors / divisors[:, None]
+
+    def estimate(self, state: EstimatorState) -> Floats | None:
+        self.used = self.divisors[state.sensors]
+        self.singular_values: list[float] = []
+        if len(state.sensors) < self.rows.shape[1]:
+            return None
+        rows = self.rows[state.sensors]
+        estimate, _, _, values = np.linalg.lstsq(rows, state.readings / self.used, rcond=0)
+        if not values[-1] > SINGULAR_RATIO * values[0]:
+            return None
+        self.singular_values = values.tolist()
+        return np.asarray(estimate, np.float64)
+
+    def assess(self, truth: Truth) -> Assessment:
+        values = self.singular_values
+        if not values:
+            return Assessment(sigma_min=0.0, trace=math.inf)
+        least, greatest = values[-1], values[0]
+        noise = math.hypot(*(truth.noise / self.used).tolist())
+        # The solve itself rounds, in proportion to the signal and to the condition number.
+        rounding = 8 * (len(self.used) + len(values)) * _EPSILON
+        from_signal = rounding * greatest * math.hypot(*truth.signal.tolist())
+        allowed = noise * (1 + rounding * greatest / least) + from_signal
+        gain = truth.error / noise if noise > 1e4 * from_signal else math.nan
+        return Assessment(
+            bound=noise / least,
+            violated=not truth.error * least <= allowed,
+            ratio=gain * least,
+            gain=gain,
+            sigma_min=least,
+            trace=sum(value**-2 for value in values),
+        )
+
+    def run_block(self, block: Block) -> None:
+        """Only the estimates, and only for a trace: the kernel does not keep them."""
+        arrived = block.heard != len(self.rows)
+        sensors = np.where(arrived, block.heard, 0)
+        rows = self.rows[sensors] * arrived[:, :, None]
+        readings = np.where(arrived, block.readings / self.divisors[sensors], 0.0)
+        left, values, right = np.linalg.svd(rows, full_matrices=False)
+        regular = values[:, -1] > SINGULAR_RATIO * values[:, 0]
+        along = np.einsum("rsm,rs->rm", left, readings) / np.where(regular[:, None], values, np.nan)
+        block.estimate[:] = np.einsum("rmn,rm->rn", right, along)
