@@ -1,5 +1,6 @@
 """Mounting limits as users meet them: in commands, files, figures and configs."""
 
+import dataclasses
 import json
 import math
 
@@ -208,6 +209,12 @@ def test_a_status_holds_for_one_k():
     assert results.summary.sigma_min[0] == 0
 
 
+def test_a_status_that_was_saved_for_another_k_is_corrected():
+    saved = records_of(run("optimal", sensors=6))[0].evaluated
+    released = dataclasses.replace(saved, basis=f"{saved.basis}, for K = 2")
+    assert (saved.status, released.status) == ("proven", "baseline")
+
+
 def test_the_figure_labels_each_sensor_where_it_points_and_shows_the_limits():
     below = [[0, -0.5, -math.sqrt(0.75)]]
     made = kofn.design(4, 3, keep=below, candidates="faces.csv", cone=90, sigma=1, quiet=True)
@@ -221,7 +228,7 @@ def test_the_figure_labels_each_sensor_where_it_points_and_shows_the_limits():
     labels = {text.get_text().replace("\\", "") for text in ax.texts}
     assert labels >= set(made.names)
     keys = [text.get_text() for text in ax.figure.legends[0].texts]
-    assert keys == ["in the worst subset", "kept", "not chosen", "cone"]
+    assert keys == ["subset of least σmin", "kept", "not chosen", "cone"]
 
 
 def test_the_commands_write_the_figure_without_a_study(command, here):

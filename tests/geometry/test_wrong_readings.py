@@ -67,3 +67,9 @@ def test_the_smallest_bias_is_caught_four_times_in_five_where_it_shows_least(act
 
 def test_rounding_does_not_make_parallel_sensors_count_as_different():
     assert kofn.evaluate([[1, 0], [1, 1e-7], [0, 1]], 3).wrong_readings.detected == 0
+
+
+def test_a_large_design_gets_certain_counts_that_are_labelled_as_floors():
+    found = kofn.evaluate(np.tile(DODECAHEDRON, (1000, 1)), 6000).wrong_readings
+    assert 0 < found.detected <= 3999  # two lines hold 2,000 sensors
+    assert not found.exact

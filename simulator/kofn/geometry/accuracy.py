@@ -26,7 +26,7 @@ class Figure(NamedTuple):
     accuracy: Accuracy
 
     def times(self, factor: float) -> "Figure":
-        """The same figure in other units."""
+        """The value, its limits and its standard error, each multiplied by a positive `factor`."""
         known = self.accuracy
         error = known.standard_error and known.standard_error * factor
         scaled = Accuracy(known.kind, known.low * factor, known.high * factor, error, known.samples)
@@ -34,6 +34,7 @@ class Figure(NamedTuple):
 
 
 def exact(value: float) -> Figure:
+    """A figure that is known to rounding."""
     return Figure(value, Accuracy("exact", value, value))
 
 

@@ -58,7 +58,7 @@ class Evaluation:
 
 
 def exact_means(enumeration: Enumeration) -> Means:
-    """The means that a complete enumeration gives."""
+    """The mean MSE, its M components and the singular share, from a complete enumeration."""
     fraction = enumeration.singular_weight / (
         enumeration.singular_weight + enumeration.regular_weight
     )
@@ -103,7 +103,13 @@ def _evaluate(vectors: Floats, active: int, scale: float) -> Evaluation:
 
 
 def evaluate(vectors: ArrayLike, active: int) -> Evaluation:
-    """Judge a design (one row per sensor, any lengths) over its subsets of `active` sensors."""
+    """Judge a design over all its subsets of K sensors, at unit noise.
+
+    Args:
+        vectors: Shape (N, M), with rows of any length. For weighted least squares, divide each
+            by its noise first, as `layout.weighted` does.
+        active: K, from M to N.
+    """
     table, scale = rescaled(checked_vectors(vectors, active))
     with one_thread(table):
         return _evaluate(table, int(active), scale)

@@ -21,7 +21,11 @@ def _azimuths(vectors: Floats) -> Floats:
 
 
 def angles_of(vectors: Floats) -> dict[str, Floats]:
-    """Each row's `angle_deg` in the plane, or `azimuth_deg` and `elevation_deg` in space."""
+    """The directions of vectors (N, M), as arrays (N,) of degrees by name.
+
+    The names are `angle_deg` for M = 2, `azimuth_deg` and `elevation_deg` for M = 3, and otherwise
+    there are none.
+    """
     if vectors.shape[1] == 2:
         return {"angle_deg": _azimuths(vectors)}
     if vectors.shape[1] != 3:
@@ -31,7 +35,10 @@ def angles_of(vectors: Floats) -> dict[str, Floats]:
 
 
 def weighted(vectors: Floats, sigma: tuple[float, ...] | None) -> Floats:
-    """Each vector over its noise. Least squares on these rows is weighted least squares."""
+    """Vectors (N, M), each over its noise in `sigma` (N,), or unchanged if that is None.
+
+    Least squares on these rows is weighted least squares on the vectors.
+    """
     return vectors if sigma is None else vectors / np.array(sigma)[:, None]
 
 

@@ -60,7 +60,7 @@ def _neighbour(vectors: Floats, active: int, scale: float, share: float) -> Neig
 
 
 def neighbours(vectors: ArrayLike, active: int) -> list[Neighbour]:
-    """The design at K − 1, K and K + 1, as far as they lie from M to N."""
+    """The figures of vectors (N, M) at K − 1, K and K + 1, as far as those lie from M to N."""
     table, scale = rescaled(checked_vectors(vectors, active))
     sensors, dimension = table.shape
     counts = range(max(dimension, active - 1), min(sensors, active + 1) + 1)
@@ -99,7 +99,13 @@ def _turned_range(vectors: Floats, active: int, turn: float) -> tuple[float, flo
 
 
 def tolerance(vectors: ArrayLike, active: int, degrees: float) -> Tolerance:
-    """How much of the worst σmin survives when each sensor may be turned by up to `degrees`."""
+    """How much of the worst σmin survives when each sensor may be turned by up to `degrees`.
+
+    Args:
+        vectors: Shape (N, M), one row for each sensor.
+        active: K.
+        degrees: The largest angle between a sensor's true and intended direction, up to 180.
+    """
     table, scale = rescaled(checked_vectors(vectors, active))
     check_number("The tolerance in degrees", degrees, 0, 180)
     with one_thread(table):

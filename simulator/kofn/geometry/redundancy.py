@@ -13,7 +13,7 @@ from kofn.base.arrays import Floats
 from kofn.geometry.linalg.threads import one_thread
 from kofn.geometry.linalg.vectors import rescaled, squared_lengths
 from kofn.geometry.mounting.losses import every_subset
-from kofn.geometry.subsets.worst import WorstSubset, find_worst
+from kofn.geometry.subsets.worst import WorstSubset, find_worst, has_windows
 
 # Baarda's conventional values for the minimal detectable bias.
 FALSE_ALARM = 0.001
@@ -21,6 +21,7 @@ POWER = 0.8
 
 _SHARE = 0.1  # of the work of an evaluation, for each K that is tried
 _NEGLIGIBLE = 1e-5  # of the shortest row: rounded angles leave such a σmin in place of zero
+_LARGE = 10_000  # numbers in a design, past which only a few K are tried
 _MOST_LISTED = 200_000
 
 
@@ -83,7 +84,13 @@ def _noncentrality(freedom: int) -> float:
 
 
 def wrong_readings(rows: Floats, active: int, sigma: Floats | None = None) -> WrongReadings:
-    """Judge checked rows (N, M), each a sensor's vector over its noise `sigma` (N,), at this K."""
+    """Find how many wrong readings any K sensors of a design can detect and name.
+
+    Args:
+        rows: Shape (N, M): each sensor's vector over its noise. They must be checked already.
+        active: K.
+        sigma: Shape (N,): that noise, in the readings' unit. Without it, the bias is in σ.
+    """
     table, scale = rescaled(rows)
     sensors, dimension = table.shape
     negligible = _NEGLIGIBLE * math.sqrt(squared_lengths(table).min())
@@ -100,8 +107,11 @@ def wrong_readings(rows: Floats, active: int, sigma: Floats | None = None) -> Wr
             return WrongReadings(0, 0, exact, math.nan, math.nan, math.inf, exact)
         # Find the fewest sensors that are certain to determine the signal. It is seldom far from M.
         too_few, enough = dimension - 1, active - 1
-        while enough - too_few > 1:
-            middle = min(2 * too_few - dimension + 2, (too_few + enough) // 2)
+        is_large = table.size > _LARGE and not has_windows(table)
+        while enough - too_few > 1 and not (is_large and len(tried) > 2):
+            middle = (too_few + enough) // 2
+            if not is_large:
+                middle = min(middle, 2 * too_few - dimension + 2)
             too_few, enough = (too_few, middle) if floor(middle) else (middle, enough)
         detected = active - enough
         named = detected // 2
@@ -112,7 +122,7 @@ def wrong_readings(rows: Floats, active: int, sigma: Floats | None = None) -> Wr
     return WrongReadings(
         detected,
         named,
-        too_few < dimension or tried[too_few].sigma_min <= negligible,
+        enough - too_few == 1 and (too_few < dimension or tried[too_few].sigma_min <= negligible),
         margin * scale,
         naming * scale,
         math.sqrt(inflation * _noncentrality(active - dimension)),

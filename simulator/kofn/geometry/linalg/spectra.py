@@ -31,6 +31,7 @@ class Spectrum(NamedTuple):
 
     @property
     def condition_number(self) -> float:
+        """σmax/σmin, which is infinite when the subset is singular."""
         return float(self.values[0]) / self.sigma_min if self.sigma_min else math.inf
 
     @property
@@ -44,11 +45,12 @@ class Spectrum(NamedTuple):
 
     @property
     def mse(self) -> float:
+        """tr G⁻¹, the mean squared error at unit noise."""
         return float(self.component_mse.sum())
 
 
 def spectrum(rows: Floats) -> Spectrum:
-    """The spectrum of the subset with these rows."""
+    """The singular values (M,) and right singular vectors (M, M) of one subset's rows (K, M)."""
     if len(rows) <= _TALL:
         _, values, axes = np.linalg.svd(rows, full_matrices=False)
         return Spectrum(values, axes)

@@ -38,7 +38,7 @@ def equal_lengths(vectors: Floats) -> bool:
 
 
 def rescaled(vectors: Floats) -> tuple[Floats, float]:
-    """The vectors divided, exactly, by a power of two that keeps their squares in range."""
+    """The vectors over a power of two that keeps their squares in range, and that power."""
     largest = max(float(vectors.max()), -float(vectors.min()))
     if largest == 0 or 0.1 <= largest <= 10:
         return vectors, 1.0

@@ -79,14 +79,17 @@ class Pointing:
         return 90 * step + 8 * self.size * (700 * dimension**2 + 120 * sensors)
 
     def directions(self, points: Floats) -> Floats:
+        """The unit vectors, inside the cone, that points (..., added, M) stand for."""
         cone = self.problem.cone
         return points if cone is None else cones.into_cone(points, cone)
 
     def points(self, directions: Floats) -> Floats:
+        """The inverse of `directions`."""
         cone = self.problem.cone
         return directions if cone is None else cones.out_of_cone(directions, cone)
 
     def rows(self, points: Floats) -> Floats:
+        """The weighted rows (..., N, M) of the whole design at each point."""
         return self.problem.rows(self.directions(points))
 
     def _chained(self, points: Floats, slopes: Floats) -> Floats:
@@ -132,6 +135,7 @@ class Pointing:
         return np.unique(members if earlier is None else np.hstack([members, earlier]), axis=1)
 
     def loss(self, point: Floats, members: Floats) -> float:
+        """One point's exact loss over the subsets in `members` (N, subsets)."""
         losses = subset_losses(self.rows(point)[None], members, self.objective)
         return float(combined(losses, self.problem.objective)[0])
 

@@ -23,7 +23,18 @@ def checked_target(target: ArrayLike) -> tuple[float, ...]:
 
 
 def seen_from(positions: Sensors, target: ArrayLike) -> Sensors:
-    """Sensors whose rows are positions, as unit vectors from `target` towards each."""
+    """Turn positions into lines of sight.
+
+    Args:
+        positions: Sensors whose `vectors` (N, M) are their positions.
+        target: M coordinates, in the same unit.
+
+    Returns:
+        The sensors with unit vectors from the target towards each, and with their `offsets`.
+
+    Raises:
+        InputError: The target has another length, or a sensor is on it.
+    """
     table, point = checked_table(positions.vectors, "The positions"), checked_target(target)
     if len(point) != table.shape[1]:
         raise InputError(

@@ -29,6 +29,8 @@ class Options(NamedTuple):
 
 
 class Solution(NamedTuple):
+    """The N sensors of a problem, and what the method learned on the way."""
+
     sensors: Sensors
     chosen: tuple[int, ...] | None = None
     """The candidates' rows that the added sensors took."""

@@ -18,7 +18,7 @@ _HOPELESS = 14.0  # a loss this far above that at K, a million times the MSE, is
 
 
 class _Both:
-    """The loss at K, with that at K − 1 as a lesser aim."""
+    """The searches at K and at K − 1, of which the second only breaks ties."""
 
     def __init__(self, problem: Problem, random: np.random.Generator) -> None:
         self.main = Pointing(problem, problem.active, random)
@@ -39,7 +39,10 @@ class _Both:
         return normalised(points), losses
 
     def slid(self, point: Floats, level: float, stiffness: float) -> Floats:
-        """Lower the loss at K − 1, letting that at K pass `level` by the gain over `stiffness`."""
+        """Lower the loss at K − 1, holding that at K near `level`.
+
+        The loss at K may pass `level` by about the loss at K − 1 over `stiffness`.
+        """
         main, fewer = (each.terms(point, each.watched(point)) for each in (self.main, self.fewer))
         start = fewer(point)[0].max() - 0.1
 

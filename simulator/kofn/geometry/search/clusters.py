@@ -19,9 +19,11 @@ class Clusters(NamedTuple):
     phases: Floats
 
     def vectors(self) -> Floats:
+        """The sensors' unit vectors, of shape (N, 2)."""
         return np.repeat(from_angles(self.phases / 2), self.sizes, axis=0)
 
     def gaps(self) -> Floats:
+        """The doubled angle from each cluster to the next, in radians."""
         return np.diff(self.phases, append=TURN)
 
     def sensor_gaps(self) -> Floats:
@@ -35,6 +37,7 @@ def even_sizes(sensors: int, count: int) -> Integers:
 
 
 def even_clusters(sizes: Integers) -> Clusters:
+    """Clusters with these numbers of sensors, evenly spaced round the circle."""
     return Clusters(sizes, TURN * np.arange(len(sizes)) / len(sizes))
 
 

@@ -18,10 +18,10 @@ class Landscape(Protocol):
         """New starting points."""
 
     def changed(self, parents: Floats) -> Floats:
-        """Each parent, pushed towards another basin."""
+        """A copy of each parent, changed at random so that it may descend to another optimum."""
 
     def settled(self, points: Floats, generation: int) -> tuple[Floats, Floats]:
-        """The more promising points near their local optima, and their losses."""
+        """Descend from the points. Gives the better ones, near local optima, and their losses."""
 
 
 def part_of(progress: Progress, start: float, end: float) -> Progress:
@@ -30,7 +30,7 @@ def part_of(progress: Progress, start: float, end: float) -> Progress:
 
 
 def best_distinct(losses: Floats, count: int, apart: float) -> Integers:
-    """The lowest losses in order, without near copies, which would crowd out other basins."""
+    """The positions of up to `count` lowest losses, best first, each `apart` from the last."""
     chosen: list[int] = []
     for position in np.argsort(losses, kind="stable").tolist():
         if not chosen or losses[position] > losses[chosen[-1]] + apart:
@@ -41,7 +41,7 @@ def best_distinct(losses: Floats, count: int, apart: float) -> Integers:
 
 
 def better_part(points: Floats, losses: Floats, share: float) -> Floats:
-    """The share of the points that is worth more work."""
+    """The `share` of the points with the lowest distinct losses."""
     return points[best_distinct(losses, max(2, round(share * len(points))), 1e-6)]
 
 
@@ -54,10 +54,23 @@ def evolve(
     progress: Progress,
     apart: float,
 ) -> Floats:
-    """The best distinct points found, best first. `seeds` join the first generation."""
+    """Search a family of designs by basin hopping.
+
+    Args:
+        landscape: Makes, changes and improves points.
+        seeds: Points that join the first generation, one for each first index.
+        population: The points tried in each generation.
+        generations: How many there are.
+        random: Chooses the parents.
+        progress: Is told the fraction that is done.
+        apart: Points whose losses differ by less count as the same optimum.
+
+    Returns:
+        Up to 40 distinct points, best first.
+    """
     elite, losses = seeds[:0], np.zeros(0)
     for generation in range(generations):
-        # Fresh starts have generations to themselves, or the elite's children would outrun them.
+        # Fresh starts get whole generations, as they lose at first to copies of the best.
         if generation == 0:
             points = np.concatenate([seeds, landscape.fresh(max(1, population - len(seeds)))])
         elif generation % 5 in (0, 1):

@@ -58,7 +58,7 @@ def soft_losses(
 def soft_loss(
     lines: Floats, members: Reals, objective: str, squarings: int, ridge: float
 ) -> tuple[Floats, Floats]:
-    """A soft maximum of `soft_losses` for each design, and its derivative."""
+    """A soft maximum of `soft_losses` (designs,), and its derivative (designs, lines, M)."""
     designs, count, dimension = lines.shape
     size = dimension**2 * members.shape[-1]
     step = max(1, 100_000 // size)  # designs whose matrices fit in the processor's cache

@@ -93,7 +93,7 @@ def rough_packing(count: int, dimension: int, steps: int) -> Floats:
 
 
 def pack_lines(count: int, dimension: int, effort: float, progress: Progress) -> Floats:
-    """The packing with the greatest least angle that was found. It takes no seed."""
+    """Unit vectors (count, M) with the greatest least angle that was found. It takes no seed."""
     cost = count**2 * (1 + dimension / 32) + 8 * count * dimension
     with one_thread():
         rough = rough_packing(count, dimension, int(np.clip(effort * 5e7 / cost, 10, 300)))

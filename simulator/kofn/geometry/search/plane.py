@@ -177,7 +177,17 @@ def _evolved(
 
 
 def search_plane(sensors: int, active: int, seed: int, effort: float, progress: Progress) -> Floats:
-    """The best design found for 4 ≤ K ≤ N − 2, never worse than even spacing or even clusters."""
+    """The best design found for 4 ≤ K ≤ N − 2, never worse than even spacing or even clusters.
+
+    Args:
+        sensors, active: N and K.
+        seed: Seeds the search.
+        effort: Scales the number of designs tried.
+        progress: Is told the fraction that is done.
+
+    Returns:
+        Unit vectors of shape (N, 2).
+    """
     plane = _Plane(sensors, active, np.random.default_rng([seed, sensors, active]))
     with one_thread():
         patterns = _evenly_clustered(sensors, active)
@@ -192,7 +202,7 @@ def search_plane(sensors: int, active: int, seed: int, effort: float, progress: 
             found.append(polished(start, active, steps) if small else start)
             progress(0.85 + 0.1 * (position + 1) / len(starts))
         best = min(found, key=lambda clusters: resultant(clusters, active))
-        # Simpler designs come first, and keep their place on a tie.
+        # Simpler designs come first, so that they win a tie.
         finalists = [
             even_clusters(even_sizes(sensors, sensors)),
             patterns[0],

@@ -100,6 +100,7 @@ class _Space:
         return self._relaxed(points, 11, 1e-9 * scale, 50)
 
     def finished(self, lines: Floats) -> _Candidate:
+        """The lines (count, M) moved to their local optimum, if SLSQP can afford it."""
         rounds = 0
         if self.can_polish:
             rounds = 4 if self.working_set.listed is not None else 8
@@ -167,7 +168,19 @@ def _true_loss(vectors: Floats, active: int, objective: str) -> float:
 def search_space(
     uniform: Floats, active: int, objective: str, seed: int, effort: float, progress: Progress
 ) -> Floats:
-    """The best design found for M ≤ K ≤ N − 2, never worse than the `uniform` one given."""
+    """The best design found for M ≤ K ≤ N − 2, never worse than the `uniform` one given.
+
+    Args:
+        uniform: Unit vectors of shape (N, M), spread apart.
+        active: K.
+        objective: `sigma_min`, `condition` or `mse`.
+        seed: Seeds the search.
+        effort: Scales the number of designs tried.
+        progress: Is told the fraction that is done.
+
+    Returns:
+        Unit vectors of shape (N, M).
+    """
     sensors, dimension = uniform.shape
     random = np.random.default_rng([seed, sensors, active, dimension])
     working_set = WorkingSet(np.ones(sensors, dtype=np.intp), active, objective, random)
@@ -194,7 +207,7 @@ def search_space(
                 space.finished(lines) for lines in elite[: 1 if working_set.listed is None else 6]
             ]
         progress(0.9)
-        # Simpler designs come first, and keep their place on a tie.
+        # Simpler designs come first, so that they win a tie.
         finalists = [uniform]
         if active < 2 * dimension:
             # Lines along one smooth curve have no singular subset, which packings often have.

@@ -23,11 +23,11 @@ def _listing(sizes: Integers, active: int) -> Floats | None:
     chosen = min(active, int(sizes.sum()) - active)
     if len(sizes) > 64 or math.isinf(count_multisets(sizes, chosen, _MOST_LISTED)):
         return None
-    parts = []
+    batches = []
     for batch in multisets(sizes, chosen, _MOST_LISTED):
-        parts.append(np.zeros((len(sizes), len(batch.weights))))
-        np.put_along_axis(parts[-1], batch.members, batch.copies, axis=0)
-    members = np.hstack(parts)
+        batches.append(np.zeros((len(sizes), len(batch.weights))))
+        np.put_along_axis(batches[-1], batch.members, batch.copies, axis=0)
+    members = np.hstack(batches)
     if members.shape[1] > _MOST_LISTED:
         return None
     return members if chosen == active else sizes[:, None] - members
@@ -60,19 +60,28 @@ class WorkingSet:
         return self._lowest(-pulls.reshape(*pulls.shape[:2], -1) @ outer.swapaxes(1, 2))
 
     def refreshed(self, lines: Floats, members: Reals | None, size: int) -> tuple[Floats, Floats]:
-        """Each design's `size` worst distinct subsets among old and new, and their losses."""
+        """Look for worse subsets of each design, and keep the `size` worst distinct ones.
+
+        Args:
+            lines: Shape (designs, lines, M).
+            members: The subsets so far, as counts of shape (designs, lines, subsets), or None.
+            size: How many to keep, unless all are listed.
+
+        Returns:
+            The new `members`, and their losses of shape (designs, subsets).
+        """
         if self.listed is not None:
             every = np.broadcast_to(self.listed, (len(lines), *self.listed.shape))
             return every, exact_losses(lines, self.listed, self.objective)
         shape = (len(lines), size if members is None else size // 2, lines.shape[2])
         directions = normalised(self.random.standard_normal(shape))
-        parts: list[Reals] = [self._lowest(np.abs(directions @ lines.swapaxes(1, 2)))]
+        batches: list[Reals] = [self._lowest(np.abs(directions @ lines.swapaxes(1, 2)))]
         if members is not None:
-            parts[0] = np.concatenate([parts[0], members[:, :, : size // 2]], axis=2)
-            parts.insert(0, members)
-        parts.append(self._worsened(lines, parts[-1]))
-        parts[-2] = self._worsened(lines, parts[-1])
-        every = np.concatenate(parts, axis=2, dtype=np.float64)
+            batches[0] = np.concatenate([batches[0], members[:, :, : size // 2]], axis=2)
+            batches.insert(0, members)
+        batches.append(self._worsened(lines, batches[-1]))
+        batches[-2] = self._worsened(lines, batches[-1])
+        every = np.concatenate(batches, axis=2, dtype=np.float64)
         losses = exact_losses(lines, every, self.objective)
         keys = np.round(self.random.random(len(self.sizes)) * 2**30) @ every
         order = np.argsort(keys, axis=1, kind="stable")

@@ -176,10 +176,17 @@ def branch_and_bound(
     sign: int = 1,
     precision: float = PRECISION,
 ) -> Certified:
-    """Close the gap between a subset and a known `limit` on σmin, as far as `work` allows.
+    """Close the gap between the worst subset found and a certified limit on σmin.
 
-    With `turn`, each sensor may be turned by that many radians. With `sign` −1 the quantity is
-    the greatest σmax. Work is counted in terms sorted.
+    Args:
+        vectors: Shape (N, M), one row for each sensor.
+        active: K.
+        start: The worst subset known so far.
+        limit: A value that no subset's σmin is below.
+        work: The most terms to sort before giving up.
+        turn: The radians by which each sensor may be turned.
+        sign: −1 seeks the greatest σmax instead, and `limit` is then a ceiling.
+        precision: The relative gap that counts as closed.
     """
     sensors, dimension = vectors.shape
     search = _Search(vectors, active, start, turn, sign, precision)

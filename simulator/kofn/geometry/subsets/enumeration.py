@@ -155,7 +155,17 @@ def _sensors_of(groups: Groups, counts: Integers) -> Integers:
 def enumerate_subsets(
     vectors: Floats, active: int, work: float, groups: Groups | None = None
 ) -> Enumeration | None:
-    """Go through every subset, or give None if that takes more than `work`."""
+    """Measure every subset of K sensors.
+
+    Args:
+        vectors: Shape (N, M), one row for each sensor.
+        active: K.
+        work: The most multiplications to spend.
+        groups: The repeated sensors, if they are known already.
+
+    Returns:
+        The totals and extremes, or None if they would take more than `work`.
+    """
     groups = group_repeats(vectors) if groups is None else groups
     sensors, dimension = vectors.shape
     chosen = min(active, sensors - active)

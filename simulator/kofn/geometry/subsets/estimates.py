@@ -29,6 +29,8 @@ class Extremes(NamedTuple):
 
 
 class Means(NamedTuple):
+    """Means over subsets: of the MSE, of its M components, and of being singular."""
+
     mean_mse: Figure
     components: Floats
     singular_fraction: Figure
@@ -61,7 +63,7 @@ def _ceiling(vectors: Floats, active: int, weakest: Spectrum, work: float) -> fl
 
 
 def estimate_extremes(vectors: Floats, active: int, worst: WorstSubset) -> Extremes:
-    """Attained values, with the limits that the worst σmin and σmax allow."""
+    """The worst condition number and MSE found, with the limits that σmin and σmax allow."""
     sensors, dimension = vectors.shape
     weakest = spectrum(vectors.take(worst.indices, axis=0))
     if has_windows(vectors) or not worst.sigma_min:
@@ -96,7 +98,7 @@ def estimate_extremes(vectors: Floats, active: int, worst: WorstSubset) -> Extre
 def _sampled_fraction(sample: Sample) -> Figure:
     """Wilson's interval, at the sample size that would give this standard error."""
     share, error = sample.singular_fraction, sample.singular_error
-    # At least half the draws are uniform, which is all that speaks when none or all are singular.
+    # At least half the draws are uniform, and only those count if none or all are singular.
     size = share * (1 - share) / error**2 if 0 < error < math.inf else sample.samples / 2
     pull = _NORMAL_95**2 / size
     centre = (share + pull / 2) / (1 + pull)

@@ -83,7 +83,7 @@ def start_directions(vectors: Floats, count: int, random: np.random.Generator) -
 
 
 def scout(vectors: Floats, active: int, work: float) -> Found:
-    """The worst subset that descent from many directions finds."""
+    """The worst K of vectors (N, M) that descent from many directions finds within `work`."""
     sensors, dimension = vectors.shape
     cost = 8 * sensors + (active + 50) * dimension**2
     count = int(np.clip(work / 20 / cost, 2, 16 * dimension**2))

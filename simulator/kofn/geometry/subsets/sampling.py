@@ -54,15 +54,15 @@ def _draw_near(
     halvings = range(1, sensors.bit_length())
     reaches = [(sensors - 1) >> shift for shift in halvings if (sensors - 1) >> shift >= active - 1]
     each = count // (2 * len(reaches))
-    parts = [draw_subsets(random, sensors, active, count - each * len(reaches))]
+    batches = [draw_subsets(random, sensors, active, count - each * len(reaches))]
     for reach in reaches:
         first = random.integers(sensors, size=(1, each))
         rest = first + 1 + draw_subsets(random, reach, active - 1, each)
-        parts.append(np.vstack([first, rest % sensors]))
+        batches.append(np.vstack([first, rest % sensors]))
     # Shuffled, so that a batch cut short is still a fair sample.
-    members = np.sort(np.hstack(parts), axis=0)[:, random.permutation(count)]
+    members = np.sort(np.hstack(batches), axis=0)[:, random.permutation(count)]
     span = sensors - np.diff(members, axis=0, append=members[:1] + sensors).max(axis=0)
-    density = np.full(count, parts[0].shape[1] / count)
+    density = np.full(count, batches[0].shape[1] / count)
     for reach in reaches:
         odds = math.comb(sensors, active) / (sensors * math.comb(reach, active - 1))
         density += (span <= reach) * (odds * each / count)
@@ -90,16 +90,16 @@ def sample_subsets(vectors: Floats, active: int, work: float, seed: int = 0) -> 
     meter.work = min(3 * wanted * cost, 20 * work)
     step = int(np.clip(4_000_000 // cost, 1, min(wanted, 8192)))
     random = np.random.default_rng(seed)
-    parts, drawn = [], 0
+    batches, drawn = [], 0
     while drawn < wanted and (meter.work > 0 or drawn < 2):
         if near:
             members, weights = _draw_near(random, sensors, active, step)
         else:
             members, weights = draw_subsets(random, sensors, meter.chosen, step), np.ones(step)
         measured = meter.measure(Batch(members, np.ones_like(members), weights))
-        parts.append((measured.components, measured.singular, weights[: len(measured.singular)]))
+        batches.append((measured.components, measured.singular, weights[: len(measured.singular)]))
         drawn += len(measured.singular)
-    components, singular, weights = (np.hstack(column) for column in zip(*parts, strict=True))
+    components, singular, weights = (np.hstack(column) for column in zip(*batches, strict=True))
 
     fraction = float(weights[singular].sum() / weights.sum())
     fraction_error = _ratio_error(singular.astype(np.float64), weights)

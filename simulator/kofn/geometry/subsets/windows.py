@@ -55,7 +55,7 @@ def window_determinants(ordered: Floats, active: int) -> Floats:
 
 
 def worst_window(vectors: Floats, active: int) -> Integers:
-    """The sorted indices of the worst subset."""
+    """The sorted indices (K,) of the worst subset of vectors (N, 2) that have equal lengths."""
     order = circular_order(vectors)
     start = int(window_determinants(vectors.take(order, axis=0), active).argmin())
     return np.sort(order.take(np.arange(start, start + active), mode="wrap"))

@@ -44,7 +44,7 @@ def has_windows(vectors: Floats) -> bool:
 
 
 def attained(vectors: Floats, indices: Integers, low: float = math.inf) -> WorstSubset:
-    """The result for these indices: exact, unless only `low` is certified."""
+    """The subset `indices` (K,) as a result: exact, unless only a lower `low` is certified."""
     value = spectrum(vectors.take(indices, axis=0)).sigma_min
     return WorstSubset(np.sort(indices), value, min(low, value), low >= value)
 
@@ -58,7 +58,13 @@ def _most_repeated(groups: Groups, active: int, dimension: int) -> Integers:
 
 
 def find_worst(vectors: Floats, active: int, share: float = 1.0) -> WorstSubset:
-    """The worst subset of checked and rescaled vectors, with this share of the usual work."""
+    """`worst_subset` without its checks.
+
+    Args:
+        vectors: Shape (N, M), checked, and of a size near 1 as `rescaled` leaves them.
+        active: K.
+        share: The fraction of the usual work to spend before settling for an interval.
+    """
     sensors, dimension = vectors.shape
     if active == sensors:
         return attained(vectors, np.arange(sensors))
@@ -97,7 +103,12 @@ def find_worst(vectors: Floats, active: int, share: float = 1.0) -> WorstSubset:
 
 
 def worst_subset(vectors: ArrayLike, active: int) -> WorstSubset:
-    """The K-subset with the least σmin, or the worst found and a certified bound below it."""
+    """The K-subset with the least σmin, or the worst found and a certified bound below it.
+
+    Args:
+        vectors: Shape (N, M), with rows of any length.
+        active: K, from M to N.
+    """
     table, scale = rescaled(checked_vectors(vectors, active))
     with one_thread(table):
         worst = find_worst(table, int(active))

@@ -11,6 +11,8 @@ from kofn.geometry.theory.theorems import find_theorem
 
 
 class Bound(NamedTuple):
+    """A ceiling on the worst σmin, and the name of the argument that gives it."""
+
     sigma_min: float
     name: str
 

@@ -229,13 +229,13 @@ def draw(ax: Axes, picture: Picture) -> None:
 def height(pictures: Sequence[Picture]) -> float:
     """The inches that a row of panels needs, each half a page wide."""
     is_flat = all(each.vectors.shape[1] == 2 and _widest_angle(each) == 90 for each in pictures)
-    return 2.35 if is_flat else 3.7
+    return 2.35 if is_flat else 4.0
 
 
 def keys(pictures: Sequence[Picture]) -> list[tuple[Artist, str]]:
     """The legend's entries for the marks that these pictures use."""
     entries = [
-        style.key("in the worst subset", "o", fillstyle="none", color="black", markersize=10)
+        style.key("subset of least σmin", "o", fillstyle="none", color="black", markersize=10)
     ]
     drawn = [each for each in pictures if each.vectors.shape[1] in (2, 3)]
     if any(each.kept for each in drawn):
@@ -248,7 +248,7 @@ def keys(pictures: Sequence[Picture]) -> list[tuple[Artist, str]]:
 
 
 def _sheet(picture: Picture) -> Axes:
-    sheet = style.Sheet(1.5 * height([picture]), 5.2)
+    sheet = style.Sheet(0.7 + 1.35 * height([picture]), 5.2)
     ax = sheet.add_subplot()
     draw(ax, picture)
     entries = keys([picture])
@@ -267,7 +267,7 @@ def write_figure(path: Path, layout: geometry.Layout) -> None:
 
 
 def directions(results: Results | geometry.Layout, ax: Axes | None = None, *, row: int = 0) -> Axes:
-    """Draw where a design's sensors point, with repeats side by side and the worst subset ringed.
+    """Draw where a design's sensors point, with repeats side by side and the weakest K ringed.
 
     The cone, the kept sensors and the candidates not chosen are shown too. In space up to 40
     sensors are labelled. Past three dimensions the figure gives the angle between each pair.
