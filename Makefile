@@ -25,7 +25,7 @@ lint: $(VENV)/.has-dev
 	"$(BIN)/mypy"
 	"$(BIN)/lint-imports"
 
-benchmark: $(VENV)/.has-kofn
+benchmark: $(VENV)/.has-benchmark
 	"$(BIN)/python" analysis/benchmark.py
 
 catalogue: $(VENV)/.has-kofn

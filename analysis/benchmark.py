@@ -1,6 +1,7 @@
-"""Speed and memory, as ratios within one run. It takes about five minutes: leave the machine idle.
+"""Speed and memory, as ratios within one run. It takes about ten minutes: leave the machine idle.
 
-python analysis/benchmark.py [speed] [workers] [start] [memory] [geometry]
+python analysis/benchmark.py [speed] [estimators] [years] [workers] [start] [memory] [geometry]
+    [selection]
 """
 
 import itertools
@@ -10,12 +11,14 @@ import sys
 import time
 from collections.abc import Callable
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 import baselines
 import kofn
+from benchmark_selection import selection
 from kofn.geometry import worst_subset
 
 Job = Callable[[], object]
@@ -33,9 +36,16 @@ def seconds(jobs: dict[str, Job], repeats: int = 3) -> dict[str, float]:
     return best
 
 
-def study(engine: str = "auto", workers: int = 1, **keys: Any) -> tuple[Job, int]:
+class FirstAlive:
+    """The least that a user's scheduler can do, so that kofn's own cost is what shows."""
+
+    def choose(self, state: kofn.SchedulerState) -> Any:
+        return state.alive[: state.active]
+
+
+def study(engine: str = "auto", **keys: Any) -> tuple[Job, int]:
     """A whole `kofn.run`, with its statistics and files, and its rounds counted for each design."""
-    job = partial(kofn.run, BASE | keys, engine=engine, workers=workers, quiet=True)
+    job = partial(kofn.run, BASE, overrides=keys, engine=engine, workers=1, quiet=True)
     return job, int(job().summary["rounds"].sum())  # this first call also compiles
 
 
@@ -56,16 +66,81 @@ def speed() -> None:
         "with batteries": (*study(energy=batteries), one),
         "with a failure in 10,000 rounds": (*study(failures=failures), one),
         "N = 10,000": (*study(sensors=10_000), one),
-        "event engine": (*study("event", rounds=4000), plain),
+        "with a harvest": (*study(energy=batteries | {"harvest": {"power": 0.3}}), one),
+        "a Python scheduler": (*study(schedule=FirstAlive(), rounds=20_000), plain),
+        "event engine": (*study("event", rounds=1000), plain),
         "survivors, 10 rounds each": (
             *study(failures="survivors", rounds=10, replications=20_000),
             plain,
         ),
     }
+    compare(cases)
+
+
+def compare(cases: dict[str, tuple[Job, int, str]]) -> None:
+    """Each case is a job, its rounds, and the case to which its rate is compared."""
     times = seconds({name: case[0] for name, case in cases.items()})
     rates = {name: case[1] / times[name] for name, case in cases.items()}
     for name, (_, _, against) in cases.items():
         show(name, f"{rates[name]:,.0f}/s", rates[name] / rates[against], against)
+
+
+def estimators() -> None:
+    three, six, filterpy = "least squares", "least squares, K = 6", "FilterPy"
+    tracking: dict[str, Any] = {"estimator": "kalman", "signal": "random_walk"}
+    traced = kofn.run(BASE | tracking | {"rounds": 10_000, "trace": 10_000}, quiet=True)
+    trace = traced.trace(0)
+    peer = partial(baselines.filterpy_kalman, trace.filter(like="reading_").to_numpy())
+    gap = np.abs(peer() - trace.filter(like="estimate_").to_numpy()).max()
+    excluding: dict[str, Any] = {
+        "estimator": "exclusion",
+        "corruption": {"model": "bias", "size": 5},
+    }
+    kalman = study(**tracking)
+    compare(
+        {
+            three: (*study(), three),
+            "weighted": (*study(estimator="weighted", noise={"sigma": [0.1, 0.3] * 6}), three),
+            "kalman": (*kalman, three),
+            six: (*study(active=6), six),
+            "exclusion, one biased": (
+                *study(active=6, **excluding),
+                six,
+            ),
+            filterpy: (peer, len(trace), filterpy),
+            "kalman, again": (*kalman, filterpy),
+        }
+    )
+    print(f"On the same readings, the two filters' estimates differ by at most {gap:.0e}.")
+
+
+def years() -> None:
+    """Eight years with `sample`. A reading's cost follows the period, so lives are alike."""
+    sun = Path(__file__).parents[1] / "configs" / "sun.csv"
+    panel = {"file": sun, "step": "3 h", "area": "10 cm^2", "efficiency": "15%"}
+    solar = {"battery": 1000, "harvest": panel}
+    cases: dict[str, tuple[str, dict[str, Any]]] = {
+        **{name: (name, {}) for name in ("random", "round_robin", "energy", "geometry", "all")},
+        "random, solar": ("random", solar),
+    }
+    for name, (schedule, changes) in cases.items():
+        jobs = {
+            str(period): study(
+                schedule=schedule,
+                duration="8 years",
+                period=period,
+                sample=5000,
+                replications=20,
+                energy={"battery": 25_000, "per_reading": 4e-4 * period, "sleep_power": 5e-6}
+                | changes,
+                failures={"model": "exponential", "mean_life": "20 years"},
+                link={"loss": 0.05},
+            )[0]
+            for period in (1, 600)
+        }
+        times = seconds(jobs)
+        ratio = times["1"] / times["600"]
+        show(f"8 years at 1 s, {name}", f"{times['1']:.2f} s", ratio, "the time at 10 min")
 
 
 def workers() -> None:
@@ -143,8 +218,9 @@ def geometry() -> None:
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (speed, workers, start, memory, geometry)}
-    if not parts.keys() >= set(sys.argv[1:]):
+    every = (speed, estimators, years, workers, start, memory, geometry, selection)
+    sections = {section.__name__: section for section in every}
+    if not sections.keys() >= set(sys.argv[1:]):
         sys.exit(__doc__)
-    for name in sys.argv[1:] or parts:
-        parts[name]()
+    for name in sys.argv[1:] or sections:
+        sections[name]()

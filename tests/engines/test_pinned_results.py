@@ -24,6 +24,7 @@ BASE = {
 BATTERIES = {"battery": [30, 32, 25, 41, 38, 29, 35, 33], "per_reading": 1}
 SPACE = [[1, 0, 0.2], [0, 1.5, 0.1], [0.3, 0.1, 1], [1, 1, 1], [1, -1, 0.4], [-0.7, 0.2, 1]]
 SCRIPT = [{"time": 9, "fail": [0, 1], "repair": [5]}, {"time": 50.5, "fail": [2], "repair": [0]}]
+UNEQUAL = {"noise": {"sigma": [0.1, 0.3] * 4}}
 RELEASED_SCHEDULES = [
     *("random", "round_robin", "energy", "geometry", "all", "worst_case", "exhaustive")
 ]
@@ -62,6 +63,15 @@ STUDIES = {
         for name in ("constant", "uniform", "exponential")
     },
     "space": {"designs": [{"vectors": SPACE}], "active": 4, "link": {"loss": 0.1}},
+    **{
+        f"estimator {name}": {"estimator": name, "signal": "random_walk", "active": 5} | UNEQUAL
+        for name in ("least_squares", "weighted", "exclusion", "kalman")
+    },
+    "corruption bias": {"corruption": {"model": "bias", "size": 2}},
+    "corruption stuck": {"corruption": "stuck"},
+    "corruption outliers": {"corruption": {"model": "outliers", "rate": 0.1, "size": 2}},
+    "harvest": {"energy": BATTERIES | {"harvest": {"power": 0.0625}, "restart": 0.125}},
+    "sample": {"rounds": 10**6, "sample": 50, "energy": {"battery": 10**5, "per_reading": 1}},
     "long blocks": {"rounds": 12_000, "replications": 1},
 }
 FIGURES = [
@@ -82,8 +92,10 @@ def figures(name, engine):
     return found
 
 
-@pytest.mark.parametrize("engine", ["batch", "event"])
-@pytest.mark.parametrize("name", STUDIES)
+@pytest.mark.parametrize(
+    ("name", "engine"),
+    [(n, e) for n in STUDIES for e in ("batch", "event") if (n, e) != ("sample", "event")],
+)
 def test_a_seeded_study_keeps_its_figures(here, name, engine):
     expected = json.loads(PINNED.read_text("utf-8"))[name]
     found, study = figures(name, engine), expected.pop("study")

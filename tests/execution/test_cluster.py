@@ -107,6 +107,10 @@ def after_the_first_result(monkeypatch, act):
 def test_a_cluster_gives_the_same_results_and_survives_losing_a_worker(
     cluster, here, monkeypatch, users_scheduler
 ):
+    class Halves:
+        def estimate(self, state):
+            return state.vectors.T @ state.readings / 2
+
     (here / "x.csv").write_text("u,v\n1,2\n3,4\n")
     config = CONFIG | {"signal": {"file": "x.csv"}}
     expected = kofn.run(config, workers=1, quiet=True).summary
@@ -122,6 +126,7 @@ def test_a_cluster_gives_the_same_results_and_survives_losing_a_worker(
 
         # The workers have no copy of this module.
         mine = {"config": CONFIG | {"replications": 2}, "scheduler": users_scheduler(2)}
+        mine["estimator"] = Halves()
         there, local = kofn.run(**mine, cluster=cluster.client), kofn.run(**mine, workers=1)
         assert_frame_equal(there.summary, local.summary, check_exact=True)
 

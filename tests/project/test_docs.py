@@ -36,7 +36,8 @@ def test_the_page_runs_from_top_to_bottom(command, here, name):
             (here / title).write_text(body, "utf-8")
         elif language == "yaml":
             (here / "block.yaml").write_text(body, "utf-8")
-            assert not kofn.run("block.yaml").failed
+            assert not kofn.run("block.yaml", out="block", overwrite=True).failed
+            assert command("report", "block").status == 0
         elif language == "python":
             exec(body, namespace)
         elif language == "console":

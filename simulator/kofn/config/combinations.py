@@ -7,6 +7,8 @@ from kofn.config.designs import Given, Recipe
 from kofn.config.keys import Config
 from kofn.model.model import Model
 
+_LONG = 10**6  # rounds
+
 
 def findings(config: Config, has_scheduler: bool) -> Iterator[Finding]:
     """`has_scheduler` says that a user's own object chooses who wakes."""
@@ -27,6 +29,14 @@ def findings(config: Config, has_scheduler: bool) -> Iterator[Finding]:
         yield Finding(("max_rmse",), message)
     if config.active < config.dimension and estimator.has_memory:
         yield from _too_few_for_a_subset(config)
+    plans_anew = config.schedule in ("geometry", "worst_case", "exhaustive")
+    has_restart = config.energy is not None and config.energy.restart is not None
+    if config.harvests and plans_anew and not has_restart and config.rounds > _LONG:
+        message = (
+            f"({config.schedule}) plans anew whenever a sensor switches off or on, which is very "
+            "slow if batteries stay near empty. Add energy.restart, such as 10%."
+        )
+        yield Finding(("schedule",), message, ("energy", "rounds"), is_error=False)
     if config.is_sampled and (cause := needs_every_round(config, has_scheduler)):
         message = f"skips rounds, but {cause}. Remove one of them."
         yield Finding(("sample",), message, ("rounds",))

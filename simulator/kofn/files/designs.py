@@ -214,6 +214,13 @@ def _check(table: Table, reading: Reading, dimension: int | None, positions: boo
             raise table.error("angles do not give positions. Give coordinates, such as x, y.")
         return
     if (zero := np.flatnonzero(~vectors.any(axis=1))).size:
+        if not table.header and not reading.convention and vectors.shape[1] <= 2:
+            hint += (
+                " If the numbers are coordinates, one to a line, give the dimension with -m."
+                if vectors.shape[1] == 1
+                else " If they are angles, name the columns, as in --columns azimuth_deg,"
+                "inclination_deg."
+            )
         rows = listed(map(table.row_place, zero[:6].tolist()), 5)
         if len(zero) > 5:
             rows = f"all {len(zero):,} zero rows"

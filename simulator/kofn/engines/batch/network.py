@@ -96,7 +96,7 @@ class Network:
             batteries=batteries,
             used=np.zeros(count, np.int64),
             living=np.zeros(count, bool),
-            pool=np.zeros(count, np.int64),
+            queue=np.zeros(count, np.int64),
             keys=np.zeros(count),
             generator=np.zeros(4, np.uint64),
             timeline=np.zeros((TIMELINE_BINS, 4 + model.harvests)),
@@ -110,7 +110,7 @@ class Network:
         self._full = np.full(count, math.inf)
         if len(batteries):
             self._full = charges(batteries, self.sensors.used, 0)
-        self._fresh = fresh = np.zeros(1, STATUS)
+        fresh = np.zeros(1, STATUS)
         fresh["rule"], fresh["active"], fresh["slots"] = (
             self.schedule.rule,
             model.active,
@@ -119,6 +119,7 @@ class Network:
         fresh["needed"], fresh["floor"], fresh["last"] = model.needed, floor, -1
         fresh["leaks_differ"] = (batteries[:, LEAK] != batteries[:1, LEAK]).any()
         fresh["first_death"] = fresh["half_dead"] = fresh["lifetime"] = math.nan
+        self._fresh = fresh.view(np.int64)
 
     def start(self, streams: Streams, spacing: int = 0, purpose: str = "schedule") -> None:
         """Begin a replication.
@@ -132,8 +133,9 @@ class Network:
         self.health.reset()
         model.failures.start(self.health, streams)
         sensors.used.fill(0)
-        self._fresh["shift"] = self.status["shift"]
-        sensors.status[:] = self._fresh
+        shift = self.status["shift"]
+        sensors.status.view(np.int64)[:] = self._fresh  # far quicker than field by field
+        self.status["shift"] = shift
         self._is_planned = self.schedule.rule in (TABLE, NEXT_SUBSET)
         if self._is_planned:
             self.schedule.start(streams)
@@ -157,9 +159,9 @@ class Network:
         """Take in what has changed by round `now`. False if the replication is over."""
         if now >= self._next_event:
             env = self.health.env
-            while env.peek() <= now:
+            while (next_event := env.peek()) <= now:
                 env.step()
-            self._next_event = min(env.peek(), self.model.rounds)
+            self._next_event = min(next_event, self.model.rounds)
             if now == self.model.rounds:
                 return False
             self._may_have_changed |= self.health.changed
@@ -182,7 +184,7 @@ class Network:
         status["changed"] = False
         if self._is_planned:
             self.schedule.living_changed()
-            self._alive = self.sensors.pool[: status["alive"]]
+            self._alive = self.sensors.queue[: status["alive"]]
             self._until = now if len(self._alive) > self.awake.shape[1] else math.inf
 
     def _charges(self, now: int) -> Floats:

@@ -74,17 +74,17 @@ def _count_at_random(sensors: Sensors, room: Scratch, rounds: int) -> None:
             joined = binomial(sensors.generator, needing[j], j / left)
             needing[j] -= joined
             needing[j - 1] += joined
-            room.extra[sensors.pool[place]] += joined
+            room.extra[sensors.queue[place]] += joined
 
 
 @helper
 def _count_by_charge(sensors: Sensors, charge: Charge | None, room: Scratch, rounds: int) -> None:
     """At equal costs the fullest are drawn down to a common line, each by at most one a round."""
-    status, pool, keys, extra = sensors.status[0], sensors.pool, sensors.keys, room.extra
-    cost = sensors.batteries[pool[0], COST] if len(sensors.batteries) else 1.0
+    status, queue, keys, extra = sensors.status[0], sensors.queue, sensors.keys, room.extra
+    cost = sensors.batteries[queue[0], COST] if len(sensors.batteries) else 1.0
     low, high, wanted = math.inf, -math.inf, rounds * status.slots
     for place in range(status.alive):
-        keys[place] = rank_key(sensors, charge, pool[place], NONE, NONE) / cost
+        keys[place] = rank_key(sensors, charge, queue[place], NONE, NONE) / cost
         low, high = min(low, keys[place] - rounds - 1), max(high, keys[place])
     while high - low > 0.5 and low < (low + high) / 2 < high:
         line, total = (low + high) / 2, 0
@@ -92,18 +92,18 @@ def _count_by_charge(sensors: Sensors, charge: Charge | None, room: Scratch, rou
             total += int(min(max(keys[place] - line, 0.0), rounds))
         low, high = (line, high) if total >= wanted else (low, line)
     for place in range(status.alive):
-        extra[pool[place]] = int(min(max(keys[place] - high - 0.25, 0.0), rounds))
-        wanted -= extra[pool[place]]
-        keys[place] = rank_key(sensors, charge, pool[place], extra[pool[place]], NONE)
+        extra[queue[place]] = int(min(max(keys[place] - high - 0.25, 0.0), rounds))
+        wanted -= extra[queue[place]]
+        keys[place] = rank_key(sensors, charge, queue[place], extra[queue[place]], NONE)
     for _ in range(wanted):  # the last few, by the schedule's own order
         best = -1
         for place in range(status.alive):
-            if extra[pool[place]] < rounds and (
-                best < 0 or (keys[place], pool[best]) > (keys[best], pool[place])
+            if extra[queue[place]] < rounds and (
+                best < 0 or (keys[place], queue[best]) > (keys[best], queue[place])
             ):
                 best = place
-        extra[pool[best]] += 1
-        keys[best] = rank_key(sensors, charge, pool[best], extra[pool[best]], NONE)
+        extra[queue[best]] += 1
+        keys[best] = rank_key(sensors, charge, queue[best], extra[queue[best]], NONE)
     status.heaped = 0
 
 
@@ -117,7 +117,7 @@ def _count(
         extra[i] = 0
     if status.alive <= status.slots:
         for place in range(status.alive):
-            extra[sensors.pool[place]] = rounds
+            extra[sensors.queue[place]] = rounds
     elif status.rule == RANDOM:
         _count_at_random(sensors, room, rounds)
     elif status.rule == MOST_CHARGE:
@@ -129,7 +129,7 @@ def _count(
                 extra[turns.rows[row, slot]] += cycles
     else:
         for place in range(status.alive):
-            extra[sensors.pool[place]] = rounds * status.slots // status.alive
+            extra[sensors.queue[place]] = rounds * status.slots // status.alive
 
 
 @helper
@@ -149,7 +149,7 @@ def _take(sensors: Sensors, charge: Charge | None, room: Scratch, rounds: int) -
         elif len(batteries) and room.extra[i]:
             status.horizon = min(status.horizon, last_round(batteries, i, sensors.used[i]))
     if status.rule == ROUND_ROBIN and status.alive > status.slots:
-        status.last = sensors.pool[(status.next or status.alive) - 1]
+        status.last = sensors.queue[(status.next or status.alive) - 1]
     status.stepped += 16
 
 
@@ -166,9 +166,9 @@ def settle_owed(sensors: Sensors, turns: Turns, room: Scratch) -> None:
 @helper
 def _drain_alike(sensors: Sensors, room: Scratch, is_recharged: bool) -> bool:
     """Whether the living have one cost above 0, and one gain or leak."""
-    batteries, pool = sensors.batteries, sensors.pool
+    batteries, queue = sensors.batteries, sensors.queue
     for place in range(sensors.status[0].alive if len(batteries) else 0):
-        i, first = pool[place], pool[0]
+        i, first = queue[place], queue[0]
         if not 0 < batteries[i, COST] == batteries[first, COST]:
             return False
         if room.gain[i] != room.gain[first] if is_recharged else sensors.status[0].leaks_differ:
@@ -183,7 +183,7 @@ def _skip_at_random(sensors: Sensors, turns: Turns, room: Scratch, now: int, sto
     if now >= status.safe_until:
         span = min(status.horizon - now, _FOREVER)
         for place in range(status.alive if len(batteries) else 0):
-            i = sensors.pool[place]
+            i = sensors.queue[place]
             cost, leak = batteries[i, COST], batteries[i, LEAK]
             spare = batteries[i, CAPACITY] - (sensors.used[i] + 1) * cost - now * leak
             span = min(span, spare / (cost + leak) - 1) if cost > 0 else span
@@ -261,11 +261,11 @@ def _skip_by_charge(
     """The schedule `energy`: a common line while no battery can fill up, or else a cycle."""
     status, batteries, level = sensors.status[0], sensors.batteries, charge.level
     if _drain_alike(sensors, room, True):
-        gain, cost = room.gain[sensors.pool[0]], batteries[sensors.pool[0], COST]
+        gain, cost = room.gain[sensors.queue[0]], batteries[sensors.queue[0], COST]
         fullest, smallest = 0.0, math.inf
         for place in range(status.alive):
-            fullest = max(fullest, level[sensors.pool[place]])
-            smallest = min(smallest, batteries[sensors.pool[place], CAPACITY])
+            fullest = max(fullest, level[sensors.queue[place]])
+            smallest = min(smallest, batteries[sensors.queue[place], CAPACITY])
         # The fullest battery rises no faster than the mean, give or take a reading.
         headroom = smallest - fullest - 2 * (cost + gain) if gain > 0 else math.inf
         rise = gain - cost * status.slots / status.alive
@@ -305,7 +305,7 @@ def _margins(
     status, batteries, before, after = sensors.status[0], sensors.batteries, 0.0, 0.0
     share, known = status.slots / max(status.alive, 1), math.nan
     for place in range(status.alive if share < 1 else 0):
-        i = sensors.pool[place]
+        i = sensors.queue[place]
         paid = room.gain[i] / batteries[i, COST]  # the share of rounds that the gain pays for
         if not 0 < paid < 1 or paid == known:
             continue

@@ -28,9 +28,9 @@ STATUS = np.dtype(
         ("first_death", np.float64),
         ("half_dead", np.float64),
         ("lifetime", np.float64),
-        ("next", np.int64),  # round robin: the place in the pool that wakes next
+        ("next", np.int64),  # round robin: the place in the queue that wakes next
         ("last", np.int64),  # and the sensor that woke last
-        ("heaped", np.int64),  # most charge: how many of the pool are in order as a heap
+        ("heaped", np.int64),  # most charge: how many of the queue are in order as a heap
         ("owed", np.int64),  # skipped rounds whose readings are not yet shared out
         ("safe_until", np.int64),  # the round up to which that can wait, as nobody can die
         ("stepped", np.int64),  # rounds that were run one by one since Python last looked
@@ -49,7 +49,7 @@ class Sensors(NamedTuple):
     batteries: Floats  # see `Energy.table`; no rows if energy has no limit
     used: Ints  # readings taken
     living: Flags
-    pool: Ints  # the living sensors' indices come first
+    queue: Ints  # the living sensors' indices come first
     keys: Floats  # the charge of each place in the heap
     generator: State  # (4,): the schedule's stream
     timeline: Floats  # as in `Totals`, without ESTIMATES and ERRORS

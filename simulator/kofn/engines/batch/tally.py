@@ -38,13 +38,19 @@ class Tally:
         )
         self.rows = np.full((designs, len(replications), len(COLUMNS) + len(self.counted)), np.nan)
         self.trace_values = [outcome.new_trace_values(model, self.first) for _ in setup.arrays]
+        self._own_sums = (  # those that start again in each replication
+            self.scores.counts[:, : scoring.SAMPLE_ROOM + 1],
+            self.scores.figures[:, : scoring.TRACES + 1],
+            self.scores.counted,
+        )
         self.shift = self.readings = self.lost = 0
 
     def start(self, replication: int) -> None:
         self.row = replication - self.first
-        self.scores.counts[:, : scoring.SAMPLE_ROOM + 1] = (0, 0, 0, SAMPLES // (replication + 1))
-        self.scores.figures[:, : scoring.TRACES + 1] = 0
-        self.scores.counted.fill(0)
+        for sums in self._own_sums:
+            sums.fill(0)
+        if replication < SAMPLES:
+            self.scores.counts[:, scoring.SAMPLE_ROOM] = SAMPLES // (replication + 1)
         self.measured = self.represented = self.sent = 0
 
     def _widen_timeline(self) -> None:

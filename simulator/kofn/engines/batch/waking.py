@@ -42,7 +42,12 @@ def joules_left(full: Floats, batteries: Floats, used: Ints, now: int, out: Floa
 @jit
 def find_living(sensors: Sensors, charge: Charge | None, now: int) -> None:
     """Bring the status up to round `now`. If the living have changed, list them in order."""
-    status, living, pool, count = sensors.status[0], sensors.living, sensors.pool, len(sensors.used)
+    status, living, queue, count = (
+        sensors.status[0],
+        sensors.living,
+        sensors.queue,
+        len(sensors.used),
+    )
     alive = possible = 0
     horizon, changed = math.inf, now == 0
     for i in range(count):
@@ -65,7 +70,7 @@ def find_living(sensors: Sensors, charge: Charge | None, now: int) -> None:
         return
     listed = passed = 0
     for i in range(count):
-        pool[listed] = i
+        queue[listed] = i
         listed += living[i]
         passed += living[i] and i <= status.last
     status.changed, status.heaped, status.next = True, 0, passed if passed < alive else 0
@@ -92,11 +97,11 @@ def rank_key(sensors: Sensors, charge: Charge | None, sensor: int, extra: int, n
 
 @helper
 def _most_charge(sensors: Sensors, charge: Charge | None, now: int, awake: Ints, row: int) -> None:
-    """The pool is a heap with the most charge on top. Ties go to the lower index.
+    """The queue is a heap with the most charge on top. Ties go to the lower index.
 
     A common drain never changes the order, so only the last round's sensors need to go back in.
     """
-    status, heap, keys = sensors.status[0], sensors.pool, sensors.keys
+    status, heap, keys = sensors.status[0], sensors.queue, sensors.keys
     alive, is_stale = status.alive, status.leaks_differ or charge is not None
     for size in range(0 if is_stale else status.heaped, alive):
         i, at = heap[size], size
@@ -162,7 +167,12 @@ def step(
     They go into `awake` from `row` on, or all into its row if it has only one. An empty slot
     holds N. It stops early after a round that a battery may not outlast.
     """
-    status, pool, used, batteries = sensors.status[0], sensors.pool, sensors.used, sensors.batteries
+    status, queue, used, batteries = (
+        sensors.status[0],
+        sensors.queue,
+        sensors.used,
+        sensors.batteries,
+    )
     generator, table, position = sensors.generator, turns.rows, turns.position
     nobody, slots, alive, horizon = len(used), awake.shape[1], status.alive, status.horizon
     rule, now = status.rule if alive > slots else EVERYONE, first
@@ -171,23 +181,23 @@ def step(
         if rule == RANDOM:  # the first K steps of a Fisher-Yates shuffle
             for slot in range(slots):
                 other = np.uint64(slot + int(uniform(generator) * (alive - slot)))
-                chosen = pool[other]
-                pool[other] = pool[slot]
-                pool[slot] = awake[row, slot] = chosen
+                chosen = queue[other]
+                queue[other] = queue[slot]
+                queue[slot] = awake[row, slot] = chosen
         elif rule == ROUND_ROBIN:
             for slot in range(slots):
-                status.last = awake[row, slot] = pool[status.next]
+                status.last = awake[row, slot] = queue[status.next]
                 status.next = status.next + 1 if status.next + 1 < alive else 0
         elif rule == MOST_CHARGE:
             _most_charge(sensors, charge, now, awake, row)
         elif rule == NEXT_SUBSET:
             for slot in range(slots):
-                awake[row, slot] = pool[table[0, slot]]
+                awake[row, slot] = queue[table[0, slot]]
             _next_subset(table, alive)
         elif rule == EVERYONE:
             filled = alive
             for slot in range(slots):
-                awake[row, slot] = pool[slot] if slot < filled else nobody
+                awake[row, slot] = queue[slot] if slot < filled else nobody
                 if status.rule == RANDOM:  # every round has its own K numbers
                     uniform(generator)
         else:

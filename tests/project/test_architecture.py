@@ -1,0 +1,45 @@
+"""The tree is as docs/architecture.md says, and its worked example works."""
+
+import ast
+import re
+import runpy
+from pathlib import Path
+
+import pytest
+
+import kofn
+from kofn.model.estimators.registry import ESTIMATORS
+
+ROOT = Path(__file__).parents[2]
+PAGE = (ROOT / "docs" / "architecture.md").read_text("utf-8")
+PACKAGES = sorted(path.parent for path in (ROOT / "simulator" / "kofn").glob("*/**/__init__.py"))
+
+
+@pytest.mark.parametrize("package", PACKAGES, ids=lambda path: path.name)
+def test_a_package_is_small_and_says_what_it_is_for(package):
+    assert len(list(package.glob("*.py"))) <= 15
+    assert ast.get_docstring(ast.parse((package / "__init__.py").read_text("utf-8")))
+    assert package.parent.name == "tables" or f"{package.name}/" in PAGE
+
+
+def test_the_event_engine_is_short_and_uses_nothing_private_of_simpy():
+    source = "".join(
+        p.read_text("utf-8") for p in (ROOT / "simulator/kofn/engines/event").glob("*.py")
+    )
+    assert source.count("\n") <= 450
+    assert not re.search(r"(?<!self)(?<!super\(\))\._\w|numba", source)
+
+
+def test_a_new_estimator_is_one_file_and_a_registry_line(
+    here, monkeypatch, no_figures, study, command, engine
+):
+    Path("ridge.py").write_text(re.search(r'title="ridge.py"\n(.*?)```', PAGE, re.S)[1], "utf-8")
+    monkeypatch.setitem(ESTIMATORS, "ridge", runpy.run_path("ridge.py")["Ridge"])
+    keys = {"designs": [{"vectors": [[1, 0], [0, 1]]}], "sensors": 2, "active": 2}
+    results = study(
+        {"engine": engine, "out": "kept"}, estimator="ridge", noise={"sigma": 0},
+        signal={"model": "constant", "value": [3, 4]}, sweep={"estimator.penalty": [1, 4]}, **keys,
+    )  # fmt: skip
+    assert list(results.summary.mse) == pytest.approx([25 / 4, 16])  # x shrinks by 1 + penalty
+    assert kofn.load("kept").summary.equals(results.summary)
+    assert command("report", "kept").status == 0
