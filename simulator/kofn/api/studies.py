@@ -1,5 +1,6 @@
 """Running, planning and reporting studies."""
 
+import contextlib
 import os
 from pathlib import Path
 from typing import Any
@@ -76,23 +77,32 @@ def plan(
     *,
     max_rmse: float,
     min_lifetime: float | str,
+    reliability: float | str | None = None,
+    rmse_of: str = "worst_subset",
     max_outages: float | str | None = None,
     max_sensors: int = limits.PLANNED_SENSORS,
     out: Folder | None = None,
     overrides: Overrides = (),
+    workers: int | None = None,
     overwrite: bool = False,
     quiet: bool = False,
 ) -> Plan:
     """Find the fewest sensors that meet a limit on the error and live long enough.
 
     Args:
-        config: As for `run`. The plan chooses `sensors`, `active`, `designs` and `rounds` itself.
-        max_rmse: The largest RMSE allowed for the worst K sensors, in the signal's units.
-        min_lifetime: The mean life demanded: seconds, or text such as "2 years".
+        config: As for `run`. The plan chooses `sensors`, `active`, `rounds` and the design itself,
+            within any mounting limits under `designs`.
+        max_rmse: The largest RMSE allowed, in the signal's units.
+        min_lifetime: The life demanded: seconds, or text such as "2 years".
+        reliability: The share of networks that must live that long: 0.9 or "90%". Without it,
+            the demand is on the mean life.
+        rmse_of: What `max_rmse` limits: "worst_subset" of any K sensors, the worst of the
+            "used_subsets" that the schedule wakes, or "all_rounds" together.
         max_outages: On a lossy link, the largest share of rounds with no estimate: 0.01 or "1%".
         max_sensors: The largest N to consider.
         out: A folder for the design and for the study that confirms it.
         overrides: Values that replace the config's, by dotted key.
+        workers: The number of processes. By default all cores, if the work is long enough to gain.
         overwrite: Whether to replace another study in `out`.
         quiet: Whether to keep progress and notes off standard error.
 
@@ -114,9 +124,16 @@ def plan(
         >>> found.sensors, found.active, found.lifetime
         (3, 2, 150.0)
     """
-    options = Options(out, overwrite=overwrite)
+    options = Options(out, workers=workers, overwrite=overwrite)
+    wanted = read_demands(
+        max_rmse=max_rmse,
+        rmse_of=rmse_of,
+        min_lifetime=min_lifetime,
+        reliability=reliability,
+        max_outages=max_outages,
+        max_sensors=max_sensors,
+    )
     with Console() as console:
-        wanted = read_demands(max_rmse, min_lifetime, max_outages, max_sensors)
         return make_plan(config, overrides, wanted, options, Monitor() if quiet else console)
 
 
@@ -150,16 +167,19 @@ def make_plan(
 ) -> Plan:
     """`plan`, for checked demands: simulate the candidates in turn until one is confirmed."""
     monitor.progress("Reading the config")
-    planner = Planner(config, overrides, wanted, monitor)
-    for candidate in planner.candidates():
-        study = planner.study(candidate)
-        with executed(study, options, monitor, planner.identity) as results:
-            if found := confirmed(planner, candidate, results):
-                command = study.arguments and f"kofn plan {study.arguments} {wanted.flags}"
-                results.manifest.update(plan=found.figures(), command=command)
-                _write(results, monitor)
-                return found
-    return refused(planner)
+    with contextlib.closing(
+        Planner(config, overrides, wanted, options.workers, monitor)
+    ) as planner:
+        for candidate in planner.candidates():
+            study = planner.study(candidate)
+            planner.close()  # the study starts workers of its own
+            with executed(study, options, monitor, planner.config.identity) as results:
+                if found := confirmed(planner, results):
+                    command = study.arguments and f"kofn plan {study.arguments} {wanted.flags}"
+                    results.manifest.update(plan=found.figures(), command=command)
+                    _write(results, monitor)
+                    return found
+        return refused(planner)
 
 
 def report(folder: Path) -> Results:

@@ -25,6 +25,9 @@ Out = Annotated[
 Settings = Annotated[
     list[str] | None, Option("--set", metavar="KEY=VALUE", help="Override a key. May be repeated.")
 ]
+Workers = Annotated[
+    int | None, Option(metavar="N", help="Processes. Default: all cores, if the study gains.")
+]
 Overwrite = Annotated[bool, Option("--overwrite", help="Replace kofn's own files in the folder.")]
 
 
@@ -40,9 +43,7 @@ def run(
     out: Out = None,
     settings: Settings = None,
     engine: Annotated[str, Option(metavar="NAME", help="auto, event or batch.")] = "auto",
-    workers: Annotated[
-        int | None, Option(metavar="N", help="Processes. Default: all cores, if the study gains.")
-    ] = None,
+    workers: Workers = None,
     cluster: Annotated[str | None, Option(metavar="ADDRESS", help="A Dask scheduler.")] = None,
     overwrite: Overwrite = False,
     quiet: Quiet = False,
@@ -66,8 +67,20 @@ def run(
 
 def plan(
     config: Config,
-    max_rmse: Annotated[str, Option(metavar="E", help="The limit for the worst K sensors.")],
+    max_rmse: Annotated[str, Option(metavar="E", help="The limit, in the signal's units.")],
     min_lifetime: Annotated[str, Option(metavar="T", help="Such as 2 years, or seconds.")],
+    reliability: Annotated[
+        str | None,
+        Option(
+            metavar="P",
+            help="The share of networks that must live that long, such as 90%. "
+            "Without it, the mean life must.",
+        ),
+    ] = None,
+    rmse_of: Annotated[
+        str,
+        Option(metavar="WHAT", help="What is limited: worst_subset, used_subsets or all_rounds."),
+    ] = "worst_subset",
     max_outages: Annotated[
         str | None,
         Option(
@@ -79,6 +92,7 @@ def plan(
     ] = limits.PLANNED_SENSORS,
     out: Out = None,
     settings: Settings = None,
+    workers: Workers = None,
     overwrite: Overwrite = False,
     as_json: Json = False,
     quiet: Quiet = False,
@@ -90,8 +104,15 @@ def plan(
         from kofn.planner.demands import read_demands
         from kofn.report.design_text import strict_json
 
-        wanted = read_demands(max_rmse, min_lifetime, max_outages, max_sensors)
-        options = Options(out, _RESULTS, overwrite=overwrite)
+        wanted = read_demands(
+            max_rmse=max_rmse,
+            rmse_of=rmse_of,
+            min_lifetime=min_lifetime,
+            reliability=reliability,
+            max_outages=max_outages,
+            max_sensors=max_sensors,
+        )
+        options = Options(out, _RESULTS, workers=workers, overwrite=overwrite)
         found = make_plan(config, settings or (), wanted, options, console)
     folder = found.results.folder if found.results else None
     if as_json:

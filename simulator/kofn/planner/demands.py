@@ -6,20 +6,37 @@ from dataclasses import dataclass
 from kofn.base import limits
 from kofn.base.errors import InputError
 from kofn.base.shell import command_line
+from kofn.base.text import canonical, quote, suggestion
 from kofn.geometry.checks import check_number, check_whole
 from kofn.settings import quantities
 
 ROUNDING = 1 + 1e-9
+"""A figure that misses a demand by less than this factor meets it."""
+WORST_SUBSET, USED_SUBSETS, ALL_ROUNDS = RMSE_OF = ("worst_subset", "used_subsets", "all_rounds")
 
 
 @dataclass(frozen=True)
 class Demands:
+    """The checked options of `kofn.plan`.
+
+    Attributes:
+        max_rmse: In the signal's units.
+        rmse_of: What `max_rmse` limits: one of RMSE_OF.
+        min_lifetime: In seconds.
+        reliability: The share of networks that must reach `min_lifetime`, or None if it is the
+            mean life that must.
+        max_outages: The share of rounds that may have no estimate, or None for any.
+        max_sensors: The largest N to consider.
+        flags: All these as options of `kofn plan`, for the command that repeats the plan.
+    """
+
     max_rmse: float
+    rmse_of: str
     min_lifetime: float
+    reliability: float | None
     max_outages: float | None
     max_sensors: int
     flags: str
-    """The demands as options of `kofn plan`, for the command that repeats the plan."""
 
 
 def _positive(flag: str, read: Callable[[object], float], value: object) -> float:
@@ -32,24 +49,44 @@ def _positive(flag: str, read: Callable[[object], float], value: object) -> floa
     return number
 
 
-def read_demands(rmse: object, lifetime: object, outages: object, sensors: int) -> Demands:
-    check_whole("--max-sensors", sensors, 1)
-    check_number("--max-sensors", sensors, 1, limits.SIMULATED_SENSORS)
-    flags = ["--max-rmse", rmse, "--min-lifetime", lifetime]
-    if sensors != limits.PLANNED_SENSORS:
-        flags += ["--max-sensors", sensors]
-    share = None
-    if outages is not None:
-        share = _positive("--max-outages", quantities.fraction, outages)
-        if not 1e-4 <= share < 1:
-            raise InputError(
-                f"--max-outages is {share:g}. Give from 0.01% to under 100%, as in 1%."
-            )
-        flags += ["--max-outages", outages]
+def _share(flag: str, value: object, example: str) -> float | None:
+    if value is None:
+        return None
+    share = _positive(flag, quantities.fraction, value)
+    if not 1e-4 <= share < 1:
+        raise InputError(f"{flag} is {share:g}. Give from 0.01% to under 100%, as in {example}.")
+    return share
+
+
+def read_demands(
+    *,
+    max_rmse: object,
+    rmse_of: object,
+    min_lifetime: object,
+    reliability: object,
+    max_outages: object,
+    max_sensors: int,
+) -> Demands:
+    """Check the options as the user typed them. Raises InputError, which names the flag."""
+    check_whole("--max-sensors", max_sensors, 1)
+    check_number("--max-sensors", max_sensors, 1, limits.SIMULATED_SENSORS)
+    measure = canonical(str(rmse_of))
+    if measure not in RMSE_OF:
+        raise InputError(f"--rmse-of {quote(rmse_of)} is not known. {suggestion(measure, RMSE_OF)}")
+    typed = {
+        "--max-rmse": max_rmse,
+        "--min-lifetime": min_lifetime,
+        "--max-sensors": None if max_sensors == limits.PLANNED_SENSORS else max_sensors,
+        "--max-outages": max_outages,
+        "--reliability": reliability,
+        "--rmse-of": None if measure == WORST_SUBSET else measure,
+    }
     return Demands(
-        max_rmse=_positive("--max-rmse", quantities.number, rmse),
-        min_lifetime=_positive("--min-lifetime", quantities.seconds, lifetime),
-        max_outages=share,
-        max_sensors=sensors,
-        flags=command_line(flags),
+        max_rmse=_positive("--max-rmse", quantities.number, max_rmse),
+        rmse_of=measure,
+        min_lifetime=_positive("--min-lifetime", quantities.seconds, min_lifetime),
+        reliability=_share("--reliability", reliability, "90%"),
+        max_outages=_share("--max-outages", max_outages, "1%"),
+        max_sensors=max_sensors,
+        flags=command_line([w for pair in typed.items() if pair[1] is not None for w in pair]),
     )

@@ -1,111 +1,228 @@
-"""How many sensors live long enough, found by simulating their lives alone."""
+"""Whether N sensors with K awake live long enough: by an exact law, or by simulating lives."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from kofn import geometry
 from kofn.base import limits
+from kofn.base.arrays import Floats
 from kofn.base.errors import InputError
-from kofn.base.monitor import Monitor
-from kofn.config.keys import Config
-from kofn.engines.simulate import lifetimes
-from kofn.execution import cost
 from kofn.model.energy import CAPACITY, COST, LEAK
-from kofn.model.model import Setup
-from kofn.planner.demands import ROUNDING, Demands
-from kofn.results import statistics
-from kofn.results.average import is_mortal
-from kofn.results.evaluated import sensor_array
-from kofn.settings.quantities import duration
+from kofn.model.model import Model
+from kofn.planner.binomial import BinomialLaw, binomial_law
+from kofn.planner.bisection import first_passing
+from kofn.planner.config import HORIZON, PlanConfig
+from kofn.planner.demands import ROUNDING
+from kofn.planner.trials import Trials
+from kofn.results.average import mean_life
+from kofn.results.statistics import CONFIDENCE, share_at_least
+from kofn.results.theory import is_mortal
+from kofn.results.unseen.lifetimes import life_is_random
 
-_HORIZON = 4  # lives are followed to this many times the demand
 _FIRST_LOOK = 40  # replications, where failures make lives vary widely
+_FEWEST = 3  # and where only the schedule does
 _MOST_REPLICATIONS = 4000
 _CLOSE_CALL_SECONDS = 20  # the estimated work that one close call may add
 _CLEAR = 1.5  # times the 95% interval's reach, since each further look is another chance to err
-_USUAL_TRIALS = 4
+_MOST_LOOKS = 8  # at a share, which divide the 5% chance of a wrong answer between them
+_LOOK_CONFIDENCE = 1 - (1 - CONFIDENCE) / _MOST_LOOKS
+_LONGEST_HORIZON = HORIZON**7  # times the demand
+_MOST_FOR_A_SHARE = 100_000  # replications at the first look
+
+
+class Battery(NamedTuple):
+    """One sensor's energy, in J. Without batteries the capacity is infinite."""
+
+    capacity: float
+    reading: float
+    sleep: float  # in a round
+    harvest: float  # in a round, on average
+
+
+def battery_of(config: PlanConfig) -> Battery:
+    """What each of a plan's sensors holds, spends and gains."""
+    energy, period = config.config.energy, config.config.period
+    if energy is None:
+        return Battery(math.inf, 0.0, 0.0, 0.0)
+    row, supply = energy.table(1, period)[0], energy.supply(1, period, config.cell.harvest_series)
+    harvest = float(supply.gain[0] * supply.profile.mean() * period) if supply else 0.0
+    return Battery(float(row[CAPACITY]), float(row[COST]), float(row[LEAK]), harvest)
+
+
+class LifeTrial(NamedTuple):
+    """The answer for one N and K, and how much simulation it took."""
+
+    is_enough: bool
+    rounds: int
+    replications: int = 0
+    is_close: bool = False
+    """Whether it was too close to call, and so counts as not enough."""
 
 
 class LifetimeSearch:
-    def __init__(self, config: Config, demands: Demands, monitor: Monitor) -> None:
-        self.config, self.demands, self.monitor = config, demands, monitor
-        if is_mortal(config) and demands.min_lifetime * ROUNDING < config.period:
-            raise InputError(
-                f"--min-lifetime is {duration(demands.min_lifetime)}, less than one period. "
-                'Give its unit, as in "2 years".'
-            )
-        self.needed = math.ceil(demands.min_lifetime / config.period / ROUNDING)
-        if self.needed * _HORIZON >= limits.ROUNDS:
-            raise InputError(
-                "That lifetime is too many rounds. Shorten it, or lengthen the period."
-            )
-        self.rounds = self.needed * _HORIZON + 1 if is_mortal(config) else 100_000
-        self.replications: dict[tuple[int, int], int] = {}
-        """How many it took to decide each (N, K)."""
-        self.is_doubtful = False
-        """Whether some N was too close to call, and was counted as too few."""
-        self._answers: dict[tuple[int, int], bool] = {}
+    """Tests sizes against the demanded life, each at most once.
 
-    def is_long_enough(self, life: float, low: float) -> bool:
-        """The mean life must meet the demand at the low end of its interval."""
-        return (life if math.isnan(low) else low) * ROUNDING >= self.demands.min_lifetime
+    Attributes:
+        close_calls: The N of each size that was too close to call.
+    """
+
+    def __init__(self, config: PlanConfig, trials: Trials) -> None:
+        self.config, self.demands, self.trials = config, config.demands, trials
+        self.battery = battery_of(config)
+        self.close_calls: set[int] = set()
+        self._answers: dict[tuple[int, int], LifeTrial] = {}
 
     def lasts(self, sensors: int, active: int) -> bool:
-        if is_mortal(self.config) and (sensors, active) not in self._answers:
-            self._answers[sensors, active] = self._simulate(sensors, active)
-        return self._answers.get((sensors, active), True)
+        return self.trial(sensors, active).is_enough
 
-    def _simulate(self, sensors: int, active: int) -> bool:
-        """Replications double for as long as the demand lies near their interval."""
-        sizes = {"sensors": sensors, "active": active, "rounds": self.rounds}
-        model, demand = self.config.model_copy(update=sizes), self.demands.min_lifetime
-        vectors = geometry.design_vectors(sensors, active, model.dimension, method="random")
-        setup = Setup(model, (sensor_array(vectors, model),))
-        count = 3 if model.failures.model == "none" else max(model.replications, _FIRST_LOOK)
-        each = cost.replication_seconds(model, 0, "batch")
-        most = max(
-            count, model.replications, min(_MOST_REPLICATIONS, int(_CLOSE_CALL_SECONDS / each))
-        )
-        if not self._answers and (
-            warning := cost.long_run_warning(each * count * _USUAL_TRIALS, 1)
-        ):
-            self.monitor.note(f"{warning} A longer period makes a plan quicker.")
-        stage, lives = f"Trying N = {sensors}, K = {active}", np.zeros(0)
-        while True:
-            more = lifetimes(
-                setup, range(len(lives), count), lambda _: self.monitor.progress(stage)
-            )
-            lives = np.append(lives, np.nan_to_num(more, nan=self.rounds) * model.period)
-            life, low, high = statistics.mean(lives).with_limits()
-            is_close = life - _CLEAR * (life - low) < demand < life + _CLEAR * (high - life)
-            if not is_close or count == most:
-                break
-            count = min(2 * count, most)
-        self.replications[sensors, active] = count
-        self.is_doubtful |= low * ROUNDING < demand < high
-        return self.is_long_enough(life, low)
-
-    def battery(self) -> tuple[float, float, float]:
-        """One battery's joules, and those of a reading and of a round's sleep."""
-        if self.config.energy is None:
-            return math.inf, 0.0, 0.0
-        row = self.config.energy.table(1, self.config.period)[0]
-        return row[CAPACITY], row[COST], row[LEAK]
+    def trial(self, sensors: int, active: int) -> LifeTrial:
+        if (sensors, active) not in self._answers:
+            found = self._answers[sensors, active] = self._try(self.config.model(sensors, active))
+            if found.is_close:
+                self.close_calls.add(sensors)
+        return self._answers[sensors, active]
 
     def fewest(self, active: int, least: int) -> int | None:
-        """The fewest sensors, from `least` on, that live long enough."""
-        capacity, reading, leak = self.battery()
-        spare, most = capacity - (self.needed - 1) * leak, self.demands.max_sensors
-        # It gallops from the number that would do if batteries drained evenly and none failed.
-        even = math.ceil(min(most, active * self.needed * reading / spare)) if spare > 0 else most
-        low, high = least - 1, most + 1  # too few, and enough
-        probe, step = max(even, least), 1
-        while high - low > 1:
-            if self.lasts(probe, active):
-                high, probe = probe, probe - step
-            else:
-                low, probe = probe, probe + step
-            step *= 2
-            probe = probe if low < probe < high else (low + high) // 2
-        return high if high <= most else None
+        """The fewest sensors, from `least` on, that live long enough; or None."""
+        capacity, reading, sleep, harvest = self.battery
+        needed, most = self.config.needed, self.config.most
+        spare = capacity - (needed - 1) * (sleep - harvest)
+        # The guess is the number that would do if batteries drained evenly and none failed.
+        even = math.ceil(min(most, active * needed * reading / spare)) if spare > 0 else most
+        return first_passing(lambda sensors: self.lasts(sensors, active), least, most, even)
+
+    def exact_law(self, model: Model) -> BinomialLaw | None:
+        """The binomial law, if it alone decides the demand."""
+        capacity, reading, sleep, _ = self.battery
+        batteries_last = self.config.needed * (reading + sleep) <= capacity  # even if never asleep
+        if model.energy is None or (self.demands.reliability and batteries_last):
+            return binomial_law(model)
+        return None
+
+    def survives_failures(self, model: Model) -> bool:
+        """False if the binomial law rules the size out, whatever its batteries."""
+        law, demands = binomial_law(model), self.demands
+        if law is None:
+            return True
+        if demands.reliability:
+            return law.share_reaching(demands.min_lifetime) * ROUNDING >= demands.reliability
+        extra = model.period if model.energy else 0.0  # a simulated life runs on to the next round
+        return (law.mean() + extra) * ROUNDING >= demands.min_lifetime
+
+    def share_reaching(self, model: Model, lives: Floats) -> tuple[float, float]:
+        """The share of networks that reach the demanded life, and its one-sided 95% floor.
+
+        Args:
+            model: What was simulated.
+            lives: Each replication's life in rounds, or nan if it outlasted the run.
+        """
+        if law := self.exact_law(model):
+            exact = law.share_reaching(self.demands.min_lifetime)
+            return exact, exact
+        reached = self._reached(lives)
+        if not self._is_random(model):
+            return reached / len(lives), reached / len(lives)
+        return reached / len(lives), share_at_least(reached, len(lives))
+
+    def confirms(self, model: Model, lives: Floats) -> bool:
+        """Whether a full simulation bears out a size that passed. Arguments as for the share."""
+        if not is_mortal(model) or self.exact_law(model):
+            return True
+        if self.demands.reliability:
+            is_enough = self.share_reaching(model, lives)[1] >= self.demands.reliability
+        else:
+            rounds = self.trial(model.sensors, model.active).rounds
+            is_enough = self._judge_mean(model.model_copy(update={"rounds": rounds}), lives)[0]
+        if not is_enough:
+            self.close_calls.add(model.sensors)
+        return is_enough
+
+    def _is_random(self, model: Model) -> bool:
+        return life_is_random(model, self.config.has_scheduler)
+
+    def _reached(self, lives: Floats) -> int:
+        return int(np.count_nonzero(~(lives < self.config.needed)))
+
+    def _try(self, model: Model) -> LifeTrial:
+        if not is_mortal(model):
+            return LifeTrial(True, model.rounds)
+        if not self.survives_failures(model):
+            return LifeTrial(False, model.rounds)
+        if self.exact_law(model):
+            return LifeTrial(True, model.rounds)
+        if self.demands.reliability:
+            return self._simulate_share(model, self.demands.reliability)
+        while True:
+            trial, is_cut_short = self._simulate_mean(model)
+            longer = (model.rounds - 1) * HORIZON + 1
+            is_longest = longer > min(self.config.needed * _LONGEST_HORIZON, limits.ROUNDS)
+            if trial.is_enough or not is_cut_short:
+                return trial
+            if is_longest:
+                return trial._replace(is_close=True)
+            model = model.model_copy(update={"rounds": longer})
+
+    def for_lives(self, model: Model, replications: int) -> Model:
+        """Where nothing is measured, neither estimator nor corruption stands in `sample`'s way."""
+        unmeasured = model.model_copy(update={"estimator": None, "corruption": None})
+        return self.config.quickened(unmeasured, replications)
+
+    def _affordable(self, model: Model) -> int:
+        return int(_CLOSE_CALL_SECONDS / self.trials.seconds(model, 0))
+
+    def _judge_mean(self, model: Model, lives: Floats) -> tuple[bool, bool, bool]:
+        """Whether the mean life meets the demand, is near it, and holds it in its interval.
+
+        A life that outlasts `model.rounds` counts as ending there, which can only lower the mean.
+        """
+        ended, demand = np.fmin(lives, model.rounds), self.demands.min_lifetime
+        life, low, high = mean_life(model, ended, is_custom=self.config.has_scheduler).with_limits()
+        is_enough = (life if math.isnan(low) else low) * ROUNDING >= demand
+        is_near = life - _CLEAR * (life - low) < demand < life + _CLEAR * (high - life)
+        return is_enough, is_near, low * ROUNDING < demand < high
+
+    def _simulate_mean(self, model: Model) -> tuple[LifeTrial, bool]:
+        """Double the replications while the demand is near. Also says if a life was cut short."""
+        asked = self.config.config.replications
+        count = _FEWEST if model.failures.model == "none" else max(asked, _FIRST_LOOK)
+        model = self.for_lives(model, max(count, asked))
+        most = max(count, asked, min(_MOST_REPLICATIONS, self._affordable(model)))
+        lives = np.zeros(0)
+        while True:
+            lives = np.append(lives, self.trials.lifetimes(model, range(len(lives), count)))
+            is_enough, is_near, is_close = self._judge_mean(model, lives)
+            if not is_near or count == most:
+                trial = LifeTrial(is_enough, model.rounds, count, is_close)
+                return trial, bool(np.isnan(lives).any())
+            count = min(2 * count, most)
+
+    def _simulate_share(self, model: Model, reliability: float) -> LifeTrial:
+        """Double the replications until the share is shown to be above the demand, or below."""
+        rounds, short = model.rounds, model.model_copy(update={"rounds": self.config.needed})
+        if not self._is_random(model):
+            life = self.trials.lifetimes(self.for_lives(short, 1), range(1))
+            return LifeTrial(self._reached(life) == 1, rounds)
+        # With fewer, not even a run in which every network lasts would show the share.
+        count = max(_FIRST_LOOK, math.ceil(math.log(1 - _LOOK_CONFIDENCE) / math.log(reliability)))
+        if count > _MOST_FOR_A_SHARE:
+            raise InputError(
+                f"--reliability {100 * reliability:.10g}% would take over {_MOST_FOR_A_SHARE:,} "
+                "simulated networks to show. Ask for 99.99% or less."
+            )
+        short = self.for_lives(short, _MOST_REPLICATIONS)
+        asked = self.config.config.replications
+        most = max(count, asked, min(max(_MOST_REPLICATIONS, 8 * count), self._affordable(short)))
+        lives = np.zeros(0)
+        for look in range(1, _MOST_LOOKS + 1):
+            count = most if look == _MOST_LOOKS else count
+            lives = np.append(lives, self.trials.lifetimes(short, range(len(lives), count)))
+            reached = self._reached(lives)
+            if share_at_least(reached, count, _LOOK_CONFIDENCE) >= reliability:
+                return LifeTrial(True, rounds, count)
+            if share_at_least(count - reached, count, _LOOK_CONFIDENCE) > 1 - reliability:
+                return LifeTrial(False, rounds, count)
+            if count == most:
+                break
+            count = min(2 * count, most)
+        return LifeTrial(False, rounds, count, is_close=True)

@@ -1,14 +1,17 @@
 """A plan: what to build, confirmed by a full simulation, or the demand that cannot be met."""
 
 import math
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from typing import Any
 
-import numpy as np
-
 from kofn.base.arrays import Floats
-from kofn.planner.search import Candidate, Planner
+from kofn.planner.accuracy import Errors
+from kofn.planner.bottleneck import Bottleneck, bottleneck
+from kofn.planner.demands import ALL_ROUNDS, USED_SUBSETS
+from kofn.planner.obstacle import obstacle
+from kofn.planner.search import Planner
 from kofn.planner.text import assumptions, explained
+from kofn.results.records import Record
 from kofn.results.results import Results, design_file, records_of
 
 
@@ -16,21 +19,23 @@ from kofn.results.results import Results, design_file, records_of
 class Plan:
     """What to build, or the demand that cannot be met, as `kofn.plan` returns it.
 
-    Times are in seconds, and errors in the signal's units. What does not apply is None.
+    Times are in seconds, and errors in the signal's units. What does not apply is None. The figures
+    of life are simulated, or exact where independent failures alone decide them.
 
     Attributes:
         feasible: Whether a network meets the demands.
-        max_rmse, min_lifetime: The demands.
+        max_rmse, min_lifetime, reliability, rmse_of: The demands.
         sensors, active, dimension: N, K and M.
-        vectors: The design, a unit vector for each sensor. Shape (N, M).
+        vectors: The design, a row for each sensor. Shape (N, M).
         lifetime_low, lifetime_high: The 95% interval of the mean life.
         lifetime_at_least: A floor for the mean life, if a replication outlived the run.
+        lifetime_p10, lifetime_p50: The times by which 10% and half of the networks have ended.
 
     Example:
         >>> config = {"noise": {"sigma": 0.1}, "energy": {"battery": 100, "per_reading": 1}}
         >>> found = kofn.plan(config, max_rmse=0.15, min_lifetime=90, quiet=True)
-        >>> found.feasible, found.vectors.shape, round(found.worst_rmse, 4)
-        (True, (2, 2), 0.1414)
+        >>> found.feasible, found.vectors.shape, round(found.worst_rmse, 4), found.limited_by
+        (True, (2, 2), 0.1414, 'battery')
         >>> kofn.plan(config, max_rmse=0.15, min_lifetime=1e6, max_sensors=4, quiet=True).unmet
         'lifetime'
     """
@@ -47,26 +52,36 @@ class Plan:
     dimension: int | None = None
     vectors: Floats | None = None
     status: str | None = None
-    """Whether the design is `proven` optimal or the `best_found`."""
+    """Whether the design is `proven` optimal for this K, the `best_found`, or a `baseline`."""
     worst_rmse: float | None = None
     """Of the design's worst K-subset, by theory."""
     worst_rmse_seen: float | None = None
-    """The same for the worst subset that the simulation used."""
+    """Of the worst subset that the simulation used; under `used_subsets`, in the demanded life."""
     rmse: float | None = None
-    """Measured over all the simulation's estimates."""
+    """Over all the simulation's estimates; under `all_rounds`, those of the demanded life."""
     lifetime: float | None = None
-    """The simulated mean. None if a replication outlived the run."""
+    """The mean. None if a replication outlived the run."""
     lifetime_low: float | None = None
     lifetime_high: float | None = None
     lifetime_at_least: float | None = None
     share_reaching: float | None = None
-    """The share of replications that lived for `min_lifetime`."""
+    """The share of networks that live for `min_lifetime`."""
     fragile: bool | None = None
     """Whether one lost reading can leave no estimate."""
     design_file: str | None = None
     """Within the results folder."""
     results: Results | None = None
     """The simulation that confirmed the plan."""
+    reliability: float | None = None
+    rmse_of: str = "worst_subset"
+    share_reaching_low: float | None = None
+    """The least that `share_reaching` is, with 95% confidence."""
+    lifetime_p10: float | None = None
+    lifetime_p50: float | None = None
+    limited_by: str | None = None
+    """What ends the life: `battery`, `sleep_drain` or `failures`."""
+    outage_rate: float | None = None
+    """On a lossy link, the share of rounds with no estimate while all the sensors work."""
 
     def __repr__(self) -> str:
         return self.verdict
@@ -77,48 +92,75 @@ class Plan:
         return data | {"vectors": None if self.vectors is None else self.vectors.tolist()}
 
 
-def refused(planner: Planner) -> Plan:
-    unmet, reason = planner.obstacle()
-    verdict = f"{reason}\n{assumptions(planner.model)}"
-    return Plan(False, verdict, planner.demands.max_rmse, planner.demands.min_lifetime, unmet)
-
-
-def _finite(value: float) -> float | None:
-    return value if math.isfinite(value) else None
-
-
-def confirmed(planner: Planner, candidate: Candidate, results: Results) -> Plan | None:
-    """The plan, if the simulation bears it out."""
-    record = records_of(results)[0]
-    demands, model, life = planner.demands, record.model, record.milestone("lifetime")
-    if record.can_die and not planner.lifetime_search.is_long_enough(life.mean, life.low):
-        planner.lifetime_search.is_doubtful = True
-        return None
-    if math.sqrt(record.worst_mse_seen) > demands.max_rmse * (1 + 1e-6):
-        return None
-    reaching = float(np.mean(~(record.outcome.column("lifetime") < planner.lifetime_search.needed)))
-    sentences = explained(planner, candidate, results, reaching)
-    rmse = math.sqrt(record.mse.value)
-    is_known = record.can_die and not life.censored
+def _answer(planner: Planner, feasible: bool, verdict: str) -> Plan:
+    demands = planner.demands
     return Plan(
-        feasible=True,
-        verdict="\n".join(sentences),
+        feasible=feasible,
+        verdict=verdict,
         max_rmse=demands.max_rmse,
         min_lifetime=demands.min_lifetime,
+        reliability=demands.reliability,
+        rmse_of=demands.rmse_of,
+    )
+
+
+def refused(planner: Planner) -> Plan:
+    """The answer once no candidate is left."""
+    unmet, reason = obstacle(planner)
+    verdict = f"{reason}\n{assumptions(planner.config)}"
+    return replace(_answer(planner, False, verdict), unmet=unmet)
+
+
+def _error_figures(planner: Planner, record: Record, errors: Errors) -> dict[str, float | None]:
+    figures = {
+        "worst_rmse": errors.worst_rmse,
+        "worst_rmse_seen": math.sqrt(record.worst_mse_seen),
+        "rmse": math.sqrt(record.mse.value),
+        "outage_rate": errors.outage_rate,
+    }
+    limited = {USED_SUBSETS: "worst_rmse_seen", ALL_ROUNDS: "rmse"}.get(planner.accuracy.rmse_of)
+    return figures | {limited: errors.rmse.value} if limited else figures
+
+
+def _life_figures(planner: Planner, record: Record) -> dict[str, float | None]:
+    share, low = planner.lifetime.share_reaching(record.model, record.outcome.column("lifetime"))
+    figures: dict[str, float | None] = {"share_reaching": share, "share_reaching_low": low}
+    if not record.can_die:
+        return figures
+    law = None if record.model.energy else planner.lifetime.exact_law(record.model)
+    for name, ended in (("lifetime_p10", 0.1), ("lifetime_p50", 0.5)):
+        figures[name] = law.quantile(ended) if law else record.lifetime_quantile(ended).value
+    if law:
+        return figures | dict.fromkeys(("lifetime", "lifetime_low", "lifetime_high"), law.mean())
+    life = record.milestone("lifetime")
+    if life.censored:
+        return figures | {"lifetime_at_least": life.floor}
+    return figures | {"lifetime": life.mean, "lifetime_low": life.low, "lifetime_high": life.high}
+
+
+def confirmed(planner: Planner, results: Results) -> Plan | None:
+    """The plan, if the study of a candidate bears it out. Its first design is the candidate's."""
+    record = records_of(results)[0]
+    model, design = record.model, record.evaluated
+    if not planner.lifetime.confirms(model, record.outcome.column("lifetime")):
+        return None
+    # The study's design comes from a full search, and the candidate's from a brief one.
+    errors = planner.accuracy.errors(design, model.active)
+    if not planner.accuracy.accepts(errors):
+        return None
+    limit = bottleneck(planner, record) if record.can_die else Bottleneck(None, "")
+    figures = _error_figures(planner, record, errors) | _life_figures(planner, record)
+    known: dict[str, Any] = {k: v for k, v in figures.items() if v is not None and math.isfinite(v)}
+    return replace(
+        _answer(planner, True, "\n".join(explained(planner, results, errors, limit.text))),
         sensors=model.sensors,
         active=model.active,
         dimension=model.dimension,
-        vectors=record.evaluated.vectors,
-        status=record.evaluated.status,
-        worst_rmse=candidate.worst_rmse,
-        worst_rmse_seen=_finite(math.sqrt(record.worst_mse_seen)),
-        rmse=_finite(rmse),
-        lifetime=life.mean if is_known else None,
-        lifetime_low=_finite(life.low) if is_known else None,
-        lifetime_high=_finite(life.high) if is_known else None,
-        lifetime_at_least=life.floor if record.can_die and not is_known else None,
-        share_reaching=reaching,
-        fragile=record.evaluated.fragile,
+        vectors=design.vectors,
+        status=design.status,
+        fragile=design.fragile,
         design_file=design_file(record) if results.folder else None,
         results=results,
+        limited_by=limit.cause,
+        **known,
     )

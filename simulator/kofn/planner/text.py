@@ -5,116 +5,243 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from kofn.base.text import plural
+from kofn.base.shell import command_line
+from kofn.base.text import listed, plural, shorten, visible
+from kofn.model.energy import Energy
 from kofn.model.model import Model
-from kofn.planner.search import Candidate, Planner
+from kofn.planner.accuracy import Errors
+from kofn.planner.config import PlanConfig
+from kofn.planner.demands import ALL_ROUNDS, USED_SUBSETS, WORST_SUBSET, Demands
+from kofn.planner.search import Planner
 from kofn.results.records import Record
 from kofn.results.results import Results, design_file, records_of
+from kofn.results.statistics import Limits
+from kofn.results.unseen.lifetimes import life_is_random
 from kofn.results.verdict.phrases import percent, signal_unit, span
 from kofn.settings.quantities import duration
 
 _LISTED_DIRECTIONS = 24
 _MANY_OUTAGES = 0.01
+_LOW_SHARE = 0.9
 
 
 def _amount(model: Model, value: float) -> str:
     return f"{value:.4g} {signal_unit(model) or ''}".strip()
 
 
-def assumptions(model: Model) -> str:
-    """The settings that decide a plan."""
-    parts = [f"{model.noise.model} noise of {_amount(model, model.noise.size)}"]
-    parts += [f"an estimate every {duration(model.period)}", f"the schedule {model.schedule}"]
-    if energy := model.energy:
-        amounts = energy.amounts()
-        held = amounts["battery"][0]
-        size = f"{held.value / 3.6:.4g} mAh" if held.kind == "charge" else f"{held.value:.4g} J"
-        parts.append(f"{energy.preset or 'batteries'} with {size}")
-        if "awake_time" in amounts:
-            guess = " (a guess: measure your own)" * (energy.awake_time is None)
-            parts.append(
-                f"{duration(amounts['awake_time'][0].value)} awake for each reading{guess}"
-            )
-    else:
-        parts.append("no batteries")
+def _as_typed(share: float) -> str:
+    return f"{100 * share:.10g}%"
+
+
+def _rounded_down(share: float) -> str:
+    """A share that must not look larger than it is, with more digits as it nears 100%."""
+    digits = 1 if share < 0.99 or share == 1 else min(9, math.ceil(-math.log10(1 - share)))
+    return _as_typed(math.floor(share * 10 ** (digits + 2) + 1e-6) / 10 ** (digits + 2))
+
+
+def demanded_life(demands: Demands) -> str:
+    """Such as "3 years", or "3 years for 90% of networks"."""
+    life = duration(demands.min_lifetime)
+    return (
+        f"{life} for {_as_typed(demands.reliability)} of networks" if demands.reliability else life
+    )
+
+
+def _power_supply(energy: Energy | None) -> Iterator[str]:
+    if energy is None:
+        yield "no batteries"
+        return
+    amounts = energy.amounts()
+    held = amounts["battery"][0]
+    size = f"{held.value / 3.6:.4g} mAh" if held.kind == "charge" else f"{held.value:.4g} J"
+    yield f"{energy.preset or 'batteries'} with {size}"
+    if "awake_time" in amounts:
+        guess = " (a guess: measure your own)" if energy.awake_time is None else ""
+        yield f"{duration(amounts['awake_time'][0].value)} awake for each reading{guess}"
+    if energy.harvest:
+        yield "harvested power, starting from full batteries"
+
+
+def assumptions(config: PlanConfig) -> str:
+    """A sentence that lists the settings which decide a plan."""
+    model, limits = config.config, config.mounting.constraints
+    noise = f"{model.noise.model} noise of {_amount(model, model.noise.size)}"
+    if config.mounting.states_noise and model.noise.independent:
+        noise = f"{model.noise.model} noise of the design's own sigma"
+    elif model.noise.independent and not model.noise.given("sigma"):
+        noise += " (only the default: set noise.sigma)"
+    items = [noise]
+    if model.corruption:
+        items.append(f"corruption by {model.corruption.model}")
+    if model.estimator:
+        items.append(f"the estimator {model.estimator.title()}")
+    items.append(f"an estimate every {duration(model.period)}")
+    items.append(f"the schedule {config.cell.scheduler_name or model.schedule}")
+    items += _power_supply(model.energy)
     failures = model.failures.model
-    parts.append("no failures" if failures == "none" else f"{failures} failures")
-    parts.append(f"a {'perfect' if model.link.is_perfect(model.period) else 'lossy'} link")
-    return f"Assumes: {'; '.join(parts)}."
+    items.append("no failures" if failures == "none" else f"{failures} failures")
+    items.append("a lossy link" if config.is_lossy else "a perfect link")
+    if limits and limits.cone_deg:
+        items.append(f"a cone of {limits.cone_deg:g}°")
+    return f"Assumes: {'; '.join(items)}."
 
 
-def _pointing(record: Record, is_kept: bool) -> str:
-    vectors = record.evaluated.vectors
+def _pointing(planner: Planner, record: Record, has_folder: bool) -> str:
+    design, vectors = record.evaluated, record.evaluated.vectors
+    source = f"{design_file(record)} in the results folder" if has_folder else "the plan's vectors"
+    text = f"Their directions are in {source}."
+    if planner.config.mounting.constraints:
+        if design.names:
+            names = (shorten(visible(name), 40) for name in design.names)
+            text = f"They are {listed(names, _LISTED_DIRECTIONS)}. {text}"
+        return f"That counts the {design.kept:,} kept. {text}" if design.kept else text
     if vectors.shape[1] == 2:
         degrees = np.degrees(np.arctan2(vectors[:, 1], vectors[:, 0])).round(1) % 180
         angles, counts = np.unique(degrees.round(1), return_counts=True)
         if len(angles) <= _LISTED_DIRECTIONS:
             pairs = zip(angles, counts, strict=True)
-            items = ", ".join(f"{a:g}°" + f"\xa0(×{n})" * int(n > 1) for a, n in pairs)
-            return f"Point them at {items}. Only the angles between them matter."
-    source = f"{design_file(record)} in the results folder" if is_kept else "the plan's vectors"
-    return f"Their directions are in {source}."
-
-
-def _accuracy(planner: Planner, candidate: Candidate, records: list[Record]) -> str:
-    record, limit = records[0], planner.demands.max_rmse
-    model = record.model
-    text = (
-        f"Accuracy: any {model.active} of them give a root-mean-square error (RMSE) of at most "
-        f"{_amount(model, candidate.worst_rmse)}, within the limit of {_amount(model, limit)}."
-    )
-    value, low, high = (math.sqrt(figure) for figure in record.mse.with_limits())
-    if math.isfinite(value):
-        interval = f" (95% interval {low:.4g} to {high:.4g})" * math.isfinite(low)
-        text += f" Over all rounds, the simulation measured {_amount(model, value)}{interval}."
-    for even in records[1:]:
-        if limit < (worst := math.sqrt(even.worst_subset_mse)):
-            at = f", at {_amount(model, worst)}" * math.isfinite(worst)
-            text += f" Even spacing would miss the limit{at}."
+            items = ", ".join(f"{a:g}°\xa0(×{n})" if n > 1 else f"{a:g}°" for a, n in pairs)
+            text = f"Point them at {items}. Only the angles between them matter."
+    if record.order_matters == "schedule" and planner.accuracy.rmse_of != WORST_SUBSET:
+        text += f" The schedule takes them in the order of {source}, so keep that."
     return text
 
 
-def _warnings(planner: Planner, record: Record) -> Iterator[str]:
-    if planner.is_lossy and record.outages:
-        text = f"{percent(record.outage_rate)} of the rounds gave no estimate."
-        if record.outage_rate > _MANY_OUTAGES and planner.demands.max_outages is None:
-            text = f"Warning: {text} To plan against lost readings, add --max-outages 1%."
-        yield text
-    if record.mse.with_limits()[1] > planner.demands.max_rmse**2:
-        yield "Warning: rounds with fewer than K readings put the overall RMSE past the limit."
+def _interval(figure: Limits) -> str:
+    return (
+        f" (95% interval {figure.low:.4g} to {figure.high:.4g})" if figure.low < figure.high else ""
+    )
+
+
+def _accuracy(planner: Planner, errors: Errors, records: list[Record]) -> str:
+    record, limit, rmse_of = records[0], planner.demands.max_rmse, planner.accuracy.rmse_of
+    model = record.model
+    rmse, within = _amount(model, errors.rmse.value), f"within the limit of {_amount(model, limit)}"
+    error = "a root-mean-square error (RMSE) of"
+    during = f" in the first {duration(planner.demands.min_lifetime)}" if record.can_die else ""
+    if rmse_of == ALL_ROUNDS:
+        text = f"all rounds{during} together have {error} {rmse}{_interval(errors.rmse)}, {within}."
+    elif rmse_of == USED_SUBSETS:
+        text = f"the subsets that the schedule woke{during} have {error} at most {rmse}, {within}."
+        if errors.replications > 1:
+            networks = plural(errors.replications, "simulated network")
+            text += f" That is the worst seen in {networks}, and no guarantee."
+    else:
+        text = f"any {model.active} of them give {error} at most {rmse}, {within}."
+    if rmse_of != WORST_SUBSET and errors.worst_rmse and errors.worst_rmse > limit:
+        worst = _amount(model, errors.worst_rmse) if math.isfinite(errors.worst_rmse) else "nothing"
+        text += f" The worst {model.active} of them would give {worst}."
+    measured = Limits(*map(math.sqrt, record.mse.with_limits()))
+    if math.isfinite(measured.value) and (rmse_of != ALL_ROUNDS or record.can_die):
+        rounds = "Over the whole run" if rmse_of == ALL_ROUNDS else "Over all rounds"
+        text += f" {rounds}, the simulation measured {_amount(model, measured.value)}"
+        text += f"{_interval(measured)}."
+    for even in records[1:]:
+        if rmse_of == WORST_SUBSET and limit < (worst_even := math.sqrt(even.worst_subset_mse)):
+            at = f", at {_amount(model, worst_even)}" if math.isfinite(worst_even) else ""
+            text += f" Even spacing would miss the limit{at}."
+    return f"Accuracy: {text}"
+
+
+def _link(planner: Planner, record: Record, errors: Errors) -> Iterator[str]:
+    share, limit = errors.outage_rate, planner.demands.max_outages
+    if share and limit:
+        while_alive = " while the sensors work" if record.can_die else ""
+        yield (
+            f"Outages: lost readings leave {percent(share)} of the rounds with no estimate"
+            f"{while_alive}, within the limit of {_as_typed(limit)}."
+        )
+    elif share and share > _MANY_OUTAGES:
+        yield (
+            f"Warning: {percent(share)} of the rounds gave no estimate. "
+            "To plan against lost readings, add --max-outages 1%."
+        )
+    elif share:
+        yield f"{percent(share)} of the rounds gave no estimate."
+
+
+def _warnings(planner: Planner, record: Record, share: float) -> Iterator[str]:
+    demands = planner.demands
+    if record.mse.with_limits().low > demands.max_rmse**2:
+        if planner.accuracy.rmse_of == WORST_SUBSET:
+            yield "Warning: rounds with fewer than K readings put the overall RMSE past the limit."
+        elif record.can_die:
+            life = duration(demands.min_lifetime)
+            yield f"Warning: the rounds after the first {life} put the overall RMSE past the limit."
+    if demands.reliability is None and share < _LOW_SHARE:
+        yield (
+            f"Warning: only {percent(share)} of such networks last "
+            f"{duration(demands.min_lifetime)}, since the demand is on the mean life. To demand "
+            f"that nine in ten do, add {command_line(['--reliability', '90%'])}."
+        )
+
+
+def _life(planner: Planner, record: Record, share: float, low: float) -> str:
+    model, demands = record.model, planner.demands
+    if not record.can_die:
+        return "Life: unlimited."
+    law, life = planner.lifetime.exact_law(model), record.milestone("lifetime")
+    until = f"until fewer than {model.active} work" if model.active > 1 else "until none works"
+    if law and not model.energy:
+        text = f"{duration(law.mean())} on average, {until}."
+    elif model.harvests and life.censored == record.replications:
+        text = f"it never ended in the {duration(model.rounds * model.period)} that were simulated."
+    else:
+        text = f"{span(life)} on average, {until}{' for the first time' if model.harvests else ''}."
+    needed = f"the {duration(demands.min_lifetime)} that are needed"
+    if law:
+        text += f" By the binomial law, {_rounded_down(share)} of networks last {needed}"
+    else:
+        networks = plural(record.replications, "simulated network")
+        text += f" {_rounded_down(share)} of {networks} lasted {needed}"
+    if demands.reliability and not law and life_is_random(model, record.is_custom):
+        text += f": at least {_rounded_down(low)}, with 95% confidence"
+    if demands.reliability:
+        text += f", against the demand of {_as_typed(demands.reliability)}"
+    return f"Life: {text}."
 
 
 def _fewer(planner: Planner, record: Record) -> str:
-    if record.model.sensors == record.model.dimension:
+    sensors, config = record.model.sensors, planner.config
+    if sensors == record.model.dimension:
         return "No fewer sensors can determine the signal."
-    if planner.lifetime_search.is_doubtful:
+    if sensors == config.least:
+        return "The config allows no fewer sensors."
+    if any(size < sensors for size in planner.lifetime.close_calls):
         return "The life of fewer sensors was too close to call; more replications may allow them."
-    if planner.searched:
+    if any(size < sensors for size in planner.accuracy.unproven):
         return "No plan with fewer sensors was found, which does not prove that there is none."
-    return f"With fewer sensors, the {'simulated life or the ' * record.can_die}error falls short."
+    if not record.can_die:
+        return "With fewer sensors, the error falls short."
+    life = "life" if planner.lifetime.exact_law(record.model) else "simulated life"
+    return f"With fewer sensors, the {life} or the error falls short."
 
 
-def explained(
-    planner: Planner, candidate: Candidate, results: Results, reaching: float
-) -> list[str]:
+def explained(planner: Planner, results: Results, errors: Errors, limit: str) -> list[str]:
+    """The lines of a feasible plan's verdict.
+
+    Args:
+        planner: After its search.
+        results: The study that confirmed the plan, whose first design is the plan's.
+        errors: That design's.
+        limit: Sentences on what limits the life, or "".
+    """
     records = records_of(results)
     record, model = records[0], records[0].model
     awake = "keep them all awake" if record.schedule == "all" else f"wake {model.active} at a time"
-    life = "Life: unlimited."
-    if record.can_die:
-        life = (
-            f"Life: {span(record.milestone('lifetime'))} on average, until fewer than "
-            f"{model.active} work. {percent(reaching)} of "
-            f"{plural(record.replications, 'simulated network')} "
-            f"lasted the {duration(planner.demands.min_lifetime)} that are needed."
-        )
-    fragile = "One lost reading can leave a round with no estimate."
-    return [
+    share, low = planner.lifetime.share_reaching(model, record.outcome.column("lifetime"))
+    fewer = _fewer(planner, record)
+    if record.evaluated.fragile and not model.chosen_estimator.has_memory:
+        fewer += " One lost reading can leave a round with no estimate."
+    lines = [
         f"Build {plural(model.sensors, 'sensor')} and {awake}. "
-        + _pointing(record, results.folder is not None),
-        *_warnings(planner, record),
-        _accuracy(planner, candidate, records),
-        life,
-        _fewer(planner, record) + f" {fragile}" * record.evaluated.fragile,
-        assumptions(model),
+        + _pointing(planner, record, results.folder is not None),
+        *_warnings(planner, record, share),
+        *_link(planner, record, errors),
+        _accuracy(planner, errors, records),
+        _life(planner, record, share, low),
+        limit,
+        fewer,
+        assumptions(planner.config),
     ]
+    return [line for line in lines if line]

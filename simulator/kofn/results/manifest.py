@@ -30,6 +30,9 @@ class _Cell(BaseModel, strict=True):
 class _Plan(BaseModel, strict=True):
     verdict: str
     max_rmse: float
+    min_lifetime: float
+    reliability: float | None = None  # this key and the next are not in folders of format 1
+    rmse_of: str = "worst_subset"
 
 
 class _Manifest(BaseModel, strict=True):

@@ -1,0 +1,269 @@
+"""Whether N sensors with K awake can be pointed so as to meet the limits on error and outages."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+from scipy.special import bdtr
+
+from kofn import geometry
+from kofn.base.monitor import Monitor
+from kofn.config.cells import Request, digest
+from kofn.config.designs import Recipe
+from kofn.execution.designs import make_design
+from kofn.geometry.theory.bounds import objective_floor
+from kofn.model.failures import NoFailures
+from kofn.model.model import Model
+from kofn.planner.config import PlanConfig
+from kofn.planner.demands import ALL_ROUNDS, ROUNDING, USED_SUBSETS, WORST_SUBSET
+from kofn.planner.trials import Trials, joined
+from kofn.results.evaluated import EvaluatedDesign
+from kofn.results.records import Record
+from kofn.results.statistics import Limits
+from kofn.results.theory import is_mortal, theory_of
+from kofn.results.unseen.lifetimes import life_is_random
+from kofn.results.verdict.phrases import percent
+
+_BRIEF_EFFORT = 0.1
+_NEAR = 1.1  # a full search follows a brief one that misses the limit by less than this factor
+_FEWER_READINGS = 2  # on a lossy link, designs for up to this many fewer than K are weighed
+_LINK_ROUNDS = 400_000
+_FEWEST_FOR_A_MEAN = 20  # replications
+_FEWEST_FOR_A_WORST = 100  # where failures or chance decide which subsets are used
+_MOST_REPLICATIONS = 2000
+_CLOSE_CALL_SECONDS = 5
+_ANY_SUBSET = ("random", "exhaustive", "worst_case")  # schedules that may wake the worst K
+
+
+class Shortfall(NamedTuple):
+    """Why a size fails on a lossy link."""
+
+    unmet: str  # `rmse` or `outages`
+    reason: str
+
+
+@dataclass(frozen=True)
+class Errors:
+    """What is known of one design's error, in the signal's units.
+
+    Attributes:
+        rmse: The figure that the limit applies to. It is an estimate only where `low` < `high`.
+        worst_rmse: Of the worst K sensors, or None if there is no theory.
+        replications: How many simulated networks `rmse` comes from, or 0 if it is from theory.
+        doubt: Why the interval of `rmse` cannot be trusted, or "".
+        outage_rate: On a lossy link, the share of rounds with no estimate while all sensors work.
+        shortfall: Why that link rules the design out, if it does.
+    """
+
+    rmse: Limits
+    worst_rmse: float | None
+    replications: int = 0
+    doubt: str = ""
+    outage_rate: float | None = None
+    shortfall: Shortfall | None = None
+
+
+def _exactly(value: float) -> Limits:
+    return Limits(value, value, value)
+
+
+class AccuracySearch:
+    """Makes designs, and tests them against the demands.
+
+    Attributes:
+        rmse_of: What the limit applies to. It is `worst_subset` where `used_subsets` is no less.
+        unproven: The N of each size that was ruled out, although some other design might do.
+    """
+
+    def __init__(self, config: PlanConfig, trials: Trials, monitor: Monitor) -> None:
+        self.config, self.demands = config, config.demands
+        self._trials, self._monitor = trials, monitor
+        self.rmse_of = self.demands.rmse_of
+        self.unproven: set[int] = set()
+        self._limit = self.demands.max_rmse * ROUNDING
+        self._designs: dict[str, EvaluatedDesign] = {}
+        self._errors: dict[str, Errors] = {}
+        keys = config.config
+        self._noise = config.mounting.least_noise(keys.noise)
+        if (
+            self.rmse_of == USED_SUBSETS
+            and keys.schedule in _ANY_SUBSET
+            and not config.has_scheduler
+        ):
+            self.rmse_of = WORST_SUBSET
+            monitor.note(
+                f"The schedule {keys.schedule} may wake any K sensors, so --rmse-of used_subsets "
+                "gains nothing. Try schedule: geometry."
+            )
+        if self.demands.max_outages and not config.is_lossy:
+            monitor.note("--max-outages has no effect, since the link loses nothing.")
+
+    def rmse_floor(self, sensors: int, active: int) -> float:
+        """No design has a smaller RMSE, of the kind that is limited. Without theory, 0."""
+        model = self.config.model(sensors, active)
+        dimension = model.dimension
+        if not self.config.has_theory:
+            return 0.0
+        if self.rmse_of != WORST_SUBSET:  # the best that a round can be is a tight frame
+            axes = dimension if model.noise.independent else 1
+            return self._noise * math.sqrt(axes * dimension / model.slots)
+        bound = geometry.upper_bound(sensors, active, dimension)
+        if model.noise.independent and dimension > 1:
+            return self._noise * math.sqrt(objective_floor("mse", bound, active, dimension))
+        return self._noise / bound
+
+    def link_floor(self, sensors: int, active: int) -> Shortfall | None:
+        """Why lost readings rule out this size whatever its design, if they do."""
+        model = self.config.model(sensors, active)
+        if not self.config.is_lossy or model.chosen_estimator.has_memory:
+            return None
+        arrival = model.link.chance_of_arrival(model.period)
+        outages = float(bdtr(model.dimension - 1, model.slots, arrival))
+        return self._link_shortfall(model, outages, 0.0, "at least ")
+
+    def may_do(self, sensors: int, active: int) -> bool:
+        """False if bounds alone rule this size out."""
+        is_near = self.rmse_floor(sensors, active) <= self._limit
+        return is_near and self.link_floor(sensors, active) is None
+
+    def recipes(self, sensors: int, active: int) -> Iterator[Recipe]:
+        """The designs to weigh, the usual one first."""
+        keys, mounting = self.config.config, self.config.mounting
+        dimension, size = keys.dimension, max(active, keys.dimension)
+        objective = "mse" if keys.noise.independent else "sigma_min"
+        usual = Recipe(
+            sensors, size, dimension, "optimal", objective, keys.seed, 1.0,
+            mounting.constraints, mounting.tie_break,
+        )  # fmt: skip
+        yield usual
+        if dimension == 1 and not mounting.constraints:
+            return
+        if self.config.is_lossy:
+            for fewer in range(size - 1, max(dimension, size - _FEWER_READINGS) - 1, -1):
+                yield replace(usual, active=fewer, effort=_BRIEF_EFFORT)
+        if self.config.is_lossy or self.rmse_of != WORST_SUBSET:
+            if not mounting.constraints:
+                yield Recipe(sensors, size, dimension, "uniform", "sigma_min", 0, 1.0)
+            elif self.rmse_of != WORST_SUBSET:
+                yield replace(usual, objective="mean_mse", effort=_BRIEF_EFFORT)
+
+    def design(self, recipe: Recipe, active: int, *, brief: bool) -> EvaluatedDesign:
+        """The design, judged at K = `active`. `brief` cuts its search short."""
+        request = Request.for_model(
+            replace(recipe, effort=_BRIEF_EFFORT) if brief else recipe,
+            self.config.model(recipe.sensors, active),
+        )
+        if request.key not in self._designs:
+            stage = f"Designing N = {recipe.sensors}, K = {active}"
+            made = make_design(request, lambda _: self._monitor.progress(stage))
+            self._designs[request.key] = made
+        return self._designs[request.key]
+
+    def passing(self, sensors: int, active: int) -> Iterator[Recipe]:
+        """The designs that meet the demands, as far as a brief search shows."""
+        for position, recipe in enumerate(self.recipes(sensors, active)):
+            design = self.design(recipe, active, brief=True)
+            errors = self.errors(design, active)
+            if position == 0 and self._limit < errors.rmse.value <= self._limit * _NEAR:
+                design = self.design(recipe, active, brief=False)
+                errors = self.errors(design, active)
+            if self.accepts(errors):
+                yield recipe
+            elif position == 0 and self.rmse_of == WORST_SUBSET and not errors.shortfall:
+                # No other design has a better worst K.
+                if design.status != "proven":
+                    self.unproven.add(sensors)
+                return
+        self.unproven.add(sensors)
+
+    def accepts(self, errors: Errors) -> bool:
+        """Whether a design with these errors meets the demands."""
+        return errors.rmse.high <= self._limit and not errors.shortfall and not errors.doubt
+
+    def errors(self, design: EvaluatedDesign, active: int) -> Errors:
+        """Judge a design at this K. Its link is tried only if its error is within the limit."""
+        key = digest(design.vectors, design.sigma, active)
+        if key not in self._errors:
+            model = self.config.model(len(design.vectors), active)
+            worst = self._worst_rmse(design, model) if self.config.has_theory else None
+            if worst is not None and self.rmse_of == WORST_SUBSET:
+                errors = Errors(_exactly(worst), worst)
+            else:
+                errors = self._simulated(design, model, worst)
+            if self.config.is_lossy and errors.rmse.high <= self._limit:
+                errors = self._on_the_link(design, model, errors)
+            self._errors[key] = errors
+        return self._errors[key]
+
+    def _worst_rmse(self, design: EvaluatedDesign, model: Model) -> float:
+        """Of the worst K sensors; where that is not known exactly, a certified ceiling."""
+        noise, accuracy = design.own_model(model).noise, design.evaluation.accuracy
+        if not noise.independent:
+            return noise.size * design.gain_bound
+        gain = math.sqrt(accuracy["worst_mse"].high)
+        if model.is_weighted:  # its rows are already divided by their noise
+            return gain
+        if noise.per_sensor is None:
+            return noise.size * gain
+        exact = theory_of(model, design, is_custom=False).largest_mse()
+        return float(noise.per_sensor.max()) * gain if math.isnan(exact) else math.sqrt(exact)
+
+    def _simulated(self, design: EvaluatedDesign, model: Model, worst: float | None) -> Errors:
+        """The error over the demanded life. Replications double while the limit is in doubt."""
+        config, is_custom = self.config, self.config.has_scheduler
+        if is_mortal(model):
+            model = model.model_copy(update={"rounds": config.needed})
+        count = _FEWEST_FOR_A_MEAN
+        if self.rmse_of == USED_SUBSETS:
+            is_random = life_is_random(model, is_custom) or is_custom or config.is_lossy
+            count = _FEWEST_FOR_A_WORST if is_random else 1
+        elif math.isfinite(exact := theory_of(model, design, is_custom).mean_mse()):
+            return Errors(_exactly(math.sqrt(exact)), worst)
+        count = max(count, config.config.replications) if count > 1 else 1
+        model = config.quickened(model.model_copy(update={"max_rmse": None}), 4 * count)
+        affordable = int(_CLOSE_CALL_SECONDS / self._trials.seconds(model, 1))
+        most, array = max(count, min(_MOST_REPLICATIONS, affordable)), design.array(model)
+        outcome = self._trials.outcome(model, array, range(count))
+        while True:
+            own = design.own_model(model)
+            record = Record("", 0, {}, {}, own, model.schedule, is_custom, design, outcome)
+            if self.rmse_of == USED_SUBSETS:
+                return Errors(_exactly(_worst_used(record, worst)), worst, count)
+            rmse = Limits(*map(math.sqrt, record.mse.with_limits()))
+            is_settled = rmse.high <= self._limit and not record.mse.doubt
+            if is_settled or not rmse.value <= self._limit or count == most:
+                return Errors(rmse, worst, count, record.mse.doubt)
+            more = range(count, min(2 * count, most))
+            outcome, count = joined(outcome, self._trials.outcome(model, array, more)), more.stop
+
+    def _on_the_link(self, design: EvaluatedDesign, model: Model, errors: Errors) -> Errors:
+        """Lost readings leave rounds with fewer than K. Simulate those, with every sensor alive."""
+        keys = {"rounds": _LINK_ROUNDS, "energy": None, "failures": NoFailures(), "sample": None}
+        model = model.model_copy(update=keys)
+        outcome = self._trials.outcome(model, design.array(model), range(1))
+        outages, squares = outcome.column("outages")[0], outcome.column("squared_error")[0]
+        rmse = 0.0  # under `all_rounds`, the rounds that lost readings have been counted
+        if self.rmse_of != ALL_ROUNDS and outages < _LINK_ROUNDS:
+            rmse = math.sqrt(squares / (_LINK_ROUNDS - outages))
+        share = float(outages / _LINK_ROUNDS)
+        return replace(
+            errors, outage_rate=share, shortfall=self._link_shortfall(model, share, rmse)
+        )
+
+    def _link_shortfall(
+        self, model: Model, outages: float, rmse: float, qualifier: str = ""
+    ) -> Shortfall | None:
+        sizes = f"N = {model.sensors} and K = {model.active}"
+        if outages == 1 or outages > (self.demands.max_outages or 1) * ROUNDING:
+            share = percent(outages) if outages == 1 else qualifier + percent(outages)
+            return Shortfall("outages", f"{sizes} leave {share} of the rounds with no estimate")
+        if rmse > self._limit:
+            return Shortfall("rmse", f"{sizes} give an RMSE of {rmse:.4g} over all rounds")
+        return None
+
+
+def _worst_used(record: Record, worst: float | None) -> float:
+    """The RMSE of the worst subset of K or more readings that a simulation used."""
+    seen = record.worst_mse_seen
+    return math.sqrt(seen) if not math.isnan(seen) else worst or math.inf

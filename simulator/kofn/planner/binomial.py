@@ -1,0 +1,66 @@
+"""The exact life of a network whose sensors fail independently and for good.
+
+If each works at time t with chance p(t), then at least K of N do with chance
+R(t) = P(Binomial(N, p(t)) ≥ K). Anything else that kills sensors can only lower that.
+"""
+
+import math
+from typing import NamedTuple
+
+from scipy.special import bdtrc, betaincinv
+
+from kofn.model.failures import ExponentialFailures, WeibullFailures
+from kofn.model.model import Model
+
+
+class BinomialLaw(NamedTuple):
+    """K of N sensors with Weibull lives, p(t) = exp(−(t/scale)^shape). Times are in seconds."""
+
+    sensors: int
+    active: int
+    scale: float
+    shape: float
+
+    def share_reaching(self, time: float) -> float:
+        """R(time)."""
+        hazard = math.exp(min(self.shape * math.log(time / self.scale), 700))
+        return self._share(hazard)
+
+    def _share(self, hazard: float) -> float:
+        return float(bdtrc(self.active - 1, self.sensors, math.exp(-hazard)))
+
+    def _hazard(self, ended: float) -> float:
+        """−ln p at the time by which this share of networks has ended."""
+        failed = float(betaincinv(self.sensors - self.active + 1, self.active, ended))
+        return -math.log1p(-failed)
+
+    def quantile(self, ended: float) -> float:
+        """The time by which this share of networks has ended."""
+        return float(self.scale * self._hazard(ended) ** (1 / self.shape))
+
+    def mean(self) -> float:
+        """The mean life, ∫ R(t) dt."""
+        if self.shape == 1:
+            return self.scale * sum(1 / alive for alive in range(self.active, self.sensors + 1))
+        from scipy.integrate import quad
+
+        # In x = ln(t/median) the integrand is one smooth hump, even for a very small shape.
+        median = self._hazard(0.5)
+
+        def integrand(x: float) -> float:
+            return self._share(median * math.exp(self.shape * x)) * math.exp(x)
+
+        first = math.log(self._hazard(1e-14) / median) / self.shape
+        last = math.log((800 + math.log(self.sensors)) / self.active / median + 10) / self.shape
+        area = quad(integrand, first, last, points=[0.0], epsabs=0, epsrel=1e-11, limit=500)[0]
+        return float(self.quantile(0.5) * (math.exp(first) + area))
+
+
+def binomial_law(model: Model) -> BinomialLaw | None:
+    """The law of the model's life if it had no batteries, or None if its failures have none."""
+    failures = model.failures
+    if not isinstance(failures, ExponentialFailures | WeibullFailures) or failures.mean_repair:
+        return None
+    shape = failures.shape if isinstance(failures, WeibullFailures) else 1.0
+    scale = failures.mean_life / math.gamma(1 + 1 / shape)
+    return BinomialLaw(model.sensors, model.active, scale, shape)

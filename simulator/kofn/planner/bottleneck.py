@@ -1,0 +1,88 @@
+"""What ends a planned network's life, and which guessed value that rests on."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from kofn.model.failures import Strikes, WeibullFailures
+from kofn.model.model import Model
+from kofn.planner.search import Planner
+from kofn.results.records import Record
+from kofn.results.verdict.phrases import percent
+from kofn.settings.quantities import duration
+
+_MOST_REPLICATIONS = 200
+
+
+class Bottleneck(NamedTuple):
+    cause: str | None  # `battery`, `sleep_drain`, `failures`, or None if no life ended
+    text: str
+
+
+def guessed_awake_time(model: Model) -> str:
+    """A sentence on the preset's awake time, or "" if the user gave the cost of a reading."""
+    energy = model.energy
+    if energy is None or energy.awake_time or "awake_time" not in energy.amounts():
+        return ""
+    return (
+        f"A reading's cost rests on the preset's {duration(energy.values('awake_time')[0])} awake, "
+        "which is a guess: measure your own, and set energy.awake_time."
+    )
+
+
+def _failures(model: Model) -> Bottleneck:
+    failures, text = model.failures, "Failures limit the life"
+    text += ", so larger batteries would gain little." if model.energy else "."
+    if isinstance(failures, WeibullFailures) and not failures.given("shape"):
+        text += f" That rests on a Weibull shape of {failures.shape:g}, which is only the default: "
+        text += "set failures.shape."
+    if isinstance(failures, Strikes) and failures.size is None:
+        text += " Each strike takes K sensors, which is only the default: set failures.size."
+    return Bottleneck("failures", text)
+
+
+def _batteries(planner: Planner, model: Model) -> Bottleneck:
+    assert model.energy
+    capacity, reading, sleep, harvest = planner.lifetime.battery
+    readings = reading * model.slots / model.sensors
+    drain = readings + sleep
+    if sleep > readings:
+        cause = "sleep_drain"
+        text = f"The sleep drain limits the life: it takes {percent(sleep / drain)} of the energy."
+        guess = ""
+        if model.energy.sleep_power is None:
+            guess = "It is the preset's figure: measure your board's, and set energy.sleep_power."
+    else:
+        cause, guess = "battery", guessed_awake_time(model)
+        share = percent(readings / drain) if sleep else "all"
+        text = f"The batteries limit the life: readings take {share} of the energy."
+    if model.harvests:
+        text += f" On average, the harvest brings {percent(harvest / drain)} of what is used."
+    elif model.failures.model != "none":
+        alone = duration(capacity / drain * model.period)
+        text += f" Failures shorten it, from about {alone} without them."
+    return Bottleneck(cause, f"{text} {guess}".strip())
+
+
+def bottleneck(planner: Planner, record: Record) -> Bottleneck:
+    """What ended most of the lives in the study that confirms a plan.
+
+    Failures ended a life if the same replication ends no later without batteries. Under a demand
+    for reliability, only the shortest lives count.
+    """
+    # The plan's own model, since a saved one no longer knows which keys the user gave.
+    model = planner.config.model(record.model.sensors, record.model.active)
+    lives = record.outcome.column("lifetime")[:_MOST_REPLICATIONS]
+    ended = ~np.isnan(lives)
+    if model.energy is None:
+        return _failures(model)
+    if not ended.any():
+        return Bottleneck(None, "")
+    if model.failures.model == "none":
+        return _batteries(planner, model)
+    if reliability := planner.demands.reliability:
+        ended &= lives <= np.quantile(lives[ended], max(1 - reliability, 0.25))
+    keys = {"energy": None, "rounds": int(lives[ended].max()) + 1}
+    unlimited = planner.lifetime.for_lives(model.model_copy(update=keys), len(lives))
+    by_failures = planner.trials.lifetimes(unlimited, range(len(lives))) <= lives
+    return _failures(model) if by_failures[ended].mean() > 0.5 else _batteries(planner, model)

@@ -1,0 +1,231 @@
+"""A config as a plan reads it: what is honoured, what the plan chooses, and what is refused."""
+
+import math
+from collections.abc import Mapping, Sequence
+from functools import partial
+from pathlib import Path
+
+from kofn.base import limits
+from kofn.base.errors import InputError
+from kofn.base.monitor import Monitor
+from kofn.base.text import plural
+from kofn.config.cells import digest
+from kofn.config.combinations import needs_every_round
+from kofn.config.layers import Overrides, Tree, find
+from kofn.config.study import Source, Study, read_study
+from kofn.config.validation import Validator
+from kofn.execution import cost
+from kofn.execution.runner import study_id
+from kofn.model.energy import PER_SENSOR
+from kofn.model.failures import Scripted
+from kofn.model.harvest import HARVESTS
+from kofn.model.model import Model
+from kofn.planner.demands import ALL_ROUNDS, ROUNDING, Demands
+from kofn.planner.mounting import DesignEntries
+from kofn.results.theory import is_mortal
+from kofn.settings.quantities import duration
+from kofn.settings.yaml_tree import Location, Node, from_python
+
+HORIZON = 4
+"""Lives are followed to at least this many times the demand."""
+
+_CHOSEN = ("sensors", "active", "designs", "sweep", "rounds", "duration")
+_PER_SENSOR = (
+    "noise.sigma",
+    *(f"energy.{key}" for key in PER_SENSOR),
+    *(f"energy.harvest.{harvest.per_sensor}" for harvest in HARVESTS.values()),
+)
+_PLAN = Location("the plan", Path())
+_ENDLESS_ROUNDS = 100_000  # that are simulated of a network that cannot die
+_SLOW_SECONDS = 15.0  # estimated for stepping every round; past this, a plan samples them
+_SAMPLE = 2000
+
+
+class PlanConfig:
+    """The user's config, from which a model or a study of any size can be made.
+
+    Attributes:
+        cell: The config at a size that means nothing, with the data from its files.
+        config: That cell's keys.
+        mounting: Where sensors may point.
+        least, most: The range of N to consider.
+        needed: The rounds that make up the demanded life.
+        rounds: The rounds to simulate, unless lives have to be followed for longer.
+        asked_rounds: The rounds in the config's `duration`, or 0.
+        notes: What the user is told of the keys that are set aside.
+        identity: Names the plan's results folder.
+
+    Raises:
+        InputError: If the config is wrong, or has a setting that a plan cannot honour.
+    """
+
+    def __init__(
+        self, source: Source, overrides: Overrides, demands: Demands, monitor: Monitor
+    ) -> None:
+        self._source, self._overrides, self.demands = source, overrides, demands
+        self._entries: DesignEntries | None = None
+        self.notes: list[str] = []
+        self._has_estimator, self._duration, self._unused = False, 0.0, list[str]()
+        # No key can ask for more sensors than this, but an estimator may object to so many.
+        template = self._template(limits.SIMULATED_SENSORS, without=("estimator",))
+        config, general_notes = template.cells[0].config, template.notes
+        self.mounting = self._designs.mounting(config)
+        counts = (getattr(config.corruption, "count", 0), getattr(config.failures, "size", 0) or 0)
+        self.least = max(config.dimension, self.mounting.least, *counts)
+        self.most = min(demands.max_sensors, self.mounting.most)
+        if self._has_estimator:
+            template = self._template(self.least)
+        self.cell = template.cells[0]
+        self.config = config = self.cell.config
+        self.needed = math.ceil(demands.min_lifetime / config.period / ROUNDING)
+        self.asked_rounds = math.ceil(self._duration / config.period / ROUNDING)
+        self.rounds = self.needed * HORIZON + 1
+        if not is_mortal(config):
+            self.rounds = self.asked_rounds or _ENDLESS_ROUNDS
+        self._check()
+        honoured: list[object] = []  # what matters, but is not in the template
+        if self._designs.limits:
+            constraints = self.mounting.constraints
+            honoured += [self.mounting.tie_break, constraints and vars(constraints)]
+        if self.asked_rounds >= self.rounds:
+            honoured.append(self.asked_rounds)
+            self._unused.remove("duration")
+        self.identity = digest(study_id(template, "auto"), demands.flags, *honoured)
+        if self._unused:
+            unused = ", ".join(self._unused)
+            self.notes.append(f"A plan chooses for itself, so these are not used: {unused}.")
+        for note in (*self.notes, *general_notes):
+            monitor.note(note)
+
+    @property
+    def _designs(self) -> DesignEntries:
+        assert self._entries is not None
+        return self._entries
+
+    def _template(self, sensors: int, without: Sequence[str] = ()) -> Study:
+        values = {"sensors": sensors, "active": sensors, "rounds": 1, "trace": 0}
+        adjust = partial(self._adjusted, from_python(values, _PLAN, []).value, without)
+        return read_study(self._source, self._overrides, adjust=adjust)
+
+    def _inspect(self, tree: Tree) -> None:
+        """Take what is needed from the keys that the plan replaces."""
+        for key in _PER_SENSOR:
+            if (node := find(tree, key)) and isinstance(node.value, list) and len(node.value) > 1:
+                raise InputError(
+                    f"{node.location}: a plan chooses how many sensors, so {key} cannot have a "
+                    "value for each. Give one value for all."
+                )
+        self._entries, self._has_estimator = DesignEntries(tree), "estimator" in tree
+        for key in filter(tree.__contains__, _CHOSEN):
+            self._unused += self._entries.unused if key == "designs" else [key]
+        problems: list[str] = []
+        keys: Tree = {key: tree[key] for key in ("duration", "trace") if key in tree}
+        values = Validator(_PLAN, problems).read(keys)
+        if problems:
+            raise InputError("\n".join(problems))
+        self._duration, self._trace = values.get("duration") or 0.0, values.get("trace", 0)
+
+    def _adjusted(self, chosen: Tree, without: Sequence[str], tree: Tree, notes: list[str]) -> Tree:
+        """The user's tree with the plan's own keys in place."""
+        if self._entries is None:
+            self._inspect(tree)
+        notes += self.notes
+        if self._designs.dimension and "dimension" not in tree:
+            chosen = chosen | {"dimension": Node(self._designs.dimension, _PLAN)}
+        replaced = (*_CHOSEN, *chosen, *without)
+        return chosen | {key: node for key, node in tree.items() if key not in replaced}
+
+    def _check(self) -> None:
+        config, demands = self.config, self.demands
+        if config.failures.leaves_no_choice or isinstance(config.failures, Scripted):
+            raise InputError(
+                f"failures: {config.failures.model} gives a plan no life to choose. "
+                "Use none, exponential, weibull or strikes."
+            )
+        if self.most < config.dimension:
+            raise InputError(
+                f"--max-sensors is below the dimension. Give {config.dimension} or more."
+            )
+        if self.most < self.least:
+            raise InputError(
+                f"The config's keep, corruption.count or failures.size needs "
+                f"{plural(self.least, 'sensor')}, but a plan may use only {self.most:,}. "
+                "Raise --max-sensors, or offer more candidates."
+            )
+        if is_mortal(config) and demands.min_lifetime * ROUNDING < config.period:
+            raise InputError(
+                f"--min-lifetime is {duration(demands.min_lifetime)}, less than one period. "
+                'Give its unit, as in "2 years".'
+            )
+        if max(self.needed * HORIZON, self.asked_rounds) >= limits.ROUNDS:
+            raise InputError(
+                "That lifetime or duration is too many rounds. Shorten it, or lengthen the period."
+            )
+        if not self.has_theory and demands.rmse_of != ALL_ROUNDS:
+            cause = f"the estimator {config.chosen_estimator.title()}"
+            raise InputError(
+                f"--rmse-of {demands.rmse_of} needs the exact error of a subset, which "
+                f"{'corruption' if config.is_least_squares else cause} does not allow. "
+                "Add --rmse-of all_rounds, to plan on the simulated error."
+            )
+        if config.sample and (cause := self._needs_every_round(config, self._trace)):
+            raise InputError(f"sample skips rounds, but {cause}. Remove one of them.")
+
+    @property
+    def has_theory(self) -> bool:
+        """Whether each subset has an exact error: that of least squares on clean readings."""
+        return self.config.is_least_squares and not self.config.corruption
+
+    @property
+    def has_scheduler(self) -> bool:
+        """Whether a user's own object chooses who wakes."""
+        return self.cell.scheduler is not None
+
+    @property
+    def is_lossy(self) -> bool:
+        return not self.config.link.is_perfect(self.config.period)
+
+    def _needs_every_round(self, model: Model, trace: int) -> str:
+        return needs_every_round(model.model_copy(update={"trace": trace}), self.has_scheduler)
+
+    def model(self, sensors: int, active: int, **keys: object) -> Model:
+        """The model at this N and K, with other `keys` replaced as well."""
+        sizes = {"sensors": sensors, "active": active, "rounds": self.rounds}
+        return self.cell.model.model_copy(update=sizes | keys)
+
+    def quickened(self, model: Model, replications: int) -> Model:
+        """The model with `sample` on, if it allows that and so many replications would be slow."""
+        is_slow = cost.replication_seconds(model, 2, "batch") * replications > _SLOW_SECONDS
+        if model.sample or not is_slow or self._needs_every_round(model, model.trace):
+            return model
+        return model.model_copy(update={"sample": _SAMPLE})
+
+    def study(
+        self, model: Model, designs: Sequence[Mapping[str, object]], replications: int
+    ) -> Study:
+        """The study that confirms a plan.
+
+        Args:
+            model: Gives its N, K and rounds.
+            designs: Entries for `designs`. The first gets the config's mounting limits.
+            replications: The least number of them. The config may ask for more.
+        """
+        replications = max(replications, self.config.replications)
+        keys = {"rounds": max(model.rounds, self.asked_rounds), "trace": self._trace}
+        model = self.quickened(model.model_copy(update=keys), replications)
+        values: dict[str, object] = {"sensors": model.sensors, "active": model.active}
+        values["designs"] = list(designs)
+        if replications > self.config.replications:
+            values["replications"] = replications
+            if self.config.precision:
+                values["max_replications"] = max(replications, self.config.max_replications)
+        values["rounds"] = model.rounds
+        if model.sample and not self.config.sample:
+            values["sample"] = model.sample
+        chosen: Tree = from_python(values, _PLAN, []).value
+        chosen["designs"].value[0].value.update(self._designs.limits)
+        if self._designs.limits:  # an entry's paths start from where its method was written
+            place = next(iter(self._designs.limits.values())).location
+            entry = chosen["designs"].value[0].value
+            entry["method"] = Node(entry["method"].value, place)
+        return read_study(self._source, self._overrides, adjust=partial(self._adjusted, chosen, ()))
