@@ -104,7 +104,21 @@ def test_a_file_is_named_by_its_content_and_read_back(here, study, no_figures):
     assert (second.summary.outages > first.summary.outages).all()
 
 
-def test_irradiance_without_an_area_is_pointed_out(here, study):
-    Path("sun.csv").write_text("GHI (W/m^2)\n0\n400\n")
-    energy = {"battery": 9, "per_reading": 1, "harvest": {"file": "sun.csv", "step": "1 h"}}
-    assert any("is read as watts" in note for note in study(energy=energy).manifest["notes"])
+@pytest.mark.parametrize(
+    ("heading", "keys", "warning"),
+    [
+        ("GHI (W/m^2)", {"area": None}, "is read as watts"),
+        ("Sun (kW/m^2)", {}, "convert the column"),
+        ("GHI", {"area": 10}, "area of 10 m²"),
+        ("GHI", {"step": 1}, "step of 1 s"),
+        ("GHI", {"efficiency": None}, "has no efficiency"),
+        ("GHI", {}, None),
+    ],
+)
+def test_a_doubtful_unit_is_pointed_out(here, study, heading, keys, warning):
+    Path("sun.csv").write_text(f"{heading}\n0\n400\n")
+    keys = {"file": "sun.csv", "step": "1 h", "area": "9 cm^2", "efficiency": 0.2} | keys
+    harvest = {key: value for key, value in keys.items() if value}
+    notes = study(energy={"battery": 9, "per_reading": 1, "harvest": harvest}).manifest["notes"]
+    found = [warning in note for note in notes if "energy.harvest" in note]
+    assert found == ([True] if warning else [])

@@ -1,6 +1,7 @@
 """Batteries: what they hold, what a reading costs, and when a sensor can no longer pay."""
 
 import math
+from functools import cache
 from typing import Annotated, Any, ClassVar, NamedTuple
 
 import numpy as np
@@ -59,6 +60,11 @@ def _volts(value: object) -> float:
     return quantities.amount(value, "voltage").value
 
 
+@cache
+def _preset(name: str) -> dict[str, Amount]:
+    return {key: quantities.amount(value, *_KINDS[key]) for key, value in PRESETS[name].items()}
+
+
 class Energy(Settings):
     """Batteries. Each amount is one value for all sensors, or a list with one for each."""
 
@@ -84,9 +90,9 @@ class Energy(Settings):
 
     def amounts(self) -> dict[str, tuple[Amount, ...]]:
         """What was given, over what the preset gives."""
-        preset = PRESETS[self.preset] if self.preset else {}
+        preset = _preset(self.preset) if self.preset else {}
         found: dict[str, tuple[Amount, ...]] = {
-            key: (quantities.amount(value, *_KINDS[key]),)
+            key: (value,)
             for key, value in preset.items()
             if not (self.per_reading and key.startswith("awake"))
         }

@@ -21,6 +21,8 @@ from kofn.settings.fields import (
     reader,
 )
 
+_DAY = 86_400
+
 
 def _not_negative(kind: str) -> tuple[object, object]:
     def read(value: object) -> float:
@@ -96,13 +98,17 @@ class FileHarvest(Harvest):
         return series, self.step
 
     def unit_doubt(self, heading: str, series: Floats) -> str | None:
-        """A warning if the column seems to be in another unit than it is read in."""
+        """A warning if the column or a key seems to be in another unit than it is read in."""
         is_irradiance = re.search(r"\b(GHI|DNI|DHI|POA)\b|W\s*/\s*m|irradiance", heading, re.I)
         if self.area is None and is_irradiance:
             return f"has no area, so {quote(heading)} is read as watts. Add the panel's area."
         if re.search(r"\b[kmMµu]Wh?\b|\b[kM]?J\b|\blux\b|\blx\b|/\s*cm", heading):
             unit = "W" if self.area is None else "W/m²"
             return f"reads {quote(heading)} as {unit}. If it is not, convert the column."
+        if self.area is not None and np.max(self.area) > 1:
+            return f"has an area of {np.max(self.area):g} m². If that is not meant, write cm^2."
+        if self.area is not None and self.step * len(series) < _DAY / 2 and self.step <= 1:
+            return f"has a step of {self.step:g} s. If that is not meant, give its unit, as in 1 h."
         if self.area is not None and not self.given("efficiency"):
             return "has no efficiency, so all the light reaches the battery. Add one, such as 15%."
         if not series.any():
@@ -130,5 +136,5 @@ def exposure(profile: Floats, sums: Floats, step: float, period: float, round_: 
         return level * period
     whole: float = (last // rows - first // rows) * sums[rows] + sums[last % rows]
     whole -= sums[first % rows]
-    parts: float = (end - last) * profile[last % rows] - (start - first) * level
-    return max(whole + parts, 0.0) * step
+    ends: float = (end - last) * profile[last % rows] - (start - first) * level
+    return max(whole + ends, 0.0) * step
