@@ -6,8 +6,8 @@ energy: {preset: lora, awake_time: 60 ms}
 link: {loss: 5%}
 failures: {model: exponential, mean_life: 10 years}
 
-# `kofn run` uses these. `kofn plan` chooses its own size, and samples by itself where that helps.
-sensors: 22
-active: 6
+# `kofn run` uses these. `kofn plan` chooses its own size and length.
+sensors: 24
+active: 7
 duration: 12 years
 sample: 2000

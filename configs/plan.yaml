@@ -11,7 +11,7 @@ energy:
   # awake_time: 1 s                     # for each reading. The presets' 1 s is a guess, and it
                                         # decides the answer: measure your own
   # battery: 2000 mAh
-# failures: {model: exponential, mean_life: 10 years}
+# failures: {model: exponential, mean_life: 10 years}    # then add --reliability 90%
 # link: {loss: 5%}                      # then add --max-outages 1% to the command
 schedule: random
 replications: 10

@@ -52,8 +52,8 @@ class Errors:
         worst_rmse: Of the worst K sensors, or None if there is no theory.
         replications: How many simulated networks `rmse` comes from, or 0 if it is from theory.
         doubt: Why the interval of `rmse` cannot be trusted, or "".
-        outage_rate: On a lossy link, the share of rounds with no estimate while all sensors work.
-        shortfall: Why that link rules the design out, if it does.
+        outage_rate: The share of rounds with no estimate while all sensors work, if it can be any.
+        shortfall: Why such rounds, or those with lost readings, rule the design out, if it does.
     """
 
     rmse: Limits
@@ -96,7 +96,9 @@ class AccuracySearch:
                 f"The schedule {keys.schedule} may wake any K sensors, so --rmse-of used_subsets "
                 "gains nothing. Try schedule: geometry."
             )
-        if self.demands.max_outages and not config.is_lossy:
+        # A mean leaves out the rounds with no estimate, so those must be counted on any link.
+        self._counts_outages = config.is_lossy or self.rmse_of == ALL_ROUNDS
+        if self.demands.max_outages and not self._counts_outages:
             monitor.note("--max-outages has no effect, since the link loses nothing.")
 
     def rmse_floor(self, sensors: int, active: int) -> float:
@@ -172,7 +174,10 @@ class AccuracySearch:
                 yield recipe
             elif position == 0 and self.rmse_of == WORST_SUBSET and not errors.shortfall:
                 # No other design has a better worst K.
-                if design.status != "proven":
+                is_unweighted = (
+                    self.config.mounting.states_noise and not self.config.config.is_weighted
+                )
+                if design.status != "proven" or is_unweighted:
                     self.unproven.add(sensors)
                 return
         self.unproven.add(sensors)
@@ -191,7 +196,7 @@ class AccuracySearch:
                 errors = Errors(_exactly(worst), worst)
             else:
                 errors = self._simulated(design, model, worst)
-            if self.config.is_lossy and errors.rmse.high <= self._limit:
+            if self._counts_outages and errors.rmse.high <= self._limit:
                 errors = self._on_the_link(design, model, errors)
             self._errors[key] = errors
         return self._errors[key]

@@ -12,6 +12,15 @@ from scipy.special import bdtrc, betaincinv
 from kofn.model.failures import ExponentialFailures, WeibullFailures
 from kofn.model.model import Model
 
+_SHARES = (
+    1e-14,
+    1e-6,
+    0.01,
+    0.5,
+    0.99,
+    1 - 1e-6,
+)  # quantiles at which the mean's integral is split
+
 
 class BinomialLaw(NamedTuple):
     """K of N sensors with Weibull lives, p(t) = exp(−(t/scale)^shape). Times are in seconds."""
@@ -31,8 +40,10 @@ class BinomialLaw(NamedTuple):
 
     def _hazard(self, ended: float) -> float:
         """−ln p at the time by which this share of networks has ended."""
-        failed = float(betaincinv(self.sensors - self.active + 1, self.active, ended))
-        return -math.log1p(-failed)
+        failures = self.sensors - self.active + 1
+        if ended > 0.5:  # work from the nearer end, where no digits are lost
+            return -math.log(betaincinv(self.active, failures, 1 - ended))
+        return -math.log1p(-betaincinv(failures, self.active, ended))
 
     def quantile(self, ended: float) -> float:
         """The time by which this share of networks has ended."""
@@ -50,9 +61,9 @@ class BinomialLaw(NamedTuple):
         def integrand(x: float) -> float:
             return self._share(median * math.exp(self.shape * x)) * math.exp(x)
 
-        first = math.log(self._hazard(1e-14) / median) / self.shape
+        first, *points = (math.log(self._hazard(ended) / median) / self.shape for ended in _SHARES)
         last = math.log((800 + math.log(self.sensors)) / self.active / median + 10) / self.shape
-        area = quad(integrand, first, last, points=[0.0], epsabs=0, epsrel=1e-11, limit=500)[0]
+        area = quad(integrand, first, last, points=points, epsabs=0, epsrel=1e-11, limit=500)[0]
         return float(self.quantile(0.5) * (math.exp(first) + area))
 
 

@@ -1,11 +1,13 @@
 """What ends a planned network's life, and which guessed value that rests on."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from kofn.model.failures import Strikes, WeibullFailures
 from kofn.model.model import Model
+from kofn.planner.binomial import binomial_law
 from kofn.planner.search import Planner
 from kofn.results.records import Record
 from kofn.results.verdict.phrases import percent
@@ -15,7 +17,7 @@ _MOST_REPLICATIONS = 200
 
 
 class Bottleneck(NamedTuple):
-    cause: str | None  # `battery`, `sleep_drain`, `failures`, or None if no life ended
+    cause: str | None  # `battery`, `sleep_drain`, `failures`, or None if nothing does
     text: str
 
 
@@ -41,11 +43,37 @@ def _failures(model: Model) -> Bottleneck:
     return Bottleneck("failures", text)
 
 
+def _drain(planner: Planner, model: Model) -> float:
+    """The joules that a sensor uses in a round, on average, while all work."""
+    battery = planner.lifetime.battery
+    return battery.reading * model.slots / model.sensors + battery.sleep
+
+
+def _harvest(planner: Planner, model: Model) -> str:
+    share = planner.lifetime.battery.harvest / _drain(planner, model)
+    return f"On average, the harvest brings {percent(share)} of what is used."
+
+
+def _beyond_the_run(planner: Planner, model: Model) -> Bottleneck:
+    """Where no life ended, whichever of batteries and failures would end it first."""
+    battery, law = planner.lifetime.battery, binomial_law(model)
+    loss = _drain(planner, model) - battery.harvest
+    lasts = battery.capacity / loss * model.period if loss > 0 else math.inf
+    if law and law.mean() < lasts:
+        return _failures(model)
+    if math.isfinite(lasts):
+        return _batteries(planner, model)
+    if not battery.harvest or not _drain(planner, model):
+        return Bottleneck(None, "")
+    text = f"Nothing was seen to limit the life. {_harvest(planner, model)}"
+    return Bottleneck(None, f"{text} {guessed_awake_time(model)}".strip())
+
+
 def _batteries(planner: Planner, model: Model) -> Bottleneck:
     assert model.energy
-    capacity, reading, sleep, harvest = planner.lifetime.battery
-    readings = reading * model.slots / model.sensors
-    drain = readings + sleep
+    battery = planner.lifetime.battery
+    sleep, drain = battery.sleep, _drain(planner, model)
+    readings = drain - sleep
     if sleep > readings:
         cause = "sleep_drain"
         text = f"The sleep drain limits the life: it takes {percent(sleep / drain)} of the energy."
@@ -57,10 +85,10 @@ def _batteries(planner: Planner, model: Model) -> Bottleneck:
         share = percent(readings / drain) if sleep else "all"
         text = f"The batteries limit the life: readings take {share} of the energy."
     if model.harvests:
-        text += f" On average, the harvest brings {percent(harvest / drain)} of what is used."
+        text += f" {_harvest(planner, model)}"
     elif model.failures.model != "none":
-        alone = duration(capacity / drain * model.period)
-        text += f" Failures shorten it, from about {alone} without them."
+        alone = duration(battery.capacity / drain * model.period)
+        text += f" Without failures, the life would be about {alone}."
     return Bottleneck(cause, f"{text} {guess}".strip())
 
 
@@ -77,7 +105,7 @@ def bottleneck(planner: Planner, record: Record) -> Bottleneck:
     if model.energy is None:
         return _failures(model)
     if not ended.any():
-        return Bottleneck(None, "")
+        return _beyond_the_run(planner, model)
     if model.failures.model == "none":
         return _batteries(planner, model)
     if reliability := planner.demands.reliability:

@@ -223,9 +223,8 @@ class PlanConfig:
         if model.sample and not self.config.sample:
             values["sample"] = model.sample
         chosen: Tree = from_python(values, _PLAN, []).value
-        chosen["designs"].value[0].value.update(self._designs.limits)
-        if self._designs.limits:  # an entry's paths start from where its method was written
-            place = next(iter(self._designs.limits.values())).location
-            entry = chosen["designs"].value[0].value
-            entry["method"] = Node(entry["method"].value, place)
+        if limited := self._designs.limits:  # an entry's paths start from where it was written
+            place = next(iter(limited.values())).location
+            entry = from_python(designs[0], place, []).value | limited
+            chosen["designs"].value[0] = Node(entry, place)
         return read_study(self._source, self._overrides, adjust=partial(self._adjusted, chosen, ()))

@@ -63,6 +63,8 @@ def obstacle(planner: Planner) -> tuple[str, str]:
     design = accuracy.design(next(accuracy.recipes(most, active)), active, brief=True)
     errors = accuracy.errors(design, active)
     if shortfall := accuracy.link_floor(most, active) or errors.shortfall:
+        if not planner.config.is_lossy:
+            return shortfall.unmet, f"No plan was found {within}: {shortfall.reason}."
         cure = (
             "Improve the link" if active == counts[-1] else "Improve the link, or ask for less life"
         )

@@ -81,7 +81,7 @@ class Plan:
     limited_by: str | None = None
     """What ends the life: `battery`, `sleep_drain` or `failures`."""
     outage_rate: float | None = None
-    """On a lossy link, the share of rounds with no estimate while all the sensors work."""
+    """On a lossy link or under `all_rounds`: the share with no estimate, while all sensors work."""
 
     def __repr__(self) -> str:
         return self.verdict

@@ -5,7 +5,6 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from kofn.base.shell import command_line
 from kofn.base.text import listed, plural, shorten, visible
 from kofn.model.energy import Energy
 from kofn.model.model import Model
@@ -129,7 +128,8 @@ def _accuracy(planner: Planner, errors: Errors, records: list[Record]) -> str:
     else:
         text = f"any {model.active} of them give {error} at most {rmse}, {within}."
     if rmse_of != WORST_SUBSET and errors.worst_rmse and errors.worst_rmse > limit:
-        worst = _amount(model, errors.worst_rmse) if math.isfinite(errors.worst_rmse) else "nothing"
+        is_finite = math.isfinite(errors.worst_rmse)
+        worst = _amount(model, errors.worst_rmse) if is_finite else "no estimate"
         text += f" The worst {model.active} of them would give {worst}."
     measured = Limits(*map(math.sqrt, record.mse.with_limits()))
     if math.isfinite(measured.value) and (rmse_of != ALL_ROUNDS or record.can_die):
@@ -148,13 +148,13 @@ def _link(planner: Planner, record: Record, errors: Errors) -> Iterator[str]:
     if share and limit:
         while_alive = " while the sensors work" if record.can_die else ""
         yield (
-            f"Outages: lost readings leave {percent(share)} of the rounds with no estimate"
+            f"Outages: {percent(share)} of the rounds have no estimate"
             f"{while_alive}, within the limit of {_as_typed(limit)}."
         )
     elif share and share > _MANY_OUTAGES:
         yield (
             f"Warning: {percent(share)} of the rounds gave no estimate. "
-            "To plan against lost readings, add --max-outages 1%."
+            "To plan against that, add --max-outages 1%."
         )
     elif share:
         yield f"{percent(share)} of the rounds gave no estimate."
@@ -172,7 +172,7 @@ def _warnings(planner: Planner, record: Record, share: float) -> Iterator[str]:
         yield (
             f"Warning: only {percent(share)} of such networks last "
             f"{duration(demands.min_lifetime)}, since the demand is on the mean life. To demand "
-            f"that nine in ten do, add {command_line(['--reliability', '90%'])}."
+            "that nine in ten do, add --reliability 90%."
         )
 
 
