@@ -18,7 +18,7 @@ from kofn.geometry.theory import catalogue
 from kofn.proofs import checker
 from kofn.proofs.prover import Prover
 
-SENSORS = range(6, 21)
+SENSORS = range(6, 25)
 MOST_LEAVES = 100_000
 
 
