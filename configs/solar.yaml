@@ -19,4 +19,4 @@ sweep:
   energy.battery: [30 J, 100 J, 300 J, 1000 J]
 duration: 2 years       # batteries start full, so only the second winter is a whole one
 sample: 2000
-replications: 5
+replications: 10

@@ -13,18 +13,23 @@ Example:
 
 from kofn.report.figures.accuracy import bound, distribution, errors
 from kofn.report.figures.directions import directions
-from kofn.report.figures.life import alive, awake, error_over_time, tradeoff
+from kofn.report.figures.life import alive, awake, charge, error_over_time, outages
 from kofn.report.figures.sweeps import sweep, sweep_map
+from kofn.report.figures.traces import trace
+from kofn.report.figures.tradeoff import tradeoff
 
 __all__ = [
     "alive",
     "awake",
     "bound",
+    "charge",
     "directions",
     "distribution",
     "error_over_time",
     "errors",
+    "outages",
     "sweep",
     "sweep_map",
+    "trace",
     "tradeoff",
 ]

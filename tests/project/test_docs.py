@@ -89,6 +89,8 @@ def test_the_outputs_are_all_described(study, command):
     assert columns == listed("outputs.md", "## summary.csv")
     pairs = set(results.comparisons) - {"sensors", "active", "dimension"}
     assert pairs == listed("outputs.md", "## comparisons.csv")
+    contrasts = set(results.contrasts) - {"sensors", "active", "dimension"}
+    assert contrasts == listed("outputs.md", "## contrasts.csv")
     keys = json.loads(command("design", "-n", 4, "-k", 3, "--json").out)
     assert set(keys) == listed("outputs.md", "## JSON of")
 

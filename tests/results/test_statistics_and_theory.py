@@ -128,8 +128,10 @@ def test_no_design_wins_a_sweep_by_failing(study):
         return study(active=2, designs=designs, sweep={"seed": [1, 2]}).verdict
 
     even = list(range(0, 180, 15))
-    assert "no winner in 2, where the lower MSE has more outages" in verdict([0] * 11 + [90], even)
-    assert "Average, over 2 cells: the run cannot tell in 2" in verdict([0] * 12, [10] * 12)
+    assert "no winner in both cases, where the lower MSE has more outages" in verdict(
+        [0] * 11 + [90], even
+    )
+    assert "Average: the run cannot tell in both cases" in verdict([0] * 12, [10] * 12)
 
 
 def test_the_advice_fits_the_study(study):

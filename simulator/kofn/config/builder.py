@@ -10,7 +10,7 @@ from kofn.base.text import plural
 from kofn.config import checks, combinations, sweep
 from kofn.config.cells import Cell, Request, describe, digest
 from kofn.config.checks import Finding
-from kofn.config.designs import design_source, supplied_sizes
+from kofn.config.designs import Recipe, design_source, supplied_sizes
 from kofn.config.inputs import Inputs
 from kofn.config.keys import Config
 from kofn.config.layers import Layers, Tree
@@ -68,7 +68,7 @@ class Builder:
             (self.problems if finding.is_error else self.notes).append(text)
         if self.unread or any(finding.is_error for finding in found):
             return None
-        designs = {}
+        designs, draws = {}, {}
         for position, entry in enumerate(config.designs):
             at = ("designs", position, entry.sources()[0])
             folder = locate(self.tree, at, self.root).folder
@@ -79,7 +79,11 @@ class Builder:
                 return None
             if warning := combinations.own_noise(config, position, source):
                 self.notes.append(self._sentence(warning.path, warning.message))
-            designs[entry.name()] = Request.for_model(source, config)
+            for draw, label in enumerate(entry.labels()):
+                drawn = source
+                if isinstance(source, Recipe) and label != entry.name():
+                    drawn, draws[label] = replace(source, seed=source.seed + draw), entry.name()
+                designs[label] = Request.for_model(drawn, config)
         if refusal := combinations.weightless(config, [r.source for r in designs.values()]):
             self._refuse(refusal.path, refusal.message)
             return None
@@ -90,6 +94,7 @@ class Builder:
             labels=labels,
             scheduler=custom.value if custom else None,
             scheduler_name=sweep.label(custom) if custom else None,
+            draws=draws,
         )
         if signal:
             cell = replace(cell, recording=signal.values, recording_key=digest(signal.sha256))

@@ -64,6 +64,8 @@ class Cell:
     harvest_key: str = ""
     scheduler: Scheduler | type[Scheduler] | None = None
     scheduler_name: str | None = None
+    draws: dict[str, str] = field(default_factory=dict)
+    """For each design that is one of several draws, the label of its entry."""
 
     @cached_property
     def model(self) -> Model:

@@ -51,13 +51,18 @@ def findings(config: Config) -> Iterator[Finding]:
 
 
 def _designs(config: Config) -> Iterator[Finding]:
-    labels = [design.name() for design in config.designs]
-    for position, (design, label) in enumerate(zip(config.designs, labels, strict=True)):
-        if label in labels[:position]:
+    if (count := sum(len(design.labels()) for design in config.designs)) > limits.DESIGNS:
+        message = f"stands for {count} designs, past the limit of {limits.DESIGNS}. Lower draws."
+        yield Finding(("designs",), message)
+    taken: set[str] = set()
+    for position, design in enumerate(config.designs):
+        labels = {design.name(), *design.labels()}
+        if label := min(labels & taken, default=None):
             message = (
                 f"has the label {quote(label)}, as an earlier design does. Add a label: to it."
             )
             yield Finding(("designs", position), message)
+        taken |= labels
         if design.method == "uniform" and design.given("effort") and config.dimension < 3:
             message = "has no effect in the plane, where even spacing needs no search."
             yield Finding(("designs", position, "effort"), message, ("dimension",), is_error=False)
@@ -146,7 +151,7 @@ def _budget(config: Config) -> Iterator[Finding]:
     elif config.precision and config.replications > config.max_replications:
         message = f"is more than max_replications ({config.max_replications:,}). Raise that."
         yield Finding(("replications",), message, ("max_replications",))
-    states = config.sensors * len(config.designs)
+    states = config.sensors * sum(len(design.labels()) for design in config.designs)
     if min(config.trace, config.rounds) * states > limits.TRACE_STATES:
         most = plural(limits.TRACE_STATES // states, "round")
         yield Finding(("trace",), f"is too long for so many sensors. Trace at most {most}.")

@@ -136,6 +136,8 @@ class DesignChoice(Settings):
     """Scales the work of a search."""
     seed: Index | None = None
     """Seeds `random`, or the search for `optimal`. Default: the config's `seed`."""
+    draws: Annotated[int, *ranged(quantities.count, 1, limits.DESIGNS)] | None = None
+    """How many designs `random` draws, from `seed` upwards. A report shows their median."""
     candidates: Annotated[Rows | str, *reader(_rows_or_file, _ROWS_OR_FILE)] | None = None
     """A design file, or a list of vectors, from which the method chooses, each row at most once."""
     keep: Annotated[Rows | str, *reader(_rows_or_file, _ROWS_OR_FILE)] | None = None
@@ -157,6 +159,12 @@ class DesignChoice(Settings):
     def name(self) -> str:
         return self.label or self.method or (PurePath(self.file).stem if self.file else "given")
 
+    def labels(self) -> list[str]:
+        """The label of each design that the entry stands for."""
+        if (self.draws or 1) == 1:
+            return [self.name()]
+        return [f"{self.name()} #{draw + 1}" for draw in range(self.draws or 1)]
+
     def problems(self) -> Problems:
         sources = self.sources()
         if not sources and (self.candidates or self.keep or self.cone_deg):
@@ -170,6 +178,8 @@ class DesignChoice(Settings):
 
     def _unused(self) -> Problems:
         unused = list(geometry.UNUSED_OPTIONS[self.method])
+        if self.method != "random":
+            unused.append("draws")
         if self.method in (None, "uniform"):
             unused += ["candidates", "keep"] if self.method else ["candidates", "keep", "cone_deg"]
         for key in self.given(*unused):

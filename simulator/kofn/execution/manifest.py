@@ -32,6 +32,7 @@ def _cell(run: CellRun, runner: Runner) -> dict[str, Any]:
         "designs": {
             label: runner.design_checkpoints.get(r.key) for label, r in cell.designs.items()
         },
+        "draws": cell.draws,
         # The cell's checkpoints. The name is part of the folder's format.
         "parts": [checkpoint.name for checkpoint in sorted(run.checkpoints)],
         "error": run.failure() if run.error else None,

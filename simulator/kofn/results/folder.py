@@ -27,11 +27,14 @@ FIGURES = (
     "over_time",
     "awake",
     "tradeoff",
+    "outages",
+    "charge",
+    "trace",
 )
 # The study's id is kept as the name of an empty file, so that it cannot be half written.
 _MARKER = r"study-([0-9a-f]{16})"
 _OWN = {
-    ".": r"manifest\.json|summary\.csv|comparisons\.csv|report\.html",
+    ".": r"manifest\.json|summary\.csv|comparisons\.csv|contrasts\.csv|report\.html",
     "work": f"{_MARKER}|{checkpoints.NAME.pattern}",
     "designs": r"[\w-]+-n\d+-[0-9a-f]{8}\.csv",
     "traces": r"row-\d+\.csv",

@@ -23,6 +23,7 @@ class _Cell(BaseModel, strict=True):
     engine: str
     replications: int
     designs: dict[str, str | None]
+    draws: dict[str, str] = {}
     parts: list[str]  # the names of its checkpoints
     error: str | None
 

@@ -30,6 +30,8 @@ class Record:
     is_custom: bool
     evaluated: EvaluatedDesign
     outcome: Outcome
+    draw_of: str | None = None
+    """The label of its entry under `designs`, if it is one of several `draws`."""
     _lives: dict[str, Estimate] = field(default_factory=dict, init=False, repr=False)
 
     @cached_property
@@ -107,6 +109,22 @@ class Record:
     def gain_bound(self) -> float:
         """1/σmin under least squares. Other estimators have no such bound, and give nan."""
         return self.evaluated.gain_bound if self.model.is_least_squares else math.nan
+
+    @property
+    def entry(self) -> str:
+        """The label of its entry under `designs`, which all of that entry's draws share."""
+        return self.draw_of or self.design
+
+    @property
+    def is_noiseless(self) -> bool:
+        """Whether its errors are rounding alone, and so rank nothing."""
+        model = self.model
+        return not (model.noise.size or model.corruption) and model.is_least_squares
+
+    @property
+    def may_use_any_subset(self) -> bool:
+        """Whether the design's worst K can be the ones awake, by chance or on purpose."""
+        return self.subsets in ("random", "worst_case")
 
     @property
     def replications(self) -> int:

@@ -20,11 +20,12 @@ from kofn.model.estimators.custom import CustomEstimator
 from kofn.model.model import Model
 from kofn.results import summary
 from kofn.results.checkpoints import Checkpoints, DamagedCheckpointError
+from kofn.results.contrasts import contrast_table
 from kofn.results.folder import MANIFEST, content_tag
 from kofn.results.manifest import check_manifest, damaged, read_manifest
 from kofn.results.records import Record
 from kofn.results.traces import trace_table
-from kofn.results.verdict.sentences import verdict
+from kofn.results.verdict.sentences import Verdict, verdict
 
 _SHOWN = (
     *("mse", "mse_low", "mse_high", "mse_exact", "worst_mse_exact", "sigma_min", "gain_bound"),
@@ -69,14 +70,23 @@ class Results:
         return summary.comparison_table(self._records)
 
     @cached_property
+    def contrasts(self) -> pd.DataFrame:
+        """Paired differences between the values of each swept key, as in contrasts.csv."""
+        return contrast_table(self._records)
+
+    @cached_property
     def replications(self) -> pd.DataFrame:
         """One row for each replication of each row of the summary."""
         return summary.replication_table(self._records)
 
     @cached_property
+    def _verdict(self) -> Verdict:
+        return verdict(self._records)
+
+    @property
     def verdict(self) -> str:
-        """The answer, in a few plain sentences."""
-        return "\n".join(verdict(self._records))
+        """The answer in at most 130 words, of which the first sentences are the main finding."""
+        return "\n".join(self._verdict.lines)
 
     @property
     def failed(self) -> list[str]:
@@ -118,8 +128,13 @@ def records_of(results: Results) -> list[Record]:
     return results._records
 
 
+def verdict_of(results: Results) -> Verdict:
+    """The verdict with what a report needs: its main finding, and what did not fit in it."""
+    return results._verdict
+
+
 def _saved_model(keys: dict[str, Any]) -> Model:
-    """Of a user's estimator, a folder has only the name."""
+    """A cell's model from the manifest. A user's estimator is saved by name, without its code."""
     if keys.get("estimator", {}).get("model") == "custom":
         keys = keys | {"estimator": CustomEstimator(name=keys["estimator"]["name"])}
     return Model.model_validate(keys)
@@ -144,6 +159,7 @@ def read_records(manifest: dict[str, Any], folder: Path) -> list[Record]:
                 is_custom=cell["scheduler"] is not None,
                 evaluated=read_design(name),
                 outcome=outcome,
+                draw_of=cell.get("draws", {}).get(label),
             )
             for (label, name), outcome in zip(cell["designs"].items(), outcomes, strict=True)
         ]
@@ -199,5 +215,6 @@ def write_tables(results: Results, folder: Path) -> None:
             write_csv(folder / f"traces/row-{row}.csv", summary.as_csv(results.trace(row)))
     write_csv(folder / "summary.csv", summary.as_csv(results.summary))
     write_csv(folder / "comparisons.csv", summary.as_csv(results.comparisons))
+    write_csv(folder / "contrasts.csv", summary.as_csv(results.contrasts))
     text = json.dumps(results.manifest, indent=1, allow_nan=False)
     write_atomically(folder / MANIFEST, f"{text}\n".encode())

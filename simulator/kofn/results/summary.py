@@ -27,6 +27,7 @@ Row = dict[str, Any]
 
 
 def by_cell(records: Sequence[Record]) -> list[list[Record]]:
+    """The rows of each cell, given rows in the summary's order."""
     return [list(group) for _, group in itertools.groupby(records, lambda record: record.cell)]
 
 
@@ -35,14 +36,16 @@ def column_name(key: str) -> str:
     return "rounds_per_replication" if key == "rounds" else key
 
 
-def _identity(record: Record) -> Row:
+def identity(record: Record) -> Row:
+    """The columns that say which row this is: the design, the sizes and the swept keys."""
     model = record.model
     sizes = {"sensors": model.sensors, "active": model.active, "dimension": model.dimension}
     point = {column_name(key): value for key, value in record.point.items()}
     return {"design": record.design, **sizes, **point}
 
 
-def _limits(name: str, values: Sequence[float]) -> Row:
+def limit_columns(name: str, values: Sequence[float]) -> Row:
+    """A value and its two limits, as the columns `name`, `name_low` and `name_high`."""
     return dict(zip((name, f"{name}_low", f"{name}_high"), values, strict=True))
 
 
@@ -56,14 +59,14 @@ def _milestones(record: Record) -> Iterator[tuple[str, Any]]:
         milestone = record.milestone(name)
         is_known = applies and not milestone.censored
         values = (milestone.mean, milestone.low, milestone.high) if is_known else (math.nan,) * 3
-        yield from _limits(name, values).items()
+        yield from limit_columns(name, values).items()
         yield f"{name}_censored", milestone.censored if applies else math.nan
         yield f"{name}_at_least", milestone.floor if applies and not is_known else math.nan
 
 
 def _lifetime_quantiles(record: Record) -> Iterator[tuple[str, Any]]:
     for name, share in LIFETIME_QUANTILES.items():
-        yield from _limits(
+        yield from limit_columns(
             name, record.lifetime_quantile(share) if record.can_die else UNKNOWN
         ).items()
 
@@ -73,11 +76,11 @@ def _estimator_figures(record: Record) -> Iterator[tuple[str, Any]]:
     for estimator in ESTIMATORS.values():
         for name, figure in estimator.figures.items():
             found = record.figure(name)
-            yield from _limits(name, found).items() if figure.per else [(name, found.value)]
+            yield from limit_columns(name, found).items() if figure.per else [(name, found.value)]
 
 
-def _doubts(doubts: dict[str, str]) -> str | float:
-    """nan for none, which is what an empty cell of the CSV file is read back as."""
+def doubt_text(doubts: dict[str, str]) -> str | float:
+    """The column `doubtful`. With no doubts it is nan, as an empty CSV cell is when read back."""
     return " ".join(f"{column}: {why}." for column, why in doubts.items()) or math.nan
 
 
@@ -85,11 +88,11 @@ def _row(record: Record) -> Row:
     totals, evaluation, model = record.outcome.totals, record.evaluated.evaluation, record.model
     has_subsets = model.active >= model.dimension  # or else the design was judged at K = M
     return {
-        **_identity(record),
+        **identity(record),
         "replications": record.replications,
         "rounds": record.rounds,
         "outages": record.outages,
-        **_limits("mse", record.mse.with_limits()),
+        **limit_columns("mse", record.mse.with_limits()),
         "mse_exact": record.mse_exact,
         "worst_mse_exact": record.worst_mse_exact,
         "max_error": totals.max_error,
@@ -112,22 +115,24 @@ def _row(record: Record) -> Row:
         "worst_subset_seen": _indices(totals.worst_subset_seen),
         "worst_mse_seen": record.worst_mse_seen,
         **dict(_milestones(record)),
-        **_limits("lifetime_factor", record.lifetime_factor().with_limits()),
+        **limit_columns("lifetime_factor", record.lifetime_factor().with_limits()),
         "ideal_lifetime_factor": model.sensors / model.active if model.energy else math.nan,
         **dict(_lifetime_quantiles(record)),
-        **_limits("longest_outage", record.longest_outage()),
-        **_limits("outage_rate", record.outage_limits()),
+        **limit_columns("longest_outage", record.longest_outage()),
+        **limit_columns("outage_rate", record.outage_limits()),
         "rounds_measured": record.rounds_measured,
         **dict(_estimator_figures(record)),
-        "doubtful": _doubts(record.doubts),
+        "doubtful": doubt_text(record.doubts),
     }
 
 
 def summary_table(records: Sequence[Record]) -> pd.DataFrame:
+    """The table of `Results.summary`."""
     return pd.DataFrame(map(_row, records))
 
 
 def comparison_table(records: Sequence[Record]) -> pd.DataFrame:
+    """The table of `Results.comparisons`."""
     rows = []
     for cell in by_cell(records):
         for one, other in itertools.combinations(cell, 2):
@@ -137,16 +142,17 @@ def comparison_table(records: Sequence[Record]) -> pd.DataFrame:
                 *difference.interval(),
                 one.mse_exact - other.mse_exact,
                 one.outage_rate - other.outage_rate,
-                _doubts({"mse_difference": difference.doubt} if difference.doubt else {}),
+                doubt_text({"mse_difference": difference.doubt} if difference.doubt else {}),
             )
             rows.append(
-                _identity(one) | {"other": other.design, **dict(zip(_PAIRED, values, strict=True))}
+                identity(one) | {"other": other.design, **dict(zip(_PAIRED, values, strict=True))}
             )
-    _, *keys = _identity(records[0])
+    _, *keys = identity(records[0])
     return pd.DataFrame(rows, columns=["design", "other", *keys, *_PAIRED])
 
 
 def replication_table(records: Sequence[Record]) -> pd.DataFrame:
+    """The table of `Results.replications`."""
     frames = []
     for record in records:
         columns = {name: record.outcome.column(name) for name in COLUMNS if name not in _INTERNAL}
@@ -154,11 +160,12 @@ def replication_table(records: Sequence[Record]) -> pd.DataFrame:
         counts = {name: columns[name].round().astype(int) for name in _COUNTS}
         times = {name: columns[name] * record.model.period for name in _TIMES}
         index = {"replication": range(record.replications)}
-        frames.append(pd.DataFrame(_identity(record) | index | columns | counts | times))
+        frames.append(pd.DataFrame(identity(record) | index | columns | counts | times))
     return pd.concat(frames, ignore_index=True)
 
 
 def as_csv(table: pd.DataFrame) -> bytes:
+    """A table as a CSV file in which a spreadsheet will run no text as a formula."""
     safe = table.copy()
     for name in table.select_dtypes(exclude="number"):
         safe[name] = table[name].map(lambda v: spreadsheet_text(v) if isinstance(v, str) else v)

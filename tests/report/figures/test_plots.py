@@ -1,3 +1,4 @@
+import functools
 import itertools
 import sys
 
@@ -9,7 +10,7 @@ from matplotlib.figure import Figure
 
 import kofn
 from kofn.report.figures import sheets
-from kofn.report.figures.life import pareto_front
+from kofn.report.figures.tradeoff import pareto_front
 from kofn.results.folder import FIGURES
 
 ODD = r"_$\notmath{$ <b>"
@@ -20,7 +21,8 @@ def results(study):
     return study(
         designs=["optimal", "uniform", {"method": "random", "label": ODD}],
         energy={"battery": 40, "per_reading": 1},
-        sweep={"active": [2, 3]},
+        signal="rotating",
+        sweep={"active": [2, 3], "energy.harvest": ["none", {"power": 0.1}]},
         rounds=300,
         trace=20,
     )
@@ -31,6 +33,8 @@ def test_each_plot_takes_and_returns_an_axes_and_changes_no_setting(results, nam
     """test_numbers_drawn.py checks what each one draws."""
     before = matplotlib.rcParams.copy()
     plot, ax = getattr(kofn.plots, name), Figure().add_subplot()
+    if name == "charge":
+        plot = functools.partial(plot, rows=[3, 4])
     assert plot(results, ax) is ax
     assert plot(results).figure._repr_png_().startswith(b"\x89PNG")
     assert dict.__eq__(before, matplotlib.rcParams)
@@ -93,5 +97,5 @@ def test_degenerate_results_still_make_a_report(study, here, keys, recwarn):
 
 def test_a_notebook_gets_an_escaped_table(results):
     html = results._repr_html_()
-    assert html.count("<tr") == 7
+    assert html.count("<tr") == 13
     assert "&lt;b&gt;" in html

@@ -45,10 +45,13 @@ class Picture(NamedTuple):
     title: str
     colour: str = "#0072B2"
     marker: str = "o"
+    has_sigma_min: bool = True
+    """Whether σmin and its subset are shown. They say nothing of most other estimators."""
 
     @property
     def worst(self) -> Flags:
-        return np.isin(np.arange(len(self.vectors)), self.evaluation.worst_subset)
+        subset = self.evaluation.worst_subset if self.has_sigma_min else ()
+        return np.isin(np.arange(len(self.vectors)), subset)
 
 
 def picture_of(series: Series) -> Picture:
@@ -56,7 +59,8 @@ def picture_of(series: Series) -> Picture:
     design = series.record.evaluated
     limits = (design.kept, design.cone_deg, design.unchosen)
     look = (series.record.design, series.colour, series.marker)
-    return Picture(design.vectors, design.evaluation, design.names, *limits, *look)
+    picture = Picture(design.vectors, design.evaluation, design.names, *limits, *look)
+    return picture._replace(has_sigma_min=series.record.model.is_least_squares)
 
 
 def _picture_alone(layout: geometry.Layout) -> Picture:
@@ -220,9 +224,10 @@ def draw(ax: Axes, picture: Picture) -> None:
     if projection is not _matrix:
         ax.set_aspect("equal")
         ax.set_axis_off()
-    sizes = f"N = {evaluation.sensors:,}, K = {evaluation.active:,}"
-    sign = "=" if evaluation.accuracy["sigma_min"].kind == "exact" else "≤"
-    title = f"{style.literal(picture.title, 28)}\n{sizes}, σmin {sign} {evaluation.sigma_min:.4g}"
+    title = f"{style.literal(picture.title, 28)}\nN = {evaluation.sensors:,}"
+    if picture.has_sigma_min:
+        sign = "=" if evaluation.accuracy["sigma_min"].kind == "exact" else "≤"
+        title += f", K = {evaluation.active:,}, σmin {sign} {evaluation.sigma_min:.4g}"
     ax.set_title(title.lstrip(), fontsize=10)
 
 
@@ -234,9 +239,8 @@ def height(pictures: Sequence[Picture]) -> float:
 
 def keys(pictures: Sequence[Picture]) -> list[tuple[Artist, str]]:
     """The legend's entries for the marks that these pictures use."""
-    entries = [
-        style.key("subset of least σmin", "o", fillstyle="none", color="black", markersize=10)
-    ]
+    ring = style.key("subset of least σmin", "o", fillstyle="none", color="black", markersize=10)
+    entries = [ring] if any(each.has_sigma_min for each in pictures) else []
     drawn = [each for each in pictures if each.vectors.shape[1] in (2, 3)]
     if any(each.kept for each in drawn):
         entries.append(style.key("kept", markeredgewidth=0, markersize=8, **_KEPT))
@@ -253,7 +257,8 @@ def _sheet(picture: Picture) -> Axes:
     draw(ax, picture)
     entries = keys([picture])
     where: Any = "outside lower center"
-    sheet.legend(*zip(*entries, strict=True), loc=where, ncols=4, frameon=False, fontsize=9)
+    if entries:
+        sheet.legend(*zip(*entries, strict=True), loc=where, ncols=4, frameon=False, fontsize=9)
     return ax
 
 

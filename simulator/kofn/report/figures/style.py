@@ -20,14 +20,15 @@ from matplotlib.transforms import offset_copy
 
 from kofn.base.errors import InputError
 from kofn.base.text import shorten, visible
-from kofn.config.cells import describe
+from kofn.results.draws import medians
 from kofn.results.records import Record
 from kofn.results.results import Results, records_of
 from kofn.results.summary import by_cell
 from kofn.results.verdict.phrases import signal_unit
+from kofn.results.verdict.settings import DESIGN, Settings
 
-# Okabe and Ito's palette for colour-blind readers. Markers and dashes carry it into grey.
-_COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#222222", "#E69F00", "#56B4E9", "#888888")
+# Okabe and Ito's palette for colour-blind readers. Markers and dashes differ too, for grey print.
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#222222", "#E69F00", "#56B4E9", "#888888")
 MARKERS = ("o", "s", "^", "D", "v", "P", "X", "*", "h")
 _DASHES: tuple[Any, ...] = (
     "-",
@@ -40,7 +41,6 @@ _DASHES: tuple[Any, ...] = (
 )
 _RESERVED = ("optimal", "uniform", "random")
 Look = dict[str, Any]
-_BOUND_EQUALS = "\xa0=\xa0"  # no line breaks here
 MOST_SERIES = 8
 WIDTH = 6.6  # inches
 
@@ -70,6 +70,7 @@ def plain_settings() -> Iterator[None]:
 
 
 def canvas(ax: Axes | None, height: float = 4.0) -> Axes:
+    """These Axes, or those of a new figure so many inches high, with a light grid."""
     ax = Sheet(height).add_subplot() if ax is None else ax
     ax.spines[["top", "right"]].set_visible(False)
     ax.grid(color="#e6e6e6", linewidth=0.6)
@@ -83,20 +84,26 @@ def literal(text: object, width: int = 48) -> str:
 
 
 def units(results: Results, *, squared: bool = False) -> str:
+    """The signal's unit for an axis label, if the config names one."""
     records = records_of(results)
     unit = signal_unit(records[0].model)
     if unit is None or any(record.model.signal != records[0].model.signal for record in records):
-        return "signal units" + "²" * squared
+        return "signal units²" if squared else "signal units"
     return literal(f"({unit})²" if squared else unit)
 
 
-def heading(ax: Axes, text: str, width: int = 60) -> None:
+def heading(ax: Axes, text: str, width: int = 60, pad: float | None = None) -> None:
+    """A title, wrapped at `width` characters and `pad` points above the Axes."""
     lines = textwrap.wrap(shorten(visible(text), 3 * width), width)
-    ax.set_title("\n".join(literal(line, width) for line in lines), fontsize=10, loc="left")
+    ax.set_title(
+        "\n".join(literal(line, width) for line in lines), fontsize=10, loc="left", pad=pad
+    )
 
 
 @dataclass(frozen=True)
 class Series:
+    """A row of the summary, with its label and its look in a plot."""
+
     record: Record
     label: str
     colour: str
@@ -104,6 +111,7 @@ class Series:
     dashes: Any
 
     def line(self) -> Look:
+        """The keywords of `Axes.plot`."""
         return {
             "color": self.colour,
             "marker": self.marker,
@@ -112,12 +120,13 @@ class Series:
         }
 
     def handle(self, **changes: Any) -> tuple[Artist, str]:
+        """The entry for a legend."""
         return Line2D([], [], **self.line() | changes), self.label
 
 
 def _slots(records: Sequence[Record]) -> dict[str, int]:
-    """The three methods have the same look in every study."""
-    labels = list(dict.fromkeys(record.design for record in records))
+    """Each design's index into the looks. optimal, uniform and random keep theirs in any study."""
+    labels = list(dict.fromkeys(record.entry for record in records))
     slots = {label: _RESERVED.index(label) for label in labels if label in _RESERVED}
     order = [3, 4, 5, 6, 7, 2, 1, 0, *range(8, 8 + len(labels))] if slots else range(len(labels))
     free = (slot for slot in order if slot not in slots.values())
@@ -125,29 +134,29 @@ def _slots(records: Sequence[Record]) -> dict[str, int]:
 
 
 def featured(results: Results) -> list[Record]:
-    """Every row if there are few, or else the middle cell of the sweep."""
-    records = records_of(results)
+    """Every row if there are few, or else the middle cell of the sweep. Of draws, the median."""
+    records = medians(records_of(results))
     cells = by_cell(records)
     return records if len(records) <= MOST_SERIES else cells[len(cells) // 2]
 
 
 def styled(results: Results, records: Sequence[Record]) -> list[Series]:
-    slots = _slots(records_of(results))
-    one_cell = len({record.cell for record in records}) == 1
-    one_design = len({record.design for record in records}) == 1
+    """Each row labelled by what sets it apart. Colour tells designs apart, if there are several."""
+    slots, settings = _slots(records_of(results)), Settings(records)
     found = []
     for position, record in enumerate(records):
-        slot = slots[record.design]
-        words = [record.design] * (one_cell or not one_design)
-        words += [] if one_cell else [describe(record.labels)]
-        dashes = _DASHES[(slot if one_cell else position) % len(_DASHES)]
-        marker = MARKERS[(slot if one_cell else position) % len(MARKERS)]
-        colour = _COLOURS[slot % len(_COLOURS)]
-        found.append(Series(record, literal(", ".join(words)), colour, marker, dashes))
+        slot = slots[record.entry]
+        own = position if settings.swept or (record.draw_of and records[1:]) else slot
+        colour = COLOURS[(slot if DESIGN in settings.values else own) % len(COLOURS)]
+        words = [record.design] if DESIGN in settings.values or not settings.swept else []
+        words += [settings.where(record, without=[DESIGN])] if settings.swept else []
+        marks = MARKERS[own % len(MARKERS)], _DASHES[own % len(_DASHES)]
+        found.append(Series(record, literal(", ".join(words)), colour, *marks))
     return found
 
 
 def row_record(results: Results, row: int) -> Record:
+    """The record of a row of the summary. Raises InputError if there is no such row."""
     records = records_of(results)
     if not isinstance(row, int | np.integer) or not -len(records) <= row < len(records):
         raise InputError(f"There is no row {row!r}. The summary has rows 0 to {len(records) - 1}.")
@@ -155,17 +164,16 @@ def row_record(results: Results, row: int) -> Record:
 
 
 def chosen(results: Results, rows: Iterable[int] | None) -> list[Series]:
+    """The series for a plot's argument `rows`."""
     records = featured(results) if rows is None else [row_record(results, row) for row in rows]
     if not records:
         raise InputError("rows is empty. Give at least one row of the summary.")
     return styled(results, records)
 
 
-def title(ax: Axes, text: str, series: Sequence[Series]) -> None:
-    """Names the cell, where the figure shows one cell of a sweep."""
-    cells = {describe(item.record.labels) for item in series}
-    where = cells.pop() if len(cells) == 1 else ""
-    heading(ax, f"{text} ({where.replace(' = ', _BOUND_EQUALS)})" if where else text)
+def rows_of(series: Sequence[Series]) -> list[Record]:
+    """The records behind some series."""
+    return [item.record for item in series]
 
 
 def legend(ax: Axes, entries: Sequence[tuple[Artist, str]]) -> None:
@@ -217,6 +225,7 @@ def scale(ax: Axes, axis: str, values: Iterable[float], ratio: float = 30) -> bo
 
 
 def nothing(ax: Axes, reason: str) -> Axes:
+    """Say on empty Axes why there is nothing to draw."""
     ax.text(0.5, 0.5, reason, ha="center", va="center", transform=ax.transAxes)
     ax.set(xticks=[], yticks=[])
     return ax

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from kofn.results.records import Record
 from kofn.results.statistics import CONFIDENCE, Limits, paired_ratio
-from kofn.results.verdict.phrases import gain, name, percent
+from kofn.results.verdict.phrases import gain, gain_title, name, percent
 from kofn.results.verdict.rankings import (
     TIE,
     Ranking,
@@ -51,7 +51,7 @@ def _of_any_subset(cell: Sequence[Record]) -> str:
         detail = f"{lower} below {name(second)} at {gain(second)}"
     else:
         detail = f"at least {lower} below {name(second)}"
-    text = f"{name(best)} wins. Its gain bound 1/σmin is {gain(best)}, {detail}."
+    text = f"{name(best)} wins. Its {gain_title(best)} is {gain(best)}, {detail}."
     other = min(cell, key=lambda record: record.worst_subset_mse)
     if other.worst_subset_mse < best.worst_subset_mse * (1 - TIE):
         text += f" By worst-subset MSE, though, {name(other)} is better."
@@ -117,7 +117,7 @@ def _average(cell: Sequence[Record], confidence: float) -> str:
     best, second = ranking.ranked[:2]
     if math.isnan(best.mse.value):
         return "no round gave an estimate."
-    if not best.model.noise.size:
+    if best.is_noiseless:
         return "there is no noise, so the errors are rounding alone and rank nothing."
     if math.isnan(second.mse.value):
         return f"only {name(best)} gave estimates."

@@ -2,6 +2,8 @@
 
 import math
 import re
+from collections.abc import Sequence
+from typing import Literal, NamedTuple
 
 from kofn.base.text import shorten, visible
 from kofn.config.cells import describe
@@ -12,37 +14,113 @@ from kofn.settings.quantities import duration
 
 FEW_REPLICATIONS = 10
 
+Topic = Literal["errors", "designs", "choice", "life", "harvest", "bound", "trend"]
+"""What a finding is about, which decides the figure that shows it.
+
+`errors`: the designs of one cell. `designs`: those of a sweep. `choice`: schedules or estimators.
+`life`: what a longer one costs. `harvest`: getting through. `trend`: the error across a sweep.
+"""
+
+
+class Finding(NamedTuple):
+    """The answer to one question, and the rows that show it best."""
+
+    text: str
+    topic: Topic
+    records: Sequence[Record]
+    states_life: bool = False
+    """Whether it gives the lifetime, so that a verdict need not repeat that."""
+
+
+def clipped(text: str, characters: int, words: int) -> str:
+    """A user's text, printable and within both limits. What goes is its middle."""
+    pieces = shorten(visible(text), characters).split()
+    if len(pieces) > words:
+        pieces[words // 2 - 1 : -(words // 2)] = [f"{pieces[words // 2 - 1]}…"]
+    return " ".join(pieces)
+
+
+def label(record: Record) -> str:
+    """The label of a row's design."""
+    return clipped(record.design, 40, 6)
+
 
 def name(record: Record) -> str:
-    return shorten(visible(record.design), 40)
+    """The same in a finding, where the median of several draws stands for them all."""
+    return f"median {clipped(record.draw_of, 40, 6)}" if record.draw_of else label(record)
 
 
 def percent(share: float, digits: int = 2) -> str:
-    """With enough digits that nearly all is never shown as all."""
+    """A share as a percentage. One just below 1 gets more digits, so that it is never 100%."""
     if 0.99 < share < 1:
-        return f"{math.floor(1e4 * share) / 100:g}%"
+        scale = 10 ** max(4, digits + 2)
+        return f"{100 * math.floor(scale * share) / scale:.{digits + 4}g}%"
+    if 0 < abs(share) < 1e-6:
+        return f"{100 * share:.1g}%"
     return f"{100 * share:.{digits}g}%" if abs(share) < 0.99 else f"{100 * share:,.0f}%"
 
 
-def span(milestone: Milestone) -> str:
-    """A time with its interval, or its floor."""
-    if milestone.censored:
-        return f"more than {duration(milestone.floor)}"
-    if not milestone.low < milestone.high:
-        return duration(milestone.mean)
-    low, high = (
-        duration(end, like=milestone.mean).split()[0] for end in (milestone.low, milestone.high)
-    )
-    return f"{duration(milestone.mean)} ({low} to {high})"
+def span(time: Milestone | float, *, interval: bool = True) -> str:
+    """Seconds in a fitting unit. A milestone has its interval, or is a floor if it is censored."""
+    if not isinstance(time, Milestone):
+        return duration(time)
+    if time.censored:
+        return f"more than {duration(time.floor)}"
+    if not (interval and time.low < time.high):
+        return duration(time.mean)
+    low, high = (duration(end, like=time.mean).split()[0] for end in (time.low, time.high))
+    return f"{duration(time.mean)} ({low} to {high})"
+
+
+def never_ended(record: Record, milestone: str = "lifetime") -> bool:
+    """Whether a network with a harvest reached this milestone in no replication."""
+    return record.model.harvests and record.milestone(milestone).censored == record.replications
+
+
+def life_span(record: Record, milestone: str = "lifetime") -> str:
+    """A row's milestone as `span` gives it, or "never ended": a harvest sets no limit to a life."""
+    if never_ended(record, milestone):
+        return "never ended" if milestone in ("lifetime", "useful_life") else "never"
+    return span(record.milestone(milestone))
+
+
+def gain_title(record: Record) -> str:
+    """The name of least squares' gain bound. Weighting changes what it multiplies."""
+    return "gain bound 1/σmin on ‖w/σ‖" if record.model.is_weighted else "gain bound 1/σmin"
 
 
 def gain(record: Record) -> str:
-    if math.isinf(bound := record.evaluated.gain_bound):
+    """The gain bound of a row under least squares."""
+    if math.isinf(bound := record.gain_bound):
         return "unbounded"
     return f"{bound:.5g}" if record.evaluated.is_exact("sigma_min") else f"at most {bound:.5g}"
 
 
+def bound_title(record: Record, *, is_alone: bool) -> str:
+    """The name of a row's bound. `is_alone` says that the study has no other estimator."""
+    model, estimator = record.model, record.model.chosen_estimator.title()
+    if not model.is_least_squares:
+        return f"bound of {estimator}"
+    title = "bound ‖w/σ‖/σmin" if model.is_weighted else "bound ‖w‖/σmin"
+    return title if is_alone else f"{title} of {estimator}"
+
+
+def estimator_figures(record: Record, *, interval: bool) -> dict[str, str]:
+    """The known ones of `Estimator.figures` as text, by title. A count of 0 is left out."""
+    texts = {}
+    for column, figure in record.model.chosen_estimator.figures.items():
+        value, low, high = record.figure(column)
+        if not figure.per and value > 0:
+            texts[figure.title] = f"{value:,.0f}"
+        elif figure.per and not math.isnan(value):
+            shown = [percent(v, 3) if figure.is_share else f"{v:.3g}" for v in (value, low, high)]
+            has_limits = interval and not math.isnan(low + high)
+            texts[figure.title] = "{} ({} to {})".format(*shown) if has_limits else shown[0]
+    return texts
+
+
 def where(record: Record) -> str:
+    """A row's swept keys and values, as they were typed."""
     return shorten(visible(describe(record.labels)), 100)
 
 

@@ -1,10 +1,11 @@
-"""Which design of a cell is best, and whether that is sure. `comparison` puts it into words."""
+"""Which of some rows is best, and whether that is sure. They differ in the design or one key."""
 
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
 
+from kofn.results.contrasts import paired
 from kofn.results.records import Record
 from kofn.results.statistics import CONFIDENCE
 
@@ -14,7 +15,7 @@ MATERIAL_OUTAGES = 1e-3
 """A design does not win on average if it has this much more of its rounds out than a rival."""
 
 Standing = Literal["wins", "tie", "unclear", "doubtful", "outages", "order"]
-"""How the first design stands.
+"""How the first row stands.
 
 `wins`: it is surely best. `tie`: it equals the second. `unclear`: the run cannot tell.
 `doubtful`: an interval cannot be trusted. `outages`: its error is surely least, but it has more
@@ -24,7 +25,7 @@ outages. `order`: it is surely best only for this order of each design's rows.
 
 @dataclass(frozen=True)
 class Ranking:
-    """The designs of one cell from best to worst, and how the first stands."""
+    """Rows from best to worst, and how the first stands."""
 
     ranked: list[Record]
     standing: Standing
@@ -39,7 +40,7 @@ def outage_rate(record: Record) -> float:
 
 
 def steadiest(cell: Sequence[Record]) -> Record:
-    """The design with the fewest outages."""
+    """The row with the fewest outages."""
     return min(cell, key=outage_rate)
 
 
@@ -52,30 +53,43 @@ def worst_case_ranking(cell: Sequence[Record]) -> Ranking:
     return Ranking(ranked, "tie" if is_exact else "unclear", is_exact)
 
 
+def is_tie(one: Record, other: Record) -> bool:
+    """Whether two rows had the same MSE in every replication.
+
+    The margins for unseen events are left out, since rows with the same errors share those too.
+    """
+    first, second = paired(one, other)
+    gap, tolerance = second - first, TIE * first.value
+    return bool(abs(gap.value) <= tolerance and abs(gap.influence).max() <= tolerance)
+
+
+def _beats(best: Record, rival: Record, confidence: float) -> bool:
+    own, others = paired(best, rival, "mse", confidence)
+    return (others - own).interval(confidence)[0] > TIE * own.value
+
+
 def _measured_standing(ranked: Sequence[Record], confidence: float) -> Standing:
     best, second = ranked[:2]
     if any(record.mse.doubt for record in ranked):
         return "doubtful"
-    # The margins for unseen events are left out here: designs with the same errors share those too.
-    gap, tolerance = second.mse - best.mse, TIE * best.mse.value
-    if abs(gap.value) <= tolerance and abs(gap.influence).max() <= tolerance:
+    if is_tie(best, second):
         return "tie"
     rivals = [record for record in ranked[1:] if not math.isnan(record.mse.value)]
     # To beat every rival by chance is no likelier than to beat one, so this needs no correction.
-    is_clear = all((r.mse - best.mse).interval(confidence)[0] > tolerance for r in rivals)
-    return "wins" if is_clear and best.mse.value > 0 and best.model.noise.size else "unclear"
+    is_clear = all(_beats(best, rival, confidence) for rival in rivals)
+    return "wins" if is_clear and best.mse.value > 0 and not best.is_noiseless else "unclear"
 
 
 def _lead(ranked: Sequence[Record]) -> Standing:
-    """How a design stands whose MSE is surely the least."""
+    """How a row stands whose MSE is surely the least. Only designs are ranked unfairly by order."""
     best = ranked[0]
     if outage_rate(best) - outage_rate(steadiest(ranked)) > MATERIAL_OUTAGES:
         return "outages"
-    return "order" if best.order_matters else "wins"
+    return "order" if best.order_matters and best.cell == ranked[1].cell else "wins"
 
 
 def average_ranking(cell: Sequence[Record], confidence: float = CONFIDENCE) -> Ranking:
-    """By the exact MSE if every design has one, or else by paired intervals at this confidence."""
+    """By the exact MSE if every row has one, or else by paired intervals at this confidence."""
     is_exact = not any(math.isnan(record.mse_exact) for record in cell)
     standing: Standing
     if is_exact:
@@ -89,7 +103,7 @@ def average_ranking(cell: Sequence[Record], confidence: float = CONFIDENCE) -> R
 
 def as_woken_ranking(cell: Sequence[Record]) -> Ranking | None:
     """By the worst subset that was used, where the schedule never leaves that to chance."""
-    if cell[0].subsets in ("random", "worst_case") or not all(r.worst_mse_seen > 0 for r in cell):
+    if cell[0].may_use_any_subset or not all(r.worst_mse_seen > 0 for r in cell):
         return None
     ranked = sorted(cell, key=lambda record: record.worst_mse_seen)
     if not ranked[0].worst_mse_seen < ranked[1].worst_mse_seen * (1 - TIE):

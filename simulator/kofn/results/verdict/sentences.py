@@ -1,78 +1,86 @@
-"""The answer in plain sentences, each computed from the results and no surer than they are."""
+"""The verdict: a study's main finding, then as much else as fits in a short paragraph."""
 
-import math
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 
-from kofn.base.text import plural
+from kofn.results.draws import medians
 from kofn.results.records import Record
-from kofn.results.summary import by_cell
-from kofn.results.verdict import caveats, comparison
-from kofn.results.verdict.phrases import gain, name, span, where
-from kofn.results.verdict.sweeps import swept
+from kofn.results.verdict import caveats, life
+from kofn.results.verdict.findings import findings
+from kofn.results.verdict.phrases import Finding, estimator_figures
+from kofn.results.verdict.settings import Settings
+
+MOST_WORDS = 130
 
 
-def _alone(record: Record) -> Iterator[str]:
-    worst = math.sqrt(record.worst_subset_mse)
-    rmse = f", and the largest RMSE of any K sensors is {worst:.4g}" if math.isfinite(worst) else ""
-    yield f"Worst case: the gain bound 1/σmin of {name(record)} is {gain(record)}{rmse}."
-    value, low, high = record.mse.with_limits()
-    interval = "" if math.isnan(low) else f" (95% interval {low:.5g} to {high:.5g})"
-    if math.isnan(value):
-        yield "Average: no round gave an estimate."
-    else:
-        yield f"Average: the MSE is {value:.5g}{interval}, an RMSE of {math.sqrt(value):.4g}."
+@dataclass(frozen=True)
+class Verdict:
+    """A study's answer. Each line is a short paragraph."""
+
+    finding: Finding
+    """The answer to the main question, which is the first line."""
+    lines: list[str]
+    """At most `MOST_WORDS` words in all."""
+    further: list[str]
+    """What did not fit, or fitted only in brief. The page shows it."""
 
 
-def _life(records: Sequence[Record]) -> Iterator[str]:
-    lives = sorted(((r.milestone("lifetime"), r) for r in records), key=lambda pair: pair[0].mean)
-    (least, shortest), (most, longest) = lives[0], lives[-1]
-    censored = sum(life.censored for life, _ in lives)
-    if censored == sum(record.replications for record in records):
-        yield f"Lifetime: every replication outlived the run, so it is {span(least)}."
-        return
-    if least.mean == most.mean:
-        text = f"Lifetime: {span(most)} until fewer than K sensors are alive"
-        if (factor := longest.lifetime_factor().value) > 1:
-            ideal = longest.model.sensors / longest.model.active
-            text += f", {factor:.3g} times always-on (N/K = {ideal:.3g})"
-    else:
-        ends = [
-            f"{span(life)} for {where(r) or name(r)}"
-            for life, r in ((least, shortest), (most, longest))
-        ]
-        text = f"Lifetime: from {ends[0]}, to {ends[1]}"
-    yield f"{text}. Some replications outlived the run: raise rounds." if censored else f"{text}."
+def _words(*lines: str) -> int:
+    return sum(len(line.split()) for line in lines)
 
 
-def _useful_life(records: Sequence[Record]) -> str:
-    lives = sorted(
-        ((r.milestone("useful_life"), r) for r in records), key=lambda pair: pair[0].mean
-    )
-    ends = [f"{span(life)} for {where(r) or name(r)}" for life, r in (lives[0], lives[-1])]
-    text = span(lives[0][0]) if lives[0][0] == lives[-1][0] else f"from {ends[0]}, to {ends[1]}"
-    return f"Useful life, while some living subset is within max_rmse: {text}."
+def _cut(text: str, room: int) -> str:
+    """As many whole sentences or clauses as fit in this many words."""
+    if _words(text) <= room:
+        return text
+    start = " ".join(text.split()[: room - 1])
+    if ". " in start:
+        return start.rpartition(". ")[0] + "."
+    return f"{start.rpartition('; ')[0] or start} …"
 
 
-def bound_sentence(records: Sequence[Record]) -> str:
-    checked = sum(record.rounds - record.outages for record in records)
-    if violations := sum(record.outcome.totals.bound_violations for record in records):
-        return f"The bound ‖w‖/σmin was BROKEN in {violations:,} of {plural(checked, 'estimate')}."
-    if not checked:
-        return "The bound ‖w‖/σmin was not checked, since there was no estimate."
-    return f"The bound ‖w‖/σmin held: no violation in {plural(checked, 'estimate')}."
+def _own_figures(records: Sequence[Record]) -> Iterator[str]:
+    """An estimator's own rates, if one row has them. A table is better for more."""
+    rows = [record for record in records if record.model.chosen_estimator.figures]
+    if len(rows) == 1 and (figures := estimator_figures(rows[0], interval=True)):
+        shown = [f"{title.lower()} {text}" for title, text in figures.items()]
+        yield f"Figures of {rows[0].model.chosen_estimator.title()}: {', '.join(shown)}."
 
 
-def verdict(records: Sequence[Record]) -> list[str]:
-    """The answer, then what qualifies it. Each item is a short paragraph."""
-    cells = by_cell(records)
-    if len(cells) > 1:
-        answer = list(swept(cells))
-    elif len(records) > 1:
-        answer = [*comparison.worst_case(records), comparison.average(records)]
-    else:
-        answer = list(_alone(records[0]))
-    if mortal := [record for record in records if record.can_die]:
-        answer += _life(mortal)
-    if limited := [record for record in records if record.model.max_rmse]:
-        answer.append(_useful_life(limited))
-    return [*answer, *caveats.warnings(records), bound_sentence(records), *caveats.notes(records)]
+def verdict(records: Sequence[Record]) -> Verdict:
+    """Fit a study's findings and caveats into the word limit.
+
+    The main finding and every warning always appear, the warnings in brief if need be. The room
+    that is left goes to the second finding, the warnings in full, and then the rest.
+    """
+    settings, rows = Settings(records), medians(records)
+    first, *others = found = findings(records, settings)
+    facts = list(_own_figures(rows))
+    if not any(finding.states_life for finding in found):
+        facts += life.lifetime(rows, settings)
+    facts += life.useful_life(rows, settings)
+    warnings, notes = caveats.warnings(records), list(caveats.notes(records))
+    if first.topic != "bound" and (bound := caveats.bound_sentence(records)):
+        notes.insert(0, bound)
+    answers = [finding.text for finding in others]
+
+    briefs = list(dict.fromkeys(warning.brief for warning in warnings))
+    shown = {brief: [brief] for brief in briefs}
+    shown[first.text] = [_cut(first.text, MOST_WORDS - _words(*briefs))]
+
+    def offer(place: str, lines: list[str]) -> None:
+        taken = _words(*(line for key, each in shown.items() if key != place for line in each))
+        if taken + _words(*lines) <= MOST_WORDS:
+            shown[place] = lines
+
+    for text in [*answers[:1], *facts]:
+        offer(text, [text])
+    for brief in briefs:
+        offer(brief, [warning.text for warning in warnings if warning.brief == brief])
+    for text in [*answers[1:], *notes]:
+        offer(text, [text])
+
+    order = [first.text, *answers, *facts, *briefs, *notes]
+    lines = [line for place in dict.fromkeys(order) for line in shown.get(place, [])]
+    everything = [first.text, *answers, *facts, *(w.text for w in warnings), *notes]
+    return Verdict(first, lines, [text for text in everything if text not in lines])
