@@ -53,6 +53,7 @@ STUDIES = [
     {"energy": BATTERY | {"harvest": {"model": "file", **SUN, "missing": [-1]}}},
     {"designs": [{"file": "design.csv", "label": "mine", "columns": ["y", "x"], "at": [2, 3]}]},
     {"designs": [{"angles_deg": [0, 9, 50, 90, 130], "sigma": 2}, {"method": "random", "seed": 3}]},
+    {"designs": [{"method": "random", "draws": 3}]},
     {"designs": [{"vectors": [[1, 0], [0, 1], [1, 1], [1, 2], [2, 1]]}]},
     {"designs": [SEARCH | {"for_active": 2, "objective": "mse", "tie_break": True}]},
     {"designs": [SEARCH | {"candidates": "design.csv"}], "sensors": 4},
