@@ -148,3 +148,15 @@ def test_what_a_plan_cannot_honour_is_refused(keys, words):
 def test_a_misspelt_measure_gets_the_right_one():
     with pytest.raises(kofn.InputError, match="Did you mean 'all_rounds'"):
         plan(1, options={"rmse_of": "all-round"})
+
+
+def test_a_plan_says_which_positions_to_use():
+    # Seen from the target, only the first and the last are at right angles.
+    designs = [{"method": "optimal", "candidates": [[5, 2], [5, 4], [0, 1], [2, 9]], "at": [2, 2]}]
+    assert "Take the candidates 0, 3, counted" in plan(1, "4 days", designs=designs).verdict
+
+
+def test_sampled_rounds_give_no_guarantee_for_the_subsets():
+    options = {"rmse_of": "used_subsets"}
+    assert "no guarantee" in plan(0.13, options=options, schedule="geometry", sample=50).verdict
+    assert "no guarantee" not in plan(0.13, options=options, schedule="geometry").verdict

@@ -10,6 +10,7 @@ from kofn.base.atomic import cure_for
 from kofn.base.decode import shown
 from kofn.base.errors import InputError, RunError
 from kofn.base.monitor import Monitor
+from kofn.base.shell import command_line
 from kofn.config.layers import Overrides
 from kofn.config.study import Source, read_study
 from kofn.execution.session import Options, executed
@@ -175,7 +176,8 @@ def make_plan(
             planner.close()  # the study starts workers of its own
             with executed(study, options, monitor, planner.config.identity) as results:
                 if found := confirmed(planner, results):
-                    command = study.arguments and f"kofn plan {study.arguments} {wanted.flags}"
+                    flags = command_line(wanted.flags)
+                    command = study.arguments and f"kofn plan {study.arguments} {flags}"
                     results.manifest.update(plan=found.figures(), command=command)
                     _write(results, monitor)
                     return found

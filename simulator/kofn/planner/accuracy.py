@@ -30,8 +30,9 @@ _NEAR = 1.1  # a full search follows a brief one that misses the limit by less t
 _FEWER_READINGS = 2  # on a lossy link, designs for up to this many fewer than K are weighed
 _LINK_ROUNDS = 400_000
 _FEWEST_FOR_A_MEAN = 20  # replications
-_FEWEST_FOR_A_WORST = 100  # where failures or chance decide which subsets are used
+_FEWEST_FOR_A_WORST = 100  # where chance decides which subsets are used, or measured
 _MOST_REPLICATIONS = 2000
+_USUAL_TRIALS = 4  # in one plan
 _CLOSE_CALL_SECONDS = 5
 _ANY_SUBSET = ("random", "exhaustive", "worst_case")  # schedules that may wake the worst K
 
@@ -219,14 +220,17 @@ class AccuracySearch:
         config, is_custom = self.config, self.config.has_scheduler
         if is_mortal(model):
             model = model.model_copy(update={"rounds": config.needed})
-        count = _FEWEST_FOR_A_MEAN
-        if self.rmse_of == USED_SUBSETS:
-            is_random = life_is_random(model, is_custom) or is_custom or config.is_lossy
-            count = _FEWEST_FOR_A_WORST if is_random else 1
-        elif math.isfinite(exact := theory_of(model, design, is_custom).mean_mse()):
+        is_mean = self.rmse_of == ALL_ROUNDS
+        if is_mean and math.isfinite(exact := theory_of(model, design, is_custom).mean_mse()):
             return Errors(_exactly(math.sqrt(exact)), worst)
-        count = max(count, config.config.replications) if count > 1 else 1
-        model = config.quickened(model.model_copy(update={"max_rmse": None}), 4 * count)
+        count = max(
+            config.config.replications, _FEWEST_FOR_A_MEAN if is_mean else _FEWEST_FOR_A_WORST
+        )
+        is_alike = not (is_mean or is_custom or config.is_lossy or life_is_random(model, is_custom))
+        model = model.model_copy(update={"max_rmse": None})
+        model = config.quickened(model, _USUAL_TRIALS * (1 if is_alike else count))
+        if is_alike and not model.is_sampled:  # one replication shows every subset that is used
+            count = 1
         affordable = int(_CLOSE_CALL_SECONDS / self._trials.seconds(model, 1))
         most, array = max(count, min(_MOST_REPLICATIONS, affordable)), design.array(model)
         outcome = self._trials.outcome(model, array, range(count))

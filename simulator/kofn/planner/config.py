@@ -1,6 +1,7 @@
 """A config as a plan reads it: what is honoured, what the plan chooses, and what is refused."""
 
 import math
+import shlex
 from collections.abc import Mapping, Sequence
 from functools import partial
 from pathlib import Path
@@ -90,7 +91,7 @@ class PlanConfig:
         if self.asked_rounds >= self.rounds:
             honoured.append(self.asked_rounds)
             self._unused.remove("duration")
-        self.identity = digest(study_id(template, "auto"), demands.flags, *honoured)
+        self.identity = digest(study_id(template, "auto"), shlex.join(demands.flags), *honoured)
         if self._unused:
             unused = ", ".join(self._unused)
             self.notes.append(f"A plan chooses for itself, so these are not used: {unused}.")

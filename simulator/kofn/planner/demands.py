@@ -5,7 +5,6 @@ from dataclasses import dataclass
 
 from kofn.base import limits
 from kofn.base.errors import InputError
-from kofn.base.shell import command_line
 from kofn.base.text import canonical, quote, suggestion
 from kofn.geometry.checks import check_number, check_whole
 from kofn.settings import quantities
@@ -27,7 +26,7 @@ class Demands:
             mean life that must.
         max_outages: The share of rounds that may have no estimate, or None for any.
         max_sensors: The largest N to consider.
-        flags: All these as options of `kofn plan`, for the command that repeats the plan.
+        flags: All these as the words of a `kofn plan` command.
     """
 
     max_rmse: float
@@ -36,7 +35,7 @@ class Demands:
     reliability: float | None
     max_outages: float | None
     max_sensors: int
-    flags: str
+    flags: tuple[str, ...]
 
 
 def _positive(flag: str, read: Callable[[object], float], value: object) -> float:
@@ -88,5 +87,5 @@ def read_demands(
         reliability=_share("--reliability", reliability, "90%"),
         max_outages=_share("--max-outages", max_outages, "1%"),
         max_sensors=max_sensors,
-        flags=command_line([w for pair in typed.items() if pair[1] is not None for w in pair]),
+        flags=tuple(str(word) for pair in typed.items() if pair[1] is not None for word in pair),
     )

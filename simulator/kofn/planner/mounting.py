@@ -13,6 +13,7 @@ from kofn.config.layers import Tree
 from kofn.config.validation import Validator, locate
 from kofn.model.model import Model
 from kofn.model.noise import Noise
+from kofn.results.evaluated import EvaluatedDesign
 from kofn.settings.yaml_tree import Location, Node
 
 _LIMITS = ("candidates", "keep", "cone_deg", "sigma", "tie_break")
@@ -47,6 +48,21 @@ class Mounting:
     def _supplied(self) -> list[geometry.Sensors]:
         constraints = self.constraints or geometry.Constraints()
         return [rows for rows in (constraints.candidates, constraints.keep) if rows]
+
+    def chosen(self, design: EvaluatedDesign) -> list[int]:
+        """The rows of the candidates, from 0, that a design took. Empty without candidates."""
+        offered = self.constraints.candidates if self.constraints else None
+        if offered is None:
+            return []
+        noise = np.array(offered.sigma or np.zeros(len(offered.vectors)))
+        is_free, rows = np.ones(len(noise), bool), []
+        for sensor in range(design.kept, len(design.vectors)):
+            apart = np.abs(offered.vectors - design.vectors[sensor]).max(axis=1)
+            other_noise = np.abs(noise - (design.sigma[sensor] if design.sigma else 0.0))
+            row = int(np.lexsort((other_noise, np.where(is_free, apart, np.inf)))[0])
+            is_free[row] = False
+            rows.append(row)
+        return sorted(rows)
 
     def least_noise(self, noise: Noise) -> float:
         """A floor for any sensor's noise over its length. `noise` is the config's."""

@@ -93,6 +93,9 @@ def _pointing(planner: Planner, record: Record, has_folder: bool) -> str:
         if design.names:
             names = (shorten(visible(name), 40) for name in design.names)
             text = f"They are {listed(names, _LISTED_DIRECTIONS)}. {text}"
+        elif rows := planner.config.mounting.chosen(design):
+            numbers = listed(map(str, rows), _LISTED_DIRECTIONS)
+            text = f"Take the candidates {numbers}, counted from 0. {text}"
         return f"That counts the {design.kept:,} kept. {text}" if design.kept else text
     if vectors.shape[1] == 2:
         degrees = np.degrees(np.arctan2(vectors[:, 1], vectors[:, 0])).round(1) % 180
