@@ -61,6 +61,9 @@ def test_a_lossy_link_takes_a_design_for_fewer_readings():
     assert (found.sensors, found.active) == (12, 3)
     assert np.isfinite(subset_mses(found.vectors, 2)).all()
     assert found.outage_rate == pytest.approx(0.00725, abs=0.0006)
+    assert "too near" not in found.verdict
+    barely = plan(0.3, options={"max_outages": found.outage_rate + 1e-6}, link={"loss": "5%"})
+    assert "too near the limit" in barely.verdict
 
 
 def test_a_filter_may_wake_one_sensor_at_a_time():

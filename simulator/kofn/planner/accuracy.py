@@ -28,7 +28,7 @@ from kofn.results.verdict.phrases import percent
 _BRIEF_EFFORT = 0.1
 _NEAR = 1.1  # a full search follows a brief one that misses the limit by less than this factor
 _FEWER_READINGS = 2  # on a lossy link, designs for up to this many fewer than K are weighed
-_LINK_ROUNDS = 400_000
+LINK_ROUNDS = 400_000
 _FEWEST_FOR_A_MEAN = 20  # replications
 _FEWEST_FOR_A_WORST = 100  # where chance decides which subsets are used, or measured
 _MOST_REPLICATIONS = 2000
@@ -248,14 +248,14 @@ class AccuracySearch:
 
     def _on_the_link(self, design: EvaluatedDesign, model: Model, errors: Errors) -> Errors:
         """Lost readings leave rounds with fewer than K. Simulate those, with every sensor alive."""
-        keys = {"rounds": _LINK_ROUNDS, "energy": None, "failures": NoFailures(), "sample": None}
+        keys = {"rounds": LINK_ROUNDS, "energy": None, "failures": NoFailures(), "sample": None}
         model = model.model_copy(update=keys)
         outcome = self._trials.outcome(model, design.array(model), range(1))
         outages, squares = outcome.column("outages")[0], outcome.column("squared_error")[0]
         rmse = 0.0  # under `all_rounds`, the rounds that lost readings have been counted
-        if self.rmse_of != ALL_ROUNDS and outages < _LINK_ROUNDS:
-            rmse = math.sqrt(squares / (_LINK_ROUNDS - outages))
-        share = float(outages / _LINK_ROUNDS)
+        if self.rmse_of != ALL_ROUNDS and outages < LINK_ROUNDS:
+            rmse = math.sqrt(squares / (LINK_ROUNDS - outages))
+        share = float(outages / LINK_ROUNDS)
         return replace(
             errors, outage_rate=share, shortfall=self._link_shortfall(model, share, rmse)
         )

@@ -88,7 +88,7 @@ class PlanConfig:
         if self._designs.limits:
             constraints = self.mounting.constraints
             honoured += [self.mounting.tie_break, constraints and vars(constraints)]
-        if self.asked_rounds >= self.rounds:
+        if self.asked_rounds >= min(self.rounds, self.needed * HORIZON):
             honoured.append(self.asked_rounds)
             self._unused.remove("duration")
         self.identity = digest(study_id(template, "auto"), shlex.join(demands.flags), *honoured)

@@ -8,13 +8,13 @@ import numpy as np
 from kofn.base.text import listed, plural, shorten, visible
 from kofn.model.energy import Energy
 from kofn.model.model import Model
-from kofn.planner.accuracy import Errors
+from kofn.planner.accuracy import LINK_ROUNDS, Errors
 from kofn.planner.config import PlanConfig
 from kofn.planner.demands import ALL_ROUNDS, USED_SUBSETS, WORST_SUBSET, Demands
 from kofn.planner.search import Planner
 from kofn.results.records import Record
 from kofn.results.results import Results, design_file, records_of
-from kofn.results.statistics import Limits
+from kofn.results.statistics import Limits, share_at_least
 from kofn.results.unseen.lifetimes import life_is_random
 from kofn.results.verdict.phrases import percent, signal_unit, span
 from kofn.settings.quantities import duration
@@ -148,12 +148,16 @@ def _accuracy(planner: Planner, errors: Errors, records: list[Record]) -> str:
 
 def _link(planner: Planner, record: Record, errors: Errors) -> Iterator[str]:
     share, limit = errors.outage_rate, planner.demands.max_outages
-    if share and limit:
-        while_alive = " while the sensors work" if record.can_die else ""
-        yield (
-            f"Outages: {percent(share)} of the rounds have no estimate"
+    if share is not None and limit:
+        while_alive = " with every sensor alive" if record.can_die else ""
+        count = round(share * LINK_ROUNDS)
+        text = (
+            f"Outages: {percent(share)} of {LINK_ROUNDS:,} simulated rounds had no estimate"
             f"{while_alive}, within the limit of {_as_typed(limit)}."
         )
+        if 1 - share_at_least(LINK_ROUNDS - count, LINK_ROUNDS) > limit:
+            text += " That is too near the limit to be sure of it."
+        yield text
     elif share and share > _MANY_OUTAGES:
         yield (
             f"Warning: {percent(share)} of the rounds gave no estimate. "
