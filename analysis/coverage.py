@@ -5,188 +5,28 @@
 RUNS is the number of runs of each case, and WORD picks the cases whose name contains it.
 Replications are independent, so one long simulation is cut into many runs. The truth is found by
 enumeration or a closed form where the case gives one, and otherwise from all the replications.
+The cases are in coverage_cases.py.
 """
 
 if __name__ == "coverage":  # Numba looks for the package of this name, from any script in here
     raise ImportError("This script is not the package coverage.")
 
-import itertools
+import contextlib
 import math
 import sys
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field, replace
+import tempfile
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 import kofn
+from coverage_cases import BASE, CASES, Case, sun
 from kofn.results import statistics
 from kofn.results.records import Record
 from kofn.results.results import records_of
-
-BASE = {"sensors": 12, "active": 3, "designs": ["uniform"], "noise": {"sigma": 1}, "rounds": 200}
-
-
-def close_pair(degrees: float) -> list[dict[str, Any]]:
-    """Eleven evenly spaced sensors, and a twelfth this close to the first."""
-    return [{"angles_deg": [0, degrees, *(180 * i / 11 for i in range(1, 11))]}]
-
-
-def student(dof: float) -> dict[str, Any]:
-    return {"model": "student_t", "sigma": 1, "dof": dof}
-
-
-def exponential(mean_life: float, **keys: float) -> dict[str, Any]:
-    return {"model": "exponential", "mean_life": mean_life, **keys}
-
-
-def enumerated_mse(record: Record) -> float:
-    """The true MSE where a uniformly random K wake and each reading is lost independently."""
-    vectors, active, loss = record.evaluated.vectors, record.model.active, record.model.link.loss
-    total = estimates = 0.0
-    for size in range(vectors.shape[1], active + 1):
-        chance = math.comb(active, size) * (1 - loss) ** size * loss ** (active - size)
-        subsets = vectors[np.array(list(itertools.combinations(range(len(vectors)), size)))]
-        values = np.linalg.svd(subsets, compute_uv=False)
-        regular = values[values[:, -1] > 1e-9]
-        total += chance * (regular**-2.0).sum() / len(values)
-        estimates += chance * len(regular) / len(values)
-    return total / estimates
-
-
-def shortest_weibull_life(record: Record) -> float:
-    """The mean of the least of N Weibull lives, plus the half round until it is noticed."""
-    failures: Any = record.model.failures
-    return float(failures.mean_life * record.model.sensors ** (-1 / failures.shape) + 0.5)
-
-
-@dataclass(frozen=True)
-class Case:
-    name: str
-    keys: dict[str, Any] = field(default_factory=dict)
-    column: str = "mse"
-    truth: Callable[[Record], float] | None = None
-    replications: int = 20
-
-
-RANDOM = [{"method": "random", "seed": 1}]
-SURVIVORS = {"active": 2, "failures": "survivors", "link": {"loss": 0.01}}
-BATTERY = {"battery": 75, "per_reading": 1}
-FOUR = {"sensors": 4, "schedule": "energy", "energy": BATTERY, "failures": exponential(10_000)}
-STRIKES = {"model": "strikes", "mean_interval": 60, "mean_repair": 60}
-WEIBULL = {"model": "weibull", "mean_life": 1000, "shape": 0.4}
-CASES = [
-    Case("Ordinary", truth=enumerated_mse),
-    Case("Ordinary, 10% loss", {"link": {"loss": 0.1}}, truth=enumerated_mse),
-    Case("Ordinary, survivors", {"failures": "survivors"}, truth=enumerated_mse),
-    Case("Ordinary, failures", {"failures": exponential(100)}),
-    Case("Ordinary, batteries", {"energy": BATTERY, "rounds": 400}),
-    Case("Ordinary, 3 replications", truth=enumerated_mse, replications=3),
-    *(
-        Case(f"Student noise, dof {dof}", {"noise": student(dof)}, truth=enumerated_mse)
-        for dof in (5, 3, 2.5)
-    ),
-    Case(
-        "Student noise, dof 3, precision 5%",
-        {"noise": student(3), "precision": 0.05, "rounds": 1000, "max_replications": 200},
-        truth=enumerated_mse,
-    ),
-    Case("Precision 5% from 2 replications", {"precision": 0.05}, "mse", enumerated_mse, 2),
-    Case(
-        "Laplace noise, 1 round",
-        {"noise": {"model": "laplace", "sigma": 1}, "rounds": 1},
-        truth=enumerated_mse,
-    ),
-    Case(
-        "Survivors, K = 2, loss, random design",
-        SURVIVORS | {"designs": RANDOM},
-        truth=enumerated_mse,
-    ),
-    Case(
-        "Survivors, K = 2, loss, pair 0.3° apart",
-        SURVIVORS | {"designs": close_pair(0.3)},
-        truth=enumerated_mse,
-    ),
-    Case(
-        "Survivors, N = 40, K = 3, random design",
-        {"sensors": 40, "failures": "survivors", "designs": RANDOM},
-        truth=enumerated_mse,
-    ),
-    Case(
-        "Survivors in space, N = 8, K = 3",
-        {"sensors": 8, "dimension": 3, "failures": "survivors", "designs": RANDOM},
-        truth=enumerated_mse,
-    ),
-    Case(
-        "N = 200, K = 2, random design",
-        {"sensors": 200, "active": 2, "designs": RANDOM},
-        truth=enumerated_mse,
-    ),
-    Case(
-        "0.5% loss, pair 0.1° apart",
-        {"link": {"loss": 0.005}, "designs": close_pair(0.1)},
-        truth=enumerated_mse,
-    ),
-    Case(
-        "Round robin, 0.1% loss, pair 0.1° apart",
-        {"schedule": "round_robin", "link": {"loss": 0.001}, "designs": close_pair(0.1)},
-    ),
-    *(
-        Case(
-            f"Failures, {name}, pair 0.5° apart",
-            {"failures": exponential(100), "designs": close_pair(0.5), "rounds": 1000, key: value},
-        )
-        for name, key, value in (
-            ("K = 2", "active", 2),
-            ("K = 3", "active", 3),
-            ("round robin", "schedule", "round_robin"),
-            ("all awake", "schedule", "all"),
-        )
-    ),
-    Case("Strikes and repairs, pair 0.5° apart", {"failures": STRIKES, "designs": close_pair(0.5)}),
-    Case(
-        "Batteries, pair 0.5° apart", {"energy": BATTERY, "designs": close_pair(0.5), "rounds": 400}
-    ),
-    Case(
-        "Rare failures, 3 of 3 awake",
-        {"sensors": 3, "failures": exponential(30_000), "rounds": 1000},
-    ),
-    *(
-        Case(name, keys, column, enumerated_mse)
-        for column in ("mse_difference", "ratio")
-        for name, keys in (
-            ("Ordinary, uniform against random", {"designs": ["uniform", *RANDOM]}),
-            (
-                "Survivors, K = 2, loss, uniform against a pair 0.3° apart",
-                SURVIVORS | {"designs": ["uniform", *close_pair(0.3)]},
-            ),
-        )
-    ),
-    Case("Ordinary, failures", {"failures": exponential(50), "rounds": 1000}, "lifetime"),
-    Case("Ordinary, batteries", {"energy": BATTERY, "rounds": 400}, "lifetime"),
-    *(
-        Case("4 batteries, rare failures", FOUR, column)
-        for column in ("lifetime", "first_death", "lifetime_factor", "lifetime_p10")
-    ),
-    Case(
-        "4 batteries, failures and repairs",
-        FOUR | {"failures": exponential(200, mean_repair=2)},
-        "lifetime",
-    ),
-    Case(
-        "12 batteries, rare strikes",
-        FOUR
-        | {"sensors": 12, "rounds": 400, "failures": {"model": "strikes", "mean_interval": 5000}},
-        "lifetime",
-    ),
-    Case(
-        "Weibull lives, shape 0.4",
-        {"sensors": 3, "failures": WEIBULL, "rounds": 100_000},
-        "lifetime",
-        shortest_weibull_life,
-    ),
-    Case("Ordinary, failures", {"failures": exponential(50), "rounds": 1000}, "lifetime_p50"),
-]
 
 
 def figures(cell: Sequence[Record], column: str) -> tuple[float, float, float]:
@@ -204,6 +44,12 @@ def figures(cell: Sequence[Record], column: str) -> tuple[float, float, float]:
         return statistics.paired_ratio(record.mse, other.mse)
     if column == "lifetime_factor":
         return record.lifetime_factor().with_limits()
+    if column == "outage_rate":
+        return record.outage_limits()
+    if column == "longest_outage":
+        return record.longest_outage()
+    if column in record.model.chosen_estimator.figures:
+        return record.figure(column)
     milestone = record.milestone(column)
     return milestone.mean, milestone.low, milestone.high
 
@@ -221,17 +67,30 @@ def split(whole: Record, runs: int) -> Iterator[Record]:
         yield replace(whole, outcome=replace(whole.outcome, rows=rows))
 
 
+def _run(case: Case, **keys: Any) -> Sequence[Record]:
+    config = {key: value for key, value in (BASE | case.keys | keys).items() if value is not None}
+    with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
+        Path("sun.csv").write_text(sun())
+        return records_of(kofn.run(config, quiet=True, workers=1))
+
+
+_last: dict[str, tuple[Sequence[Record], list[Sequence[Record]]]] = {}
+
+
 def simulate(case: Case, runs: int) -> tuple[float, list[Sequence[Record]]]:
-    """The true value, and the records of each run."""
-
-    def run(**keys: int) -> Sequence[Record]:
-        return records_of(kofn.run(BASE | case.keys | keys, quiet=True, workers=1))
-
+    """The true value, and the records of each run. The columns of one study share its runs."""
     if "precision" in case.keys:  # each run decides its own length
-        cells = [run(seed=seed, replications=case.replications) for seed in range(runs)]
+        cells = [_run(case, seed=seed, replications=case.replications) for seed in range(runs)]
         return true_value(case, cells[0]), cells
-    whole = run(replications=runs * case.replications)
-    return true_value(case, whole), list(zip(*(split(r, runs) for r in whole), strict=True))
+    replications = runs * case.replications
+    if (study := repr((case.keys, runs, replications))) not in _last:
+        whole = _run(case, replications=replications)
+        _last.clear()
+        _last[study] = whole, list(zip(*(split(record, runs) for record in whole), strict=True))
+    whole, cells = _last[study]
+    if case.column == "longest_outage" and "sample" in case.keys:  # that is biased, so step
+        whole = _run(case, replications=replications, sample=None)
+    return true_value(case, whole), cells
 
 
 def measure(case: Case, runs: int) -> tuple[float, float, float]:
@@ -240,8 +99,12 @@ def measure(case: Case, runs: int) -> tuple[float, float, float]:
     low, high = np.array([figures(cell, case.column)[1:] for cell in cells]).T
     column = "mse" if case.column in ("mse_difference", "ratio") else case.column
     doubted = np.mean([any(column in record.doubts for record in cell) for cell in cells])
-    covered = np.mean((low <= truth) & (truth <= high))
-    return float(covered), float(doubted), float(np.median(high - low) / abs(truth))
+    covered = np.mean(((low <= truth) & (truth <= high))[~np.isnan(low)])
+    return (
+        float(covered),
+        float(doubted),
+        float(np.nanmedian(high - low) / abs(truth)) if truth else math.nan,
+    )
 
 
 def main(runs: int = 400, word: str = "") -> None:
@@ -249,7 +112,9 @@ def main(runs: int = 400, word: str = "") -> None:
     for case in CASES:
         if word in case.name:
             covered, doubted, width = measure(case, runs)
-            reach = f"{width:.0%}" if math.isfinite(width) else "unbounded"
+            reach = (
+                "truth is 0" if math.isnan(width) else f"{width:.0%}".replace("inf%", "unbounded")
+            )
             shares = f"{covered:.1%} | {doubted:.0%} | {reach}"
             print(f"| {case.name} | `{case.column}` | {shares} |", flush=True)
 

@@ -12,10 +12,13 @@ from kofn.engines.outcome import Outcome
 from kofn.model.model import Model
 from kofn.results import statistics
 from kofn.results.average import mean_life, measured_mse
+from kofn.results.estimator_figures import estimator_figure
 from kofn.results.evaluated import EvaluatedDesign
 from kofn.results.statistics import Estimate, Limits
 from kofn.results.theory import Theory, is_ideal, is_mortal, theory_of
-from kofn.results.unseen.lifetimes import has_unequal_batteries, life_is_random
+from kofn.results.unseen.batteries import has_unequal_batteries
+from kofn.results.unseen.lifetimes import life_is_random
+from kofn.results.unseen.outages import Outages
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,43 +65,21 @@ class Record:
         outages = float(self.outcome.column("outages").sum())
         return outages / self.rounds if self.rounds else math.nan
 
-    def _rate(self, count: str, per: str, can_last: bool) -> Limits:
-        """A share of rounds. `can_last` says that one rare cause may fill a replication with it."""
-        burst = math.inf if can_last else max(1.0, self.rounds / max(1, self.rounds_measured))
-        return statistics.rate(self.outcome.column(count), self.outcome.column(per), burst)
+    @cached_property
+    def _outages(self) -> Outages:
+        return Outages(self.theory, self.outcome)
 
     def outage_limits(self) -> Limits:
         """The share of rounds with no estimate, and its interval."""
-        model, is_custom = self.model, self.is_custom
-        is_chance = self.subsets in ("random", "custom") or not model.link.is_perfect(model.period)
-        if self.theory.outage_rate() == 0 or not (
-            is_chance or model.is_sampled or life_is_random(model, is_custom)
-        ):
-            return Limits(*[self.outage_rate] * 3)
-        can_last = model.failures.model not in ("none", "scripted", "worst_case")
-        return self._rate("outages", "rounds", can_last)
+        return self._outages.rate()
 
     def longest_outage(self) -> Limits:
         """The mean over replications of the longest time without an estimate, in seconds."""
-        return statistics.mean(
-            self.outcome.column("longest_outage") * self.model.period
-        ).with_limits()
+        return self._outages.longest()
 
     def figure(self, name: str) -> Limits:
         """One of `Estimator.figures`, or nan if this record's estimator has no such figure."""
-        model, figure = self.model, self.model.chosen_estimator.figures.get(name)
-        if figure is None:
-            return statistics.UNKNOWN
-        counts = self.outcome.column(figure.total)
-        if figure.per is None:
-            return Limits(round(counts.sum()), math.nan, math.nan)
-        if not figure.is_share:
-            return statistics.ratio(counts, self.outcome.column(figure.per)).with_limits()
-        corruption = model.corruption
-        can_last = corruption is not None and (
-            corruption.is_lasting or model.failures.model != "none"
-        )
-        return self._rate(figure.total, figure.per, can_last)
+        return estimator_figure(name, self.theory, self.outcome, self.mse)
 
     @property
     def has_bound(self) -> bool:
@@ -188,7 +169,11 @@ class Record:
     @property
     def doubts(self) -> dict[str, str]:
         """For each column whose interval cannot be trusted, the reason and the cure."""
-        return {"mse": self.mse.doubt} if self.mse.doubt else {}
+        figures = self.model.chosen_estimator.figures
+        of_error = [name for name, figure in figures.items() if figure.total == "squared_error"]
+        doubts = dict.fromkeys(["mse", *of_error], self.mse.doubt)
+        doubts["longest_outage"] = self._outages.longest_doubt
+        return {column: why for column, why in doubts.items() if why}
 
     def _watched(self, name: str) -> tuple[Floats, Flags]:
         """Each replication's round of a milestone, or its last; and whether it never came."""

@@ -8,15 +8,15 @@ import itertools
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
 from kofn import geometry
 from kofn.base.arrays import Floats, Ints
-from kofn.model.energy import CAPACITY, COST, LEAK
 from kofn.model.model import Model
 from kofn.results.evaluated import EvaluatedDesign
+from kofn.results.unseen.batteries import can_run_empty
 
 _SPREAD_NUMBERS = 200_000  # kept for one design; past that, the subsets are a sample
 _FEWEST_SUBSETS = 200
@@ -34,12 +34,13 @@ def is_mortal(model: Model) -> bool:
 
 def is_ideal(model: Model) -> bool:
     """Whether noise is independent, and no reading or sensor is ever lost along the way."""
-    if model.energy:
-        table = model.energy.table(model.sensors, model.period)
-        if (model.rounds * (table[:, COST] + table[:, LEAK]) > table[:, CAPACITY]).any():
-            return False
-    is_steady = not _has_changing_failures(model)
+    is_steady = not (_has_changing_failures(model) or can_run_empty(model))
     return is_steady and model.noise.independent and model.link.is_perfect(model.period)
+
+
+def sample_spacing(model: Model, rounds: float) -> int:
+    """The most rounds that one measured round stands for, in a replication of this many."""
+    return max(1, round(rounds / model.sample)) if model.sample and model.is_sampled else 1
 
 
 def subset_rule(model: Model, is_custom: bool) -> str:
@@ -103,7 +104,8 @@ def _survivors_spread(model: Model, vectors: Floats) -> tuple[Floats, float] | N
     forms = inverse @ inverse.transpose(0, 2, 1)
     means = np.trace(forms, axis1=1, axis2=2)
     between = np.where(regular, means - means[regular].mean(), 0.0)
-    within = forms * np.sqrt((2 + (model.noise.kurtosis - 3) * np.eye(active)) / model.rounds)
+    measured = model.rounds / sample_spacing(model, model.rounds)
+    within = forms * np.sqrt((2 + (model.noise.kurtosis - 3) * np.eye(active)) / measured)
     spread = np.append(between, within) / (math.sqrt(len(subsets)) * regular.mean())
     deviation = float(np.linalg.norm(spread)) * regular.mean()
     return (spread, float(np.mean((between / deviation) ** 3))) if deviation else None
@@ -243,14 +245,29 @@ class UnequalNoise(Theory):
         return self._of(self.design.evaluation.worst_subset)
 
 
+CleanTheory = LeastSquares | UnequalNoise
+
+
+@lru_cache(maxsize=256)
+def _divided(design: EvaluatedDesign, sigma: float | tuple[float, ...]) -> EvaluatedDesign:
+    """The same object each time, since the laws of its subsets are cached by it."""
+    return replace(design, vectors=design.vectors / np.reshape(sigma, (-1, 1)))
+
+
+def clean_least_squares(model: Model, design: EvaluatedDesign, rule: str) -> CleanTheory:
+    """The theory of least squares on clean readings, weighted if the model's estimator weighs."""
+    sigma = model.noise.per_sensor
+    if not model.chosen_estimator.uses_sigma:
+        return (LeastSquares if sigma is None else UnequalNoise)(model, design, rule)
+    # That is plain least squares on the rows over σ, with noise of size 1.
+    rows = _divided(design, model.noise.size if sigma is None else tuple(sigma.tolist()))
+    unit = model.model_copy(update={"noise": model.noise.model_copy(update={"sigma": 1.0})})
+    return LeastSquares(unit, rows, rule)
+
+
 def theory_of(model: Model, design: EvaluatedDesign, is_custom: bool) -> Theory:
     """The theory that holds for this model. `is_custom` says that a user's scheduler ran."""
     model, rule = design.own_model(model), subset_rule(model, is_custom)
-    sigma = model.noise.per_sensor
     if model.corruption or not model.is_least_squares:
         return Theory(model, design, rule)
-    if model.is_weighted:  # that is plain least squares on the rows over σ, with noise of size 1
-        rows = design.vectors / (model.noise.size if sigma is None else sigma[:, None])
-        unit = model.model_copy(update={"noise": model.noise.model_copy(update={"sigma": 1.0})})
-        return LeastSquares(unit, replace(design, vectors=rows), rule)
-    return (LeastSquares if sigma is None else UnequalNoise)(model, design, rule)
+    return clean_least_squares(model, design, rule)

@@ -11,12 +11,14 @@ from scipy import stats
 import kofn
 from kofn.report.page import write_report
 from kofn.report.terminal import summary_text
-from kofn.results.average import measured_mse
 from kofn.results.results import records_of
-from kofn.results.theory import Theory
 from kofn.results.unseen.survival import survival
 
-STUDY = runpy.run_path(str(Path(__file__).parents[3] / "analysis" / "coverage.py"))
+ANALYSIS = Path(__file__).parents[3] / "analysis"
+with pytest.MonkeyPatch.context() as patch:
+    patch.syspath_prepend(ANALYSIS)
+    STUDY = runpy.run_path(str(ANALYSIS / "coverage_cases.py"))
+    STUDY |= runpy.run_path(str(ANALYSIS / "coverage.py"))
 CASES = {(case.name, case.column): case for case in STUDY["CASES"]}
 RUNS = 100
 LEAST = 0.95 - 3 * math.sqrt(0.95 * 0.05 / RUNS)
@@ -99,9 +101,7 @@ def test_an_interval_that_cannot_be_bounded_is_named_everywhere(study, tmp_path,
     ],
 )
 def test_without_theory_a_heavy_tail_is_doubted(study, keys, doubt):
-    record = records_of(study(replications=20, **keys))[0]
-    estimate = measured_mse(Theory(record.model, record.evaluated, "random"), record.outcome)
-    assert estimate.value == record.mse.value
+    estimate = records_of(study(replications=20, **keys, **STUDY["CUSTOM"]))[0].mse
     assert doubt in estimate.doubt
     assert bool(estimate.doubt) == bool(doubt)
 
@@ -156,3 +156,50 @@ def test_the_manuals_table_has_the_scripts_cases(checkout, capsys):
     heading, rule, row = capsys.readouterr().out.splitlines()
     assert f"{heading}\n{rule}" in page
     assert row.startswith("| Laplace noise, 1 round | `mse` |")
+
+
+@pytest.mark.parametrize(
+    ("name", "column", "widest"),
+    [
+        ("Ordinary, `sample`, survivors", "mse", 0.7),
+        ("`sample`, 0.2% loss, pair 0.1° apart", "mse", 2),
+        ("Ordinary, sun", "mse", 0.3),
+        ("Ordinary, sun", "outage_rate", 0.3),
+        ("Constant harvest, rare failures", "lifetime", 0.2),
+        ("Survivors, K = 2, parallel pair", "longest_outage", 2),
+        ("0.005% outliers", "mse", 2),
+        ("Bias, one vital sensor of 40", "mse", 4),
+        ("Ordinary, exclusion, bias", "mse", 0.2),
+        ("Ordinary, exclusion, bias", "missed_rate", 1),
+        ("Exclusion, rarely two outliers", "mse", 2),
+        ("Ordinary, Kalman, K = 1", "consistency", 0.4),
+        ("Kalman, K = 1 of 2, rare failures", "mse_predicted", 3),
+        ("Kalman, rare outliers", "mse", 3),
+    ],
+)
+def test_intervals_of_the_other_models_cover(name, column, widest):
+    covered, doubted, width = STUDY["measure"](CASES[name, column], 30)
+    assert covered >= 0.95 - 3 * math.sqrt(0.95 * 0.05 / 30)
+    assert doubted <= (0 if name.startswith("Ordinary") else 0.3)
+    assert width < widest
+
+
+def test_a_users_estimator_is_doubted_where_rare_outliers_may_decide(study):
+    keys = STUDY["CUSTOM"] | {"designs": ["uniform"], "replications": 20}
+    assert study(**keys).summary.doubtful.isna().all()
+    row = study(**keys, **STUDY["outliers"](1e-5, 300)).summary.iloc[0]
+    assert row.doubtful.startswith("mse: wrong readings that the run seldom met")
+    clean = study(designs=["uniform"]).summary.mse_exact[0]
+    assert row.mse_high > clean * (1 + 1e-5 * 300**2 / 0.1**2) > 10 * row.mse
+
+
+def test_consistency_is_doubted_with_the_mse(study):
+    results = study(**STUDY["KALMAN"], noise=STUDY["student"](3))
+    assert set(records_of(results)[0].doubts) == {"mse", "consistency"}
+
+
+def test_a_filters_prediction_has_no_width_only_if_the_same_sensors_are_heard(study):
+    keys = STUDY["KALMAN"] | {"schedule": "round_robin", "designs": ["uniform"]}
+    fixed, lossy = (study(**keys, link={"loss": loss}).summary.iloc[0] for loss in (0, 1e-9))
+    assert fixed.mse_predicted_low == fixed.mse_predicted_high
+    assert lossy.mse_predicted_low < fixed.mse_predicted < lossy.mse_predicted_high

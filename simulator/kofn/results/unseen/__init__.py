@@ -8,8 +8,11 @@ Take c so high that a run expects only a few events beyond it. The run then meas
 well, and the second, the margin, is computed from the model and added to the interval. The same
 holds downwards. A margin shrinks to nothing as the run grows.
 
-`errors` gives the margins of the MSE, and `lifetimes` those of a milestone. They draw on
-`survival`, the law of how many sensors work, and on `subsets`, the law of a subset's error.
+Start at `errors`, which gives the margins of the MSE for rare subsets. `wrong_readings` and
+`tracking` add those for corruption and for a Kalman filter. `lifetimes` gives those of a milestone,
+and `outages` the intervals of outages. They draw on `stages`, which says who is heard for how long;
+`survival`, the law of how many sensors work; `batteries`, on how long those last; `subsets`, the
+law of a subset's error; and `events`, which adds up the effects.
 """
 
 EXPECTED_EVENTS = 3.0

@@ -1,14 +1,18 @@
 """The margins of a mean lifetime or other milestone: what rare early or late ends could add."""
 
-import math
-
 import numpy as np
 
 from kofn.base.arrays import Floats, Ints
-from kofn.model.energy import CAPACITY, COST, LEAK
+from kofn.model.energy import CAPACITY, COST
 from kofn.model.failures import Strikes
 from kofn.model.model import Model
-from kofn.results.unseen import EXPECTED_EVENTS
+from kofn.results.unseen import EXPECTED_EVENTS, SAFETY
+from kofn.results.unseen.batteries import (
+    battery_lives,
+    can_run_empty,
+    has_changing_harvest,
+    has_unequal_batteries,
+)
 from kofn.results.unseen.survival import (
     Survival,
     coarse_counts,
@@ -20,28 +24,11 @@ from kofn.results.unseen.survival import (
 _FOLLOWED = 1e6  # the law is followed to this many times the longest life that was seen
 
 
-def battery_lives(model: Model, duty: float) -> Floats:
-    """Each sensor's rounds if it wakes in this share of them."""
-    if model.energy is None:
-        return np.full(model.sensors, math.inf)
-    table = model.energy.table(model.sensors, model.period)
-    drain = duty * table[:, COST] + table[:, LEAK]
-    lives = np.full(len(table), math.inf)
-    np.divide(table[:, CAPACITY], drain, out=lives, where=drain > 0)
-    return lives
-
-
-def has_unequal_batteries(model: Model) -> bool:
-    """Whether the sensors differ in their charge or in what drains it."""
-    if model.energy is None:
-        return False
-    table = model.energy.table(model.sensors, model.period)
-    return bool((table != table[0]).any())
-
-
 def _drains_at_random(model: Model, is_custom: bool) -> bool:
     """Whether chance decides who wakes, and so whose battery empties when."""
     if model.energy is None or model.failures.leaves_no_choice or model.active == model.sensors:
+        return False
+    if model.harvests and not can_run_empty(model):
         return False
     costs = model.energy.table(model.sensors, model.period)[:, COST]
     return bool(costs.any()) and (is_custom or model.schedule in ("random", "exhaustive"))
@@ -50,6 +37,8 @@ def _drains_at_random(model: Model, is_custom: bool) -> bool:
 def _has_unequal_survivors(model: Model) -> bool:
     if model.failures.model != "survivors" or model.active == model.sensors:
         return False
+    if model.harvests:
+        return has_unequal_batteries(model) and can_run_empty(model)
     return len(np.unique(battery_lives(model, 1.0))) > 1
 
 
@@ -111,12 +100,30 @@ def _failure_margins(
     above = rare * float(lives.std()) / 2  # half of what an exponential tail would add
     if not is_repaired(model):
         longest = float(battery_lives(model, model.active / model.sensors).max())
+        if model.harvests:
+            longest = model.rounds
         law = survival(model, counts, _FOLLOWED * float(lives.max()))
         above = max(above, _late(law, rare, life, longest))
-    if model.energy:
+    if model.energy and not model.harvests:
         shift = _stranding(model, lives, rare)
         below, above = below + shift, above + shift
     return below, above
+
+
+def _harvest_margins(
+    model: Model, is_custom: bool, lives: Floats, rare: float
+) -> tuple[float, float]:
+    """A little luck can decide whether a dark spell is outlived, and the next may be far off.
+
+    So a rare life may be as short as the batteries allow, or as long as the run.
+    """
+    life = float(lives.mean())
+    earliest = min(life, float(battery_lives(model, 1.0).min()))
+    may_outlive = _has_unequal_survivors(model) or (
+        has_changing_harvest(model) and _drains_at_random(model, is_custom)
+    )
+    exact = rare / SAFETY  # these are bounds, and need no factor
+    return exact * (life - earliest), exact * (model.rounds - life) * may_outlive
 
 
 def life_margins(
@@ -136,7 +143,7 @@ def life_margins(
     below = above = 0.0
     if fails_at_random(model):
         below, above = _failure_margins(model, milestone, lives, rare)
-    elif _has_unequal_survivors(model):
+    elif _has_unequal_survivors(model) and not model.harvests:
         possible = np.minimum(np.floor(battery_lives(model, 1.0)), model.rounds)
         below = rare * max(0.0, lives.min() - possible.min())
         above = rare * max(0.0, possible.max() - lives.max())
@@ -144,4 +151,10 @@ def life_margins(
         # Lives are whole rounds, so all may agree although the next would differ by one.
         step = rare * max(1.0, float(lives.std()) / 2)
         below, above = below + step, above + step
+    is_steady = not (
+        has_changing_harvest(model) or fails_at_random(model) or _has_unequal_survivors(model)
+    )
+    if model.harvests and can_run_empty(model) and not is_steady:
+        early, late = _harvest_margins(model, is_custom, lives, rare)
+        below, above = below + early, above + late
     return below, above

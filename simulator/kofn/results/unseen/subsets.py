@@ -17,6 +17,9 @@ _SAMPLED_NUMBERS = 50_000
 _FEWEST_SAMPLES, _MOST_SAMPLES = 8, 5_000
 _CLASSES = 40  # on each side of the median
 
+Window = tuple[int, int] | None
+"""So many neighbouring rows, starting at a multiple of the second number; or no such limit."""
+
 
 @dataclass(frozen=True, eq=False)
 class ErrorLaw:
@@ -61,34 +64,49 @@ def subset_count(sensors: int, size: int) -> float:
     return math.exp(min(log, 690.0))
 
 
+def some_subsets(
+    errors: SubsetErrors, size: int, among: tuple[int, ...] | None, window: Window, room: int
+) -> tuple[Ints, bool]:
+    """Every subset if they hold at most `room` numbers, or else a seeded sample.
+
+    Returns them as rows of sensor numbers, and whether some may be missing. The other arguments
+    are those of `error_law`.
+    """
+    sensors, dimension = errors.design.vectors.shape
+    pool = np.arange(sensors) if among is None else np.array(among, np.int64)
+    numbers, count = max(size, 1) * dimension, subset_count(len(pool), size)
+    if not window and count <= max(room / numbers, _FEWEST_SAMPLES):
+        members = itertools.chain.from_iterable(itertools.combinations(pool.tolist(), size))
+        return np.fromiter(members, np.int64).reshape(round(count), size), False
+    generator = np.random.default_rng(0)
+    samples = min(max(min(room, _SAMPLED_NUMBERS) // numbers, _FEWEST_SAMPLES), _MOST_SAMPLES)
+    if not window:
+        return pool[_random_subsets(generator, len(pool), size, samples)], True
+    width, stride = window
+    positions = _random_subsets(generator, width, size, samples)
+    positions += stride * generator.integers(len(pool) // stride, size=(len(positions), 1))
+    return pool[positions % len(pool)], len(pool) * subset_count(width, size) > samples
+
+
 @lru_cache(maxsize=1024)
 def error_law(
-    errors: SubsetErrors, size: int, among: tuple[int, ...] | None = None, window: int = 0
+    errors: SubsetErrors, size: int, among: tuple[int, ...] | None = None, window: Window = None
 ) -> ErrorLaw:
     """The law over every subset, or over a seeded sample if there are too many.
 
     Args:
         errors: Gives the error of any subset.
-        size: The number of sensors in a subset. At least the signal's dimension.
+        size: The number of sensors in a subset.
         among: The sensors to choose from. Default: all.
-        window: If given, each subset lies within this many neighbouring rows.
+        window: If given, each subset lies within such a window.
     """
     evaluation = errors.design.evaluation
-    pool = np.arange(evaluation.sensors) if among is None else np.array(among)
-    numbers, count = size * evaluation.dimension, subset_count(len(pool), size)
     room = _LISTED_NUMBERS_NO_SPARE if size == evaluation.dimension else _LISTED_NUMBERS
-    if not window and count <= max(room / numbers, _FEWEST_SAMPLES):
-        members = itertools.chain.from_iterable(itertools.combinations(pool.tolist(), size))
-        return _classes(errors(np.fromiter(members, np.int64).reshape(-1, size)), False)
-    generator = np.random.default_rng(0)
-    samples = min(max(_SAMPLED_NUMBERS // numbers, _FEWEST_SAMPLES), _MOST_SAMPLES)
-    positions = _random_subsets(generator, window or len(pool), size, samples)
-    if window:
-        positions = (positions + generator.integers(len(pool), size=(len(positions), 1))) % len(
-            pool
-        )
-        return _classes(errors(pool[positions]), len(pool) * subset_count(window, size) > samples)
-    law = _classes(errors(pool[positions]), True)
+    subsets, is_sampled = some_subsets(errors, size, among, window, room)
+    law = _classes(errors(subsets), is_sampled)
+    if window or not is_sampled:
+        return law
+    count = subset_count(evaluation.sensors, size)
     if among is None and size == evaluation.active:  # the sample will have missed the worst one
         worst = errors(np.array([evaluation.worst_subset]))
         if law.errors.max(initial=0) < worst[0] < math.inf:

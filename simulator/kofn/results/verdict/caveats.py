@@ -36,7 +36,9 @@ def doubts(records: Sequence[Record]) -> Iterator[str]:
 
 
 def _unseen(records: Sequence[Record]) -> Iterator[Caveat]:
-    if some := [r for r in records if r.mse.above > _MOSTLY_UNSEEN * r.mse.value and not r.doubts]:
+    if some := [
+        r for r in records if r.mse.above > _MOSTLY_UNSEEN * r.mse.value and not r.mse.doubt
+    ]:
         yield Caveat(
             f"The true MSE {_whose(some, records)} may be far above the measured one: its interval "
             "allows for events too rare for this run. Raise replications.",
