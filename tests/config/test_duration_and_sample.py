@@ -10,6 +10,7 @@ from kofn.base.monitor import Monitor
 from kofn.config.study import read_study
 from kofn.execution.session import Options
 
+STEPPED = {"sample": 99, "energy": {"battery": 5, "per_reading": 1, "harvest": {"power": 0.1}}}
 SIZES = {"sensors": 12, "active": 3}
 
 
@@ -55,7 +56,7 @@ def test_sample_is_refused_where_every_round_is_needed(study):
         study({"engine": "event"}, sample=20)
 
 
-@pytest.mark.parametrize("keys", [{}, {"estimator": {"model": "kalman", "step": 1}}])
+@pytest.mark.parametrize("keys", [{}, {"estimator": {"model": "kalman", "step": 1}}, STEPPED])
 def test_a_long_study_says_so_at_the_start_and_offers_sample_if_it_would_work(keys):
     class Stops(Monitor):
         def note(self, text):
@@ -77,3 +78,8 @@ def test_a_later_layer_replaces_the_harvest(below, above, model):
     energy = {"battery": 5, "per_reading": 1, "harvest": below}
     (cell,) = read_study(SIZES | {"energy": energy}, {"energy.harvest": above}).cells
     assert getattr(cell.model.energy.harvest, "model", None) == model
+
+
+def test_none_turns_sample_off():
+    cells = read_study(SIZES | {"sweep": {"sample": [500, "none"]}}).cells
+    assert [cell.model.sample for cell in cells] == [500, None]

@@ -77,7 +77,7 @@ class Builder:
             except InputError as error:
                 self._unreadable(at, error)
                 return None
-            if warning := combinations.own_noise(config, position, source):
+            for warning in combinations.own_noise(config, position, source):
                 self.notes.append(self._sentence(warning.path, warning.message))
             for draw, label in enumerate(entry.labels()):
                 drawn = source

@@ -29,6 +29,14 @@ def findings(config: Config, has_scheduler: bool) -> Iterator[Finding]:
         yield Finding(("max_rmse",), message)
     if config.active < config.dimension and estimator.has_memory:
         yield from _too_few_for_a_subset(config)
+    uses_worst = config.failures.sees_design or config.schedule == "worst_case"
+    if uses_worst and config.noise.per_sensor is not None and not config.is_weighted:
+        key = "failures" if config.failures.sees_design else "schedule"
+        message = (
+            "(worst_case) takes the K sensors of least σmin, whatever their noise, unless the "
+            "estimator is weighted. Other sensors may give a larger error: see worst_subset_mse."
+        )
+        yield Finding((key,), message, ("noise", "estimator"), is_error=False)
     plans_anew = config.schedule in ("geometry", "worst_case", "exhaustive")
     has_restart = config.energy is not None and config.energy.restart is not None
     if config.harvests and plans_anew and not has_restart and config.rounds > _LONG:
@@ -68,18 +76,22 @@ def _states_noise(source: Recipe | Given) -> bool:
     return source.has_sigma if isinstance(source, Recipe) else source.sigma is not None
 
 
-def own_noise(config: Config, position: int, source: Recipe | Given) -> Finding | None:
-    """A warning if a design states its sensors' noise, and the config says something else."""
-    path = ("designs", position)
-    if _states_noise(source) and not config.noise.independent:
-        return Finding(path, "has a sigma, which adversarial noise does not use.", is_error=False)
-    if _states_noise(source) and config.noise.given("sigma"):
-        return Finding(path, "has a sigma of its own, which replaces noise.sigma.", is_error=False)
-    is_blind = isinstance(source, Recipe) and source.method == "optimal"
-    if is_blind and config.is_weighted and config.noise.per_sensor is not None:
+def own_noise(config: Config, position: int, source: Recipe | Given) -> Iterator[Finding]:
+    """Warnings where a design and the config assume different things of the sensors' noise."""
+    is_made = isinstance(source, Recipe) and source.method == "optimal"
+    warnings = []
+    if _states_noise(source):
+        if not config.noise.independent:
+            warnings.append("has a sigma, which adversarial noise does not use.")
+        elif config.noise.given("sigma"):
+            warnings.append("has a sigma of its own, which replaces noise.sigma.")
+        if is_made and not config.chosen_estimator.uses_sigma:
+            warnings.append("is made for weighted least squares. Add estimator: weighted.")
+    elif is_made and config.is_weighted and config.noise.per_sensor is not None:
         cure = "To design for unequal ones, give it their list: {method: optimal, sigma: [...]}."
-        return Finding(path, f"is made for equal sensors. {cure}", is_error=False)
-    return None
+        warnings.append(f"is made for equal sensors. {cure}")
+    for warning in warnings:
+        yield Finding(("designs", position), warning, is_error=False)
 
 
 def weightless(config: Config, sources: Sequence[Recipe | Given]) -> Finding | None:

@@ -48,6 +48,7 @@ def config_schema() -> dict[str, Any]:
     _also(keys["designs"], design)
     _also(keys["energy"], sections["Energy"]["properties"]["preset"], _NONE)
     _also(keys["corruption"], _NONE)
+    _also(keys["sample"], _NONE)
     _also(keys["trace"], {"type": "boolean"})
     _also(sections["Link"]["properties"]["delay"], sections["Delay"]["properties"]["mean"])
     keys["scenario"] = {"type": ["string", "null"]}

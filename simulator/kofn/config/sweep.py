@@ -17,6 +17,11 @@ Value = int | float | str
 _RANGE = re.compile(r"\s*(-?\d{1,18})\s*\.\.\s*(-?\d{1,18})\s*", re.ASCII)
 
 
+def _is_object(node: Node) -> bool:
+    """Whether it holds a user's scheduler or estimator."""
+    return hasattr(node.value, "choose") or hasattr(node.value, "estimate")
+
+
 def _values(node: Node) -> list[Node]:
     """The items of an axis, where 5..16 stands for the whole numbers from 5 to 16."""
     values = []
@@ -53,7 +58,10 @@ def read_axes(sweep: Node | None, problems: list[str]) -> dict[str, list[Node]]:
                 f"{node.location}: sweep.{key} has no values. Give a list, or remove it."
             )
         elif len({as_typed(label(value)) for value in values}) < len(values):
-            problems.append(f"{node.location}: sweep.{key} lists a value twice. Keep one of them.")
+            cure = "Keep one of them."
+            if any(map(_is_object, values)):
+                cure = "Objects go by their class, so give each an attribute 'name' of its own."
+            problems.append(f"{node.location}: sweep.{key} lists a value twice. {cure}")
         else:
             axes[key] = values
     if (cells := math.prod(map(len, axes.values()))) > limits.SWEEP_CELLS:
@@ -83,7 +91,7 @@ def label(node: Node) -> str:
         return "{" + ", ".join(f"{key}: {label(item)}" for key, item in value.items()) + "}"
     if isinstance(value, list):
         return "[" + ", ".join(map(label, value)) + "]"
-    if hasattr(value, "choose") or hasattr(value, "estimate"):
+    if _is_object(node):
         return str(getattr(value, "name", getattr(value, "__name__", type(value).__name__)))
     return "none" if value is None else str(value)
 

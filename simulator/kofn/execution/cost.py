@@ -5,12 +5,15 @@ They come from the config alone, so the split of the work is the same on every m
 
 import math
 
+import numpy as np
+
 from kofn.base.text import plural
 from kofn.config.cells import Cell, Request
 from kofn.config.combinations import needs_every_round
 from kofn.config.designs import Recipe
 from kofn.geometry.theory.theorems import find_theorem
 from kofn.model.energy import CAPACITY, COST, LEAK
+from kofn.model.harvest import ConstantHarvest
 from kofn.model.model import Model
 from kofn.settings.quantities import time_unit
 
@@ -55,9 +58,26 @@ def replication_seconds(model: Model, designs: int, engine: str, python: bool = 
     start += 4e-5 * model.failures.events_per_second(model.sensors) * model.period * rounds
     if not (model.sample and model.is_sampled):
         return start + (waking + measuring) * rounds
-    # A harvest is jumped over one row of its file at a time, and stepped near full and empty.
-    skipping = waking * rounds / 10 if model.harvests else 0.0
+    skipping = waking * rounds * _share_stepped(model)
     return 3 * start + skipping + (5e-7 + measuring) * min(model.sample, rounds)
+
+
+def _share_stepped(model: Model) -> float:
+    """Roughly how much of the rounds `sample` cannot jump over."""
+    if model.schedule == "exhaustive" and model.sample:
+        subsets = math.comb(model.sensors, min(model.active, model.sensors - model.active, 30))
+        if subsets * model.sample > model.rounds:
+            return 1.0
+    if model.energy is None:
+        return 0.0
+    table, harvest = model.energy.table(model.sensors, model.period), model.energy.harvest
+    if model.schedule == "energy" and np.ptp(table[:, [COST, LEAK]], axis=0).any():
+        return 1.0
+    if isinstance(harvest, ConstantHarvest) and not model.energy.restart:
+        drain = table[:, COST] * model.slots / model.sensors + table[:, LEAK]
+        if (harvest.gain() * model.period < drain).any():  # sensors keep switching off and on
+            return 1.0
+    return 0.02 if harvest else 0.0
 
 
 def gains_from_sample(cell: Cell, engine: str) -> bool:

@@ -34,11 +34,14 @@ def _origin(design: geometry.Design, active: int) -> tuple[str, str]:
 def make_design(request: Request, progress: Callable[[float], None]) -> EvaluatedDesign:
     """Make or take the design, and judge it at the request's K, by the rows that are solved."""
     design = _unweighted(request, progress)
+    is_optimised = design.status in ("proven", "best_found")
     if request.weighted_by is None:
+        if is_optimised and design.sigma and np.ptp(design.sigma):
+            return replace(design, status="baseline", basis="made for weighted least squares")
         return design
     sigma = np.ones(len(design.vectors)) * (design.sigma or request.weighted_by)
     rows = design.vectors / sigma[:, None]
-    if design.status in ("proven", "best_found") and not design.sigma and np.ptp(sigma):
+    if is_optimised and not design.sigma and np.ptp(sigma):
         design = replace(design, status="baseline", basis="made for equal sensors")
     return replace(
         design,

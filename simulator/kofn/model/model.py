@@ -29,6 +29,7 @@ from kofn.settings.fields import Duration, Index, Positive, Settings, choice, on
 
 _TRACED_BY_DEFAULT = 500
 _LEAST_SQUARES = LeastSquares.model_construct()
+_SampleSize = Annotated[int, *ranged(quantities.count, 10, limits.SAMPLE)]
 
 
 def _no_limit(value: Any) -> Any:
@@ -70,7 +71,7 @@ class Model(Settings):
     """Time between rounds."""
     rounds: Annotated[int, *ranged(quantities.count, 1, limits.ROUNDS)] = 100_000
     """Rounds in each replication. It ends early once fewer than M sensors can ever work again."""
-    sample: Annotated[int, *ranged(quantities.count, 10, limits.SAMPLE)] | None = None
+    sample: Annotated[_SampleSize | None, BeforeValidator(_no_limit)] = None
     """Measure only about this many rounds of each replication. The rest only use energy."""
     seed: Index = 1
     """Seeds the simulation, and any design that has no seed of its own."""

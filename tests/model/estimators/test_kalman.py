@@ -49,7 +49,22 @@ def test_one_awake_lives_n_times_as_long(study):
     assert np.isnan(row.sigma_min)
 
 
-def test_precise_sensors_and_a_vague_start_keep_it_consistent(study):
-    keys = KEYS | {"signal": {"model": "random_walk", "step": 1e-6, "scale": 1e3}}
-    row = study(active=1, noise={"sigma": 1e-5}, rounds=3000, trace=3000, **keys).trace(0)
-    assert row.error[100:].max() < 1e-4
+@pytest.mark.parametrize("dimension", [2, 3])
+def test_a_start_that_is_vague_beside_the_noise_does_no_harm(study, engine, dimension):
+    """A position on Earth, read to millimetres, is found as well as one near the origin."""
+    keys = KEYS | {"designs": "random", "dimension": dimension, "active": 4, "replications": 2}
+    near, far = (
+        study(
+            {"engine": engine},
+            noise={"sigma": 0.002},
+            **keys | {"signal": {"model": "random_walk", "step": 0.0002, "scale": scale}},
+        ).summary.iloc[0]
+        for scale in (100, 6.4e8)
+    )
+    assert far.mse == pytest.approx(near.mse, rel=1e-2)
+    assert far.mse_predicted == pytest.approx(near.mse_predicted, rel=1e-4)
+
+
+def test_a_constant_that_is_known_exactly_stays_so(study, engine):
+    signal = {"model": "random_walk", "step": 0, "scale": 0}
+    assert study({"engine": engine}, **KEYS | {"signal": signal}).summary.mse[0] == 0

@@ -79,3 +79,12 @@ def test_it_never_resumes_and_is_never_sampled(study):
     assert first != second
     with pytest.raises(kofn.InputError, match="sample skips rounds"):
         study({"estimator": Plain()}, sample=50)
+
+
+def test_two_objects_of_one_class_need_names(study):
+    one, other = Plain(), Plain()
+    with pytest.raises(kofn.InputError, match="attribute 'name'"):
+        study(sweep={"estimator": [one, other]})
+    other.name = "second"
+    table = study(designs="uniform", sweep={"estimator": [one, other]}).summary
+    assert list(table.estimator) == ["Plain", "second"]

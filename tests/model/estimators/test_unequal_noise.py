@@ -75,3 +75,16 @@ def test_a_design_for_equal_sensors_is_not_called_proven_for_unequal_ones(study)
     keys = {"sensors": 6, "designs": "optimal", "estimator": "weighted"}
     assert study(**keys).summary.design_status[0] == "proven"
     assert study(noise={"sigma": SIGMA[:6]}, **keys).summary.design_status[0] == "baseline"
+
+
+def test_a_design_for_unequal_sensors_is_optimal_only_if_they_are_weighted(study):
+    design = {"method": "optimal", "candidates": VECTORS, "sigma": SIGMA}
+    keys = {"sensors": 7, "active": 6, "designs": [design]}
+    results = study(sweep={"estimator": ["least_squares", "weighted"]}, **keys)
+    assert results.summary.design_status[0] == "baseline" != results.summary.design_status[1]
+    assert any("Add estimator: weighted" in note for note in results.manifest["notes"])
+
+
+def test_a_worst_case_that_ignores_the_noise_says_so(study):
+    notes = study(failures="worst_case", noise={"sigma": SIGMA}, **KEYS).manifest["notes"]
+    assert any("whatever their noise" in note for note in notes)

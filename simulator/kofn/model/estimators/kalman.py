@@ -1,7 +1,7 @@
 """A Kalman filter for a signal that walks at random.
 
-Readings are taken in one at a time, and the covariance is updated in Joseph's form, which keeps it
-symmetric and positive whatever the rounding of the gain.
+The covariance P is never formed, only a factor of it, so rounding cannot make it indefinite. That
+matters when the start is vague beside the noise, as for a position on Earth read to millimetres.
 """
 
 from collections.abc import Iterator, Mapping
@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, ClassVar, Literal
 import numpy as np
 
 from kofn.base.arrays import Floats, Ints
-from kofn.base.compiled import jit
+from kofn.base.compiled import inlined, jit
 from kofn.model.estimators.base import (
     Assessment,
     Block,
@@ -59,75 +59,99 @@ class Kalman(Estimator):
 
 
 class _Filter(Solver):
+    """Round by round it keeps `root`, with P = rootᵀ·root. The kernel keeps U and D instead."""
+
     def __init__(self, sensing: Sensing, step: float) -> None:
         super().__init__(sensing)
-        self.identity = np.eye(sensing.vectors.shape[1])
-        self.drift = step**2
-        self.mean = np.zeros(len(self.identity))
-        self.covariance = sensing.signal_size**2 * self.identity
+        size, self.step = sensing.vectors.shape[1], step
+        self.mean = np.zeros(size)
+        self.root = sensing.signal_size * np.eye(size)
+        self.factors = sensing.signal_size**2 * np.eye(size)
 
     def estimate(self, state: EstimatorState) -> Floats:
+        """The array form of the square-root filter: one QR both predicts and updates."""
+        root, heard = self.root, len(state.sensors)
         if state.round:
-            self.covariance = self.covariance + self.drift * self.identity
-        for row, reading, sigma in zip(state.vectors, state.readings, state.sigma, strict=True):
-            gain = self.covariance @ row / (row @ self.covariance @ row + sigma**2)
-            self.mean = self.mean + gain * (reading - row @ self.mean)
-            kept = self.identity - np.outer(gain, row)
-            self.covariance = kept @ self.covariance @ kept.T + sigma**2 * np.outer(gain, gain)
+            root = np.vstack([root, self.step * np.eye(len(self.mean))])
+        noise = np.hstack([np.diag(state.sigma), np.zeros((heard, len(self.mean)))])
+        before = np.vstack([np.hstack([root @ state.vectors.T, root]), noise])
+        after = np.asarray(np.linalg.qr(before, mode="r"), np.float64)
+        surprise = state.readings - state.vectors @ self.mean
+        whitened = np.linalg.solve(after[:heard, :heard].T, surprise)
+        self.mean, self.root = self.mean + whitened @ after[:heard, heard:], after[heard:, heard:]
         return self.mean
 
     def assess(self, truth: Truth) -> Assessment:
-        return Assessment(counts=(float(np.trace(self.covariance)),))
+        return Assessment(counts=(float(np.square(self.root).sum()),))
 
     def run_block(self, block: Block) -> None:
         block.bound.fill(np.nan)
         # A tuple's length is part of its type, so the kernel is compiled for this M and unrolled.
         axes = tuple(range(len(self.mean)))
         _filter_block(
-            block, self.sensing.vectors, self.sensing.sigma, self.drift, self.mean,
-            self.covariance, np.empty((3, len(axes))), axes,
+            block, self.sensing.vectors, self.sensing.sigma**2, self.step**2, self.mean,
+            self.factors, np.empty(len(axes)), axes,
         )  # fmt: skip
+
+
+@inlined
+def _predict(factors: Floats, drift: float, vector: Floats, size: int) -> None:
+    """Add `drift` to P's diagonal, one axis at a time (Agee and Turner, 1972)."""
+    for axis in range(size):
+        weight = drift
+        for i in range(axis + 1):
+            vector[i] = i == axis
+        for j in range(axis, -1, -1):
+            along, before = vector[j], factors[j, j]
+            after = factors[j, j] = before + weight * along * along
+            if j and after > 0:
+                weight /= after
+                for i in range(j):
+                    vector[i] -= along * factors[i, j]
+                    factors[i, j] += weight * along * vector[i]
+                weight *= before
 
 
 @jit
 def _filter_block(
-    block: Block, vectors: Floats, sigma: Floats, drift: float, mean: Floats, covariance: Floats,
-    work: Floats, axes: tuple[int, ...],
+    block: Block, vectors: Floats, variances: Floats, drift: float, mean: Floats, factors: Floats,
+    gain: Floats, axes: tuple[int, ...],
 ) -> None:  # fmt: skip
-    """The compiled twin of `_Filter.estimate`. It updates `mean` and `covariance` in place."""
+    """Bierman's filter (1977), which takes one reading at a time. It changes `mean` and `factors`.
+
+    P = U·D·Uᵀ, where U is upper triangular with a unit diagonal. `factors` (M, M) has D on its
+    diagonal and U above it.
+    """
     heard: Ints = block.heard
-    size, along, gain, left = len(axes), work[0], work[1], work[2]
+    size = len(axes)
     for row in range(len(heard)):
         if block.rounds[row]:
-            for i in range(size):
-                covariance[i, i] += drift
+            _predict(factors, drift, gain, size)
         for slot in range(heard.shape[1]):
             sensor = np.uint64(heard[row, slot])
             if sensor == len(vectors):
                 continue
-            variance = sigma[sensor] * sigma[sensor]
-            spread, surprise = variance, block.readings[row, slot]
-            for i in range(size):
-                total = 0.0
-                for j in range(size):
-                    total += covariance[i, j] * vectors[sensor, j]
-                along[i] = total
-                spread += total * vectors[sensor, i]
-                surprise -= mean[i] * vectors[sensor, i]
-            for i in range(size):
-                gain[i] = along[i] / spread
-                mean[i] += gain[i] * surprise
-                total = 0.0
-                for j in range(size):  # (I − kaᵀ)P, and that times a
-                    covariance[i, j] -= gain[i] * along[j]
-                    total += covariance[i, j] * vectors[sensor, j]
-                left[i] = variance * gain[i] - total
-            for i in range(size):  # times (I − kaᵀ)ᵀ, plus σ²kkᵀ
-                for j in range(i + 1):
-                    covariance[i, j] += left[i] * gain[j]
-                    covariance[j, i] = covariance[i, j]
+            spread, surprise = variances[sensor], block.readings[row, slot]
+            inverse = 0.0
+            for j in range(size):
+                seen = vectors[sensor, j]
+                for i in range(j):
+                    seen += factors[i, j] * vectors[sensor, i]
+                gain[j] = factors[j, j] * seen
+                for i in range(j):
+                    above = factors[i, j]
+                    factors[i, j] = above - gain[i] * seen * inverse
+                    gain[i] += above * gain[j]
+                before, spread = spread, spread + seen * gain[j]
+                inverse = 1 / spread
+                factors[j, j] *= before * inverse
+                surprise -= mean[j] * vectors[sensor, j]
+            for j in range(size):
+                mean[j] += gain[j] * inverse * surprise
         trace = 0.0
-        for i in range(size):
-            block.estimate[row, i] = mean[i]
-            trace += covariance[i, i]
+        for j in range(size):
+            block.estimate[row, j], length = mean[j], 1.0
+            for i in range(j):
+                length += factors[i, j] * factors[i, j]
+            trace += factors[j, j] * length
         block.counts[row, 0] = trace
