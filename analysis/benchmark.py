@@ -1,7 +1,7 @@
 """Speed and memory, as ratios within one run. It takes about ten minutes: leave the machine idle.
 
 python analysis/benchmark.py [speed] [estimators] [years] [workers] [start] [memory] [geometry]
-    [selection]
+    [plans] [selection]
 """
 
 import itertools
@@ -18,6 +18,7 @@ import numpy as np
 
 import baselines
 import kofn
+from benchmark_plans import plans
 from benchmark_selection import selection
 from kofn.geometry import worst_subset
 
@@ -218,7 +219,7 @@ def geometry() -> None:
 
 
 if __name__ == "__main__":
-    every = (speed, estimators, years, workers, start, memory, geometry, selection)
+    every = (speed, estimators, years, plans, workers, start, memory, geometry, selection)
     sections = {section.__name__: section for section in every}
     if not sections.keys() >= set(sys.argv[1:]):
         sys.exit(__doc__)

@@ -170,7 +170,7 @@ def test_an_ambiguous_file_has_one_cure_everywhere(command, answer, name, flags,
     ],
 )
 def test_a_config_makes_the_design_that_python_does_and_saves_it(entry, keys):
-    results = run({"method": "optimal", **entry}, sensors=4, seed=1, **keys)
+    results = run({"method": "optimal", **entry}, sensors=4, seed=1, estimator="weighted", **keys)
     options = {key.removesuffix("_deg"): value for key, value in entry.items()}
     made = kofn.design(4, 3, quiet=True, **options, **keys)
     for each in (results, kofn.load("results")):

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 
+from kofn.config.cells import Cell
 from kofn.config.checks import Finding
 from kofn.config.designs import Given, Recipe
 from kofn.config.keys import Config
@@ -29,8 +30,7 @@ def findings(config: Config, has_scheduler: bool) -> Iterator[Finding]:
         yield Finding(("max_rmse",), message)
     if config.active < config.dimension and estimator.has_memory:
         yield from _too_few_for_a_subset(config)
-    uses_worst = config.failures.sees_design or config.schedule == "worst_case"
-    if uses_worst and config.noise.per_sensor is not None and not config.is_weighted:
+    if _takes_the_worst(config) and config.noise.per_sensor is not None and not config.is_weighted:
         key = "failures" if config.failures.sees_design else "schedule"
         message = (
             "(worst_case) takes the K sensors of least σmin, whatever their noise, unless the "
@@ -48,6 +48,29 @@ def findings(config: Config, has_scheduler: bool) -> Iterator[Finding]:
     if config.is_sampled and (cause := needs_every_round(config, has_scheduler)):
         message = f"skips rounds, but {cause}. Remove one of them."
         yield Finding(("sample",), message, ("rounds",))
+
+
+def _takes_the_worst(model: Model) -> bool:
+    return model.failures.sees_design or model.schedule == "worst_case"
+
+
+def unfair_sweep(cells: Sequence[Cell]) -> str | None:
+    """Why a sweep would compare estimators on different sensors, if it would."""
+    weighted = {
+        cell.model.is_weighted
+        for cell in cells
+        if _takes_the_worst(cell.model)
+        and (
+            cell.model.noise.per_sensor is not None
+            or any(_states_noise(request.source) for request in cell.designs.values())
+        )
+    }
+    if len(weighted) < 2:
+        return None
+    return (
+        "with unequal noise, worst_case leaves weighted other sensors than the other estimators, "
+        "so the comparison would not be fair. Remove worst_case, and compare worst_subset_mse."
+    )
 
 
 def needs_every_round(model: Model, has_scheduler: bool) -> str:

@@ -13,6 +13,7 @@ from kofn.base.text import file_name, listed, plural
 from kofn.config import sweep
 from kofn.config.builder import Builder
 from kofn.config.cells import Cell
+from kofn.config.combinations import unfair_sweep
 from kofn.config.layers import Layers, Overrides, Tree, nested
 from kofn.config.resolved import resolved_config, typed_config
 from kofn.settings.yaml_tree import Location, Node, from_python
@@ -102,6 +103,8 @@ def read_study(
             f"{tree['sweep'].location}: the sweep has one value written in two ways. "
             "Keep one of them."
         )
+    if not layers.problems and (unfair := unfair_sweep(cells)):
+        layers.problems.append(f"{tree['sweep'].location}: {unfair}")
     if layers.problems:
         raise InputError(_listing(list(dict.fromkeys(layers.problems))))
     if builder.skipped:

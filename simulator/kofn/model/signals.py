@@ -77,7 +77,7 @@ class ConstantSignal(Signal):
         return lambda rounds, out: np.copyto(out, self.value)
 
     def typical_size(self, recording: Floats) -> float:
-        return max(map(abs, self.value))
+        return max(map(abs, self.value)) or 1.0
 
 
 class RandomWalk(Signal):

@@ -155,6 +155,19 @@ def test_a_short_bad_stretch_at_the_end_of_life_is_measured(run, uniform):
     assert outcome.totals.max_gain > 20
 
 
+def test_a_short_stretch_after_the_first_death_is_measured(run):
+    """Only sensor 0 sees the second axis well, and it dies ten rounds before the rest."""
+    angles = np.radians([90, *np.arange(11) / 100])
+    keys = {"active": 12, "rounds": 10**6, "replications": 30}
+    keys["energy"] = {"battery": [99_990] + [100_000] * 11, "per_reading": 1}
+    design = np.column_stack([np.cos(angles), np.sin(angles)])
+    traces = [np.trace(np.linalg.inv(rows.T @ rows)) for rows in (design, design[1:])]
+    found = run(design, sample=5000, **keys).column("expected_error")
+    error = 4 * stats.sem(found) + 1e-9 * found.mean()
+    assert found.mean() == pytest.approx(0.01 * (99_990 * traces[0] + 10 * traces[1]), abs=error)
+    assert error < 0.2 * found.mean()
+
+
 @pytest.mark.parametrize("schedule", ["random", "round_robin", "energy", "geometry", "all"])
 def test_years_of_seconds_use_up_just_the_batteries(build, schedule):
     energy = {"battery": 5 * 10**7, "per_reading": 1}

@@ -68,3 +68,10 @@ def test_the_fewest_readings_are_dropped_and_unchecked_rounds_are_counted(study,
 def test_too_few_readings_get_a_warning(study, active, warning):
     notes = study(estimator="exclusion", active=active, designs="uniform").manifest["notes"]
     assert [warning in note for note in notes] == ([True] if warning else [])
+
+
+def test_an_infinite_bound_counts_as_no_check(study, engine):
+    """Two sensors on one axis cannot tell which of them is wrong."""
+    keys = {"sensors": 4, "active": 4, "designs": [{"angles_deg": [0, 0, 90, 90]}], "rounds": 400}
+    row = study({"engine": engine}, estimator="exclusion", **keys).summary.iloc[0]
+    assert row.bound_unchecked == row.rounds

@@ -88,3 +88,8 @@ def test_two_objects_of_one_class_need_names(study):
     other.name = "second"
     table = study(designs="uniform", sweep={"estimator": [one, other]}).summary
     assert list(table.estimator) == ["Plain", "second"]
+
+
+def test_a_class_that_cannot_be_made_is_named(study):
+    with pytest.raises(kofn.RunError, match="Making a fresh Fails"):
+        study({"estimator": Fails})

@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+import kofn
 from kofn.model.noise import NOISES
 
 SIGMA = np.array([0.1, 0.6, 0.2, 0.1, 0.4, 0.3, 0.15])
@@ -88,3 +89,6 @@ def test_a_design_for_unequal_sensors_is_optimal_only_if_they_are_weighted(study
 def test_a_worst_case_that_ignores_the_noise_says_so(study):
     notes = study(failures="worst_case", noise={"sigma": SIGMA}, **KEYS).manifest["notes"]
     assert any("whatever their noise" in note for note in notes)
+    sweep = {"estimator": ["least_squares", "weighted"]}
+    with pytest.raises(kofn.InputError, match="would not be fair"):
+        study(schedule="worst_case", noise={"sigma": SIGMA}, sweep=sweep, **KEYS)

@@ -12,13 +12,14 @@ from typing import NamedTuple
 import numpy as np
 
 from kofn.base.arrays import Ints
-from kofn.base.compiled import helper
+from kofn.base.compiled import helper, inlined
 from kofn.engines.batch.skipping import Scratch, settle_owed, skip_falling, skip_recharged
 from kofn.engines.batch.state import Charge, Record, Sensors, Turns
 from kofn.engines.batch.variates import State, uniform
 from kofn.engines.batch.waking import step
 from kofn.model.model import Model
 
+_FEW = 32
 _PLAN = np.dtype(
     [
         ("dimension", np.int64),
@@ -52,10 +53,17 @@ class Sampler(NamedTuple):
 
     def start(self, model: Model, spacing: int, generator: State) -> None:
         """Begin a replication, with about `spacing` rounds from one measured round to the next."""
-        growth = min(max(1000 / (model.sample or 1), 0.1), 4.0)
+        # The narrow strata of all classes together then add under a tenth to the sample.
+        growth = min(max(150 * len(self.classes) / (model.sample or 1), 0.1), 4.0)
         self.plan[0] = (model.dimension, model.rounds, spacing, growth, 0, 0, 0)
         self.classes.fill(0)
         self.generator[:] = generator
+
+
+@inlined
+def _class_of(spare: int) -> int:
+    """Each small number of sensors beyond M is a class. Then there are eight to an octave."""
+    return spare if spare < _FEW else _FEW + int(8 * math.log2(spare / _FEW))
 
 
 def new_sampler(model: Model, block: int) -> Sampler:
@@ -64,7 +72,7 @@ def new_sampler(model: Model, block: int) -> Sampler:
         np.zeros(sensors, np.int64), np.zeros(slots + 1, np.int64), np.zeros(sensors),
         np.zeros(sensors), np.zeros((1, slots), np.int64),
     )  # fmt: skip
-    classes = np.zeros(2 * sensors.bit_length() + 1, _CLASS)
+    classes = np.zeros(_class_of(max(sensors - model.dimension, 0)) + 1, _CLASS)
     numbers, weights = np.zeros((2, block), np.int64)
     return Sampler(np.zeros(1, _PLAN), classes, np.zeros(4, np.uint64), numbers, weights, room)
 
@@ -79,7 +87,7 @@ def sample_rounds(
     if status.owed and now >= status.safe_until:
         settle_owed(sensors, turns, sampler.room)
     spare = status.alive - plan.dimension
-    own = sampler.classes[int(2 * math.log2(max(spare, 0) + 1) + 0.5)]
+    own = sampler.classes[_class_of(max(spare, 0))]
     is_measured = spare >= 0 and plan.spacing > 0
     if spare >= 0:
         plan.dark_run = 0

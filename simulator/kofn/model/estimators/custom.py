@@ -32,7 +32,13 @@ class CustomEstimator(Estimator):
 
     def start(self, sensing: Sensing) -> Solver:
         template = self._template
-        own = template() if isinstance(template, type) else copy.deepcopy(template)
+        try:
+            own = template() if isinstance(template, type) else copy.deepcopy(template)
+        except Exception as error:
+            raise RunError(
+                f"Making a fresh {self.name} for a replication raised {type(error).__name__}: "
+                f"{error}. Pass a class that needs no arguments, or an object that can be copied."
+            ) from error
         return _Checked(sensing, own)
 
 

@@ -10,14 +10,14 @@ where w is the clean readings' noise and r the residual, both in units of each s
 import itertools
 import math
 from collections.abc import Iterator, Mapping
-from functools import cache
+from functools import cache, lru_cache
 from typing import TYPE_CHECKING, Annotated, ClassVar, Literal
 
 import numpy as np
 
 from kofn.base.arrays import Floats
 from kofn.base.text import plural
-from kofn.geometry import SINGULAR_RATIO
+from kofn.geometry import SINGULAR_RATIO, worst_subset
 from kofn.model.estimators import exclusion_kernel as kernel
 from kofn.model.estimators.base import (
     Assessment,
@@ -100,12 +100,24 @@ def _thresholds(false_alarm: float, slots: int) -> Floats:
     return np.append(math.inf, chdtri(np.arange(1, slots + 1), false_alarm))
 
 
+@lru_cache(maxsize=64)
+def _regular_size(rows: bytes, dimension: int, usual: int) -> int:
+    """M or `usual`, if all subsets of that size are known to determine x. Otherwise N + 1."""
+    vectors = np.frombuffer(rows).reshape(-1, dimension)
+    for size in (dimension, usual):
+        if size >= dimension and worst_subset(vectors, size).sigma_min_low > 0:
+            return size
+    return len(vectors) + 1
+
+
 class _Excluder(Solver):
     def __init__(self, sensing: Sensing, up_to: int, false_alarm: float) -> None:
         super().__init__(sensing)
         slots, self.dimension = sensing.model.slots, sensing.model.dimension
         self.up_to, self.thresholds = up_to, _thresholds(false_alarm, slots)
         self.checks_bound = _ways(slots, 2 * up_to) <= _MOST_SUBSETS
+        rows = sensing.vectors / sensing.sigma[:, None]
+        self.regular_size = _regular_size(rows.tobytes(), self.dimension, slots - 2 * up_to)
         self.scratch = kernel.new_scratch(slots, self.dimension)
 
     def _fit(self, kept: list[int]) -> tuple[Floats | None, float]:
@@ -151,7 +163,7 @@ class _Excluder(Solver):
             "corrupted": wrong > 0,
             "missed": wrong > 0 and not self.alarm,
             "wrong_exclusions": clean[self.kept].sum() < clean.sum(),
-            "unchecked": not applies,
+            "unchecked": not math.isfinite(bound),
         }
         counts = tuple(float(events[name]) for name in kernel.COUNTED)
         ratio = truth.error / bound if bound else math.nan
@@ -170,5 +182,5 @@ class _Excluder(Solver):
         sigma = self.sensing.sigma
         kernel.exclude_block(
             block, self.sensing.vectors / sigma[:, None], 1 / sigma, self.thresholds, self.up_to,
-            self.checks_bound, self.scratch, tuple(range(self.dimension)),
+            self.checks_bound, self.regular_size, self.scratch, tuple(range(self.dimension)),
         )  # fmt: skip

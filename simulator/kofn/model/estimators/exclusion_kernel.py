@@ -182,9 +182,12 @@ def _least_sigma(scratch: Scratch, heard: int, count: int, enough: float, axes: 
 @jit
 def exclude_block(
     block: Block, rows: Floats, weights: Floats, thresholds: Floats, up_to: int,
-    checks_bound: bool, scratch: Scratch, axes: Axes,
+    checks_bound: bool, regular_size: int, scratch: Scratch, axes: Axes,
 ) -> None:  # fmt: skip
-    """Fill in a block, given the weighted `rows` (N, M), and the `weights` 1/σ (N,)."""
+    """Fill in a block, given the weighted `rows` (N, M), and the `weights` 1/σ (N,).
+
+    No subset of `regular_size` rows or more is singular, so only smaller ones need be looked for.
+    """
     size, system, counts = len(axes), scratch.system, block.counts
     exact, record = block.exact_bounds, block.record
     for row in range(len(block.heard)):
@@ -234,10 +237,13 @@ def exclude_block(
                 kept += system[k, size] * system[k, size]
             reach = math.sqrt(clean_noise) + math.sqrt(residual) + ROUNDING * math.sqrt(kept)
             # With a σmin at most `enough`, the round is inside its bound and sets no record.
-            enough = 0.0 if exact > 0 else min(record, 1.0) * reach / math.sqrt(error)
+            enough = min(record, 1.0) * reach / math.sqrt(error)
+            if exact > 0 or heard - 2 * up_to < regular_size:
+                enough = 0.0
             least = math.sqrt(ceiling)
             if not least <= enough:
                 least = _least_sigma(scratch, heard, 2 * up_to, enough, axes)
                 record = max(record, math.sqrt(error) * least / reach)
             block.bound[row] = reach / least if least > 0 else math.inf
+            counts[row, UNCHECKED] = not least > 0
         exact -= 1
