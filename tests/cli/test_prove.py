@@ -35,6 +35,15 @@ def test_at_the_time_limit_the_bound_reached_is_certified(command, monkeypatch):
     assert 0.65302 < proof.sigma_min_upper_bound < 1
 
 
+def test_a_long_proof_ends_once_it_is_within_the_tolerance(monkeypatch):
+    sharpest = kofn.prove(12, 10, quiet=True)
+    ticks = itertools.count(1)
+    monkeypatch.setattr("time.thread_time", lambda: next(ticks))
+    settled = kofn.prove(12, 10, time_limit=10**6, quiet=True)
+    assert settled.status == "proven"
+    assert settled.leaves < sharpest.leaves
+
+
 def test_it_says_when_it_meets_a_better_design(command, monkeypatch, uniform):
     monkeypatch.setattr("kofn.geometry.design_vectors", lambda sensors, *_, **__: uniform(sensors))
     ended = command("prove", "-n", 9, "-k", 4)

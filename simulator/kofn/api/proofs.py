@@ -18,11 +18,13 @@ from kofn.base.errors import InputError, RunError
 from kofn.base.text import quote
 from kofn.geometry.checks import check_sizes
 from kofn.geometry.linalg.vectors import from_angles
+from kofn.geometry.theory.catalogue import within_tolerance
 from kofn.proofs import checker
 from kofn.report.progress import Console
 from kofn.settings import quantities
 
 TIME_LIMIT = 120  # seconds of processor time, so that a busy machine gets as far
+_SETTLE_AFTER = 30.0  # seconds, after which a bound within the tolerance is sharpened no further
 _NOTE_EVERY = 5.0  # seconds
 
 FilePath = str | os.PathLike[str]
@@ -136,6 +138,8 @@ def _certify(sensors: int, active: int, seconds: float, console: Console) -> byt
         if prover.sigma_min > best:
             best = prover.sigma_min
             console.note(f"Found a better design, with a worst σmin of {best:.7f}. Going on.")
+        if elapsed >= _SETTLE_AFTER and within_tolerance(best, prover.bound_so_far):
+            break
         if elapsed >= seconds:
             console.note(f"The time limit of {quantities.duration(seconds)} has ended.")
             break

@@ -19,11 +19,11 @@ from kofn.proofs import checker
 from kofn.proofs.prover import Prover
 
 SENSORS = range(6, 25)
-MOST_LEAVES = 100_000
 
 
-def prove_case(sensors: int, active: int, most_leaves: int = MOST_LEAVES) -> dict[str, Any]:
+def prove_case(sensors: int, active: int) -> dict[str, Any]:
     """One entry of the catalogue, from a certificate that is made and checked in memory."""
+    most_leaves = 200_000 if sensors <= 22 else 100_000  # a leaf costs more as N grows
     prover = Prover(geometry.design_vectors(sensors, active), active)
     for _ in prover.steps():
         if prover.leaves >= most_leaves:

@@ -29,7 +29,7 @@ def worst_of_all_subsets(vectors, active):
 
 def test_it_has_every_case_that_no_theorem_covers():
     assert list(CASES) == [(n, k) for n in rebuild.SENSORS for k in range(4, n - 1)]
-    assert all(is_closed(case) for (sensors, _), case in CASES.items() if sensors <= 16)
+    assert all(is_closed(case) for (sensors, _), case in CASES.items() if sensors <= 17)
     assert float(checker.TOLERANCE) == catalogue.TOLERANCE
 
 
