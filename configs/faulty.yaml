@@ -16,4 +16,5 @@ sweep:
   corruption.size: [0.1, 0.3, 1, 3, 10]
 signal: rotating
 trace: 200          # draw the estimate over the signal, with the alarms
-rounds: 20_000
+rounds: 2000
+replications: 200   # each draws its own faulty sensor, so the rates need many

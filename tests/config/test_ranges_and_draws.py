@@ -60,3 +60,10 @@ def test_draws_begin_with_the_single_one_and_are_shown_as_their_median(study, he
     assert f"{100 * (1 - table.mse_exact[0] / median):.2g}% below that of median random" in (
         " ".join(text.split())
     )
+
+
+def test_the_median_draw_is_named_even_when_it_comes_last(study):
+    results = study(designs=["optimal", "uniform", {"method": "random", "draws": 3}])
+    exact = results.summary.mse_exact
+    line = next(line for line in results.verdict.splitlines() if "median" in line)
+    assert f"optimal has {100 * (1 - exact[0] / np.median(exact[2:])):.2g}% less" in line

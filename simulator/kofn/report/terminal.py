@@ -12,7 +12,7 @@ from kofn.results.draws import medians
 from kofn.results.records import Record
 from kofn.results.results import Results, records_of
 from kofn.results.summary import by_cell
-from kofn.results.verdict.phrases import name
+from kofn.results.verdict.phrases import name, uncapitalised
 from kofn.results.verdict.settings import DESIGN, Settings
 
 _MOST_LINES = 24
@@ -63,5 +63,5 @@ def summary_text(results: Results) -> str:
         lines.append(f"… and {len(cells) - len(shown):,} more cells in summary.csv")
     own = tables.estimator_columns(listed, interval=False)
     if rows := [record for record in listed if any(cell(record) for cell in own.values())]:
-        lines += ["", *_lines(rows, {k.lower(): cell for k, cell in own.items()}, settings)]
+        lines += ["", *_lines(rows, {uncapitalised(k): cell for k, cell in own.items()}, settings)]
     return "\n".join([*lines, "", wrapped(results.verdict)])

@@ -105,3 +105,9 @@ def test_a_plans_figure_marks_its_demands(drawn):
     shown = drawn(plots.tradeoff(results, worst=True))
     assert shown.has_line([200 / shown.seconds] * 2, [0, 1])
     assert shown.has_line([0, 1], [0.2, 0.2])
+
+
+def test_a_sweep_with_outages_draws_them_beside_the_error(study, drawn):
+    results = study(designs="uniform", active=2, sweep={"link.loss": [0.1, 0.3]})
+    beside = dict(sheets.sheets(results))["sweep"].axes[1]
+    assert drawn(beside).has_line([0.1, 0.3], [1 - 0.9**2, 1 - 0.7**2], rel=0.25)

@@ -186,3 +186,16 @@ def test_the_shipped_tracking_study_finds_the_filter_best(checkout):
     savings = [100 * (1 - mse["kalman", k] / mse["least_squares", k]) for k in (6, 2)]
     assert "kalman wins" in opening(results)
     assert percentages(opening(results))[:2] == pytest.approx(savings, abs=0.5)
+
+
+def test_a_sweep_in_which_designs_tie_opens_with_its_trend(study):
+    results = study(active=2, sweep={"noise.sigma": [2, 1, 3]})
+    assert re.search(
+        r"least .* noise.sigma = 1\..* noise.sigma = 3, is 9 times", opening(results, 2)
+    )
+
+
+@pytest.mark.parametrize("last", [["random"], ["optimal", "uniform"]])
+def test_the_designs_themselves_may_be_swept(study, last):
+    first = opening(study(sweep={"designs": [["uniform"], last]}))
+    assert ("optimal wins" if last[1:] else "least") in first

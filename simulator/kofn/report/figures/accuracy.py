@@ -44,7 +44,7 @@ def errors(results: Results, ax: Axes | None = None, *, rows: Iterable[int] | No
     values, labels, rows_shown = [], [], style.rows_of(series)
     is_any_subset = all(record.may_use_any_subset for record in rows_shown)
     worsts = [r.worst_subset_mse if is_any_subset else r.worst_mse_seen for r in rows_shown]
-    lives_differ = len({r.cell for r in rows_shown}) > 1 and all(r.can_die for r in rows_shown)
+    lifetimes_differ = len({r.cell for r in rows_shown}) > 1 and all(r.can_die for r in rows_shown)
     for y, (item, worst) in enumerate(zip(series, worsts, strict=True)):
         record = item.record
         mean, low, high = record.mse.with_limits()
@@ -55,7 +55,7 @@ def errors(results: Results, ax: Axes | None = None, *, rows: Iterable[int] | No
         ax.plot(mean, y, markersize=7, **look)
         ax.plot(worst, y, markersize=11, markerfacecolor="none", markeredgewidth=1.5, **look)
         ax.plot(record.mse_exact, y, color="black", marker="|", markersize=18)
-        caveats = [_life(record)] if lives_differ else []
+        caveats = [_life(record)] if lifetimes_differ else []
         if math.isinf(worst):
             caveats.append("a subset is singular")
         if record.outages:

@@ -17,6 +17,7 @@ from kofn.results.draws import medians
 from kofn.results.records import Record
 from kofn.results.results import Results, records_of, verdict_of
 from kofn.results.summary import by_cell
+from kofn.results.verdict.rankings import MATERIAL_OUTAGES
 from kofn.results.verdict.settings import CHOICES, DESIGN, Settings
 
 _MOST_LINE_PANELS = 4
@@ -92,8 +93,10 @@ def _directions(results: Results, shown: Sequence[Record]) -> Sheet:
 
 
 def _sweep_columns(results: Results) -> list[str]:
-    """The average, and beside it a worst case or, failing that, an estimator's own figure."""
+    """The average, and beside it the outages, or a worst case, or an estimator's own figure."""
     records, summary = records_of(results), results.summary
+    if summary["outage_rate"].max() > MATERIAL_OUTAGES:  # the average alone would then mislead
+        return ["mse", "outage_rate"]
     solved = [record.model.is_least_squares for record in records]
     choices = ["worst_mse_seen"]
     if all(record.may_use_any_subset for record in records):

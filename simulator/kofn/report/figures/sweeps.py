@@ -16,14 +16,14 @@ from kofn.report.figures import captions, style
 from kofn.results.draws import medians
 from kofn.results.records import Record
 from kofn.results.results import Results, records_of
-from kofn.results.verdict.phrases import never_ended, percent
+from kofn.results.verdict.phrases import never_ended, percent, uncapitalised
 from kofn.results.verdict.settings import DESIGN, Settings
 
 _LABELS = {
     "mse": "average MSE\n({square})",
     "worst_subset_mse": "worst MSE of any K\n({square})",
     "worst_mse_seen": "worst MSE of the subsets used\n({square})",
-    "outage_rate": "share of rounds with no estimate",
+    "outage_rate": "outages (share of rounds)",
     "mse_exact": "exact average MSE\n({square})",
     "gain_bound": "gain bound 1/σmin",
     "lifetime": "lifetime (s)",
@@ -39,7 +39,11 @@ def _label(results: Results, name: str) -> str:
     units = {"unit": style.units(results), "square": style.units(results, squared=True)}
     for record in records_of(results):
         if figure := record.model.chosen_estimator.figures.get(name):
-            return f"{figure.title.lower()} (share)" if figure.is_share else figure.title.lower()
+            return (
+                f"{uncapitalised(figure.title)} (share)"
+                if figure.is_share
+                else uncapitalised(figure.title)
+            )
     return _LABELS[name].format(**units) if name in _LABELS else style.literal(name)
 
 
@@ -215,25 +219,32 @@ def ratio(results: Results, ax: Axes, column: str, design: str, against: str) ->
     x = [float(as_typed(label)) for label in labels] if is_numeric else range(len(labels))
     ax = style.canvas(ax)
     ax.axhline(1, color="black", linewidth=0.8)
+    entries = []
     for y, line in enumerate(grid):
-        look: style.Look = {"color": "#333333", "marker": style.MARKERS[y], "markersize": 4}
-        ax.plot(x, line, linestyle="-" if key in settings.numeric else "none", linewidth=1, **look)
-        last = np.flatnonzero(np.isfinite(line))[-1:]
-        for at in last if lines[1:] else ():
-            record = next(r for r in records if places[r] == (y, at))
-            text = style.literal(settings.where(record, without=[DESIGN, key]), 24)
-            ax.annotate(
-                text, (x[at], line[at]), (-4, 5), "data", "offset points", ha="right", size=8
-            )
-    ax.margins(y=0.14)
+        look: style.Look = {
+            "color": "#333333",
+            "markersize": 5,
+            "fillstyle": "none",
+            "linewidth": 1,
+        }
+        look["linestyle"] = "-" if key in settings.numeric else "none"
+        ax.plot(x, line, marker=style.MARKERS[y], **look)
+        record = next(record for record in records if places[record][0] == y)
+        text = style.literal(settings.where(record, without=[DESIGN, key]), 30)
+        entries.append(style.key(f"ratio, {text}", style.MARKERS[y], **look))
+    if len(lines) > 1:
+        style.legend(ax, entries)
     style.scale(ax, "y", grid.ravel(), ratio=10)
     if not is_numeric:
         _ticks(ax, labels, 12)
     elif not style.scale(ax, "x", x, ratio=50):
         ax.locator_params(axis="x", nbins=6, integer=all(value % 1 == 0 for value in x))
     measure = _label(results, column).splitlines()[0]
-    ax.set(xlabel=_label(results, key), ylabel=f"{measure}\n(ratio)")
-    style.heading(ax, f"{design} ÷ {against}: above 1, {against} is better", 44)
+    ax.set(
+        xlabel=_label(results, key),
+        ylabel=f"{measure}\n(ratio; above 1 favours {style.literal(against, 12)})",
+    )
+    style.heading(ax, f"{design} ÷ {against}", 34)
 
 
 def _grid(

@@ -28,10 +28,10 @@ _PLANNED_RMSE = {
 _DEMAND: style.Look = {"color": "#444444", "linewidth": 1}
 
 
-def pareto_front(lives: Sequence[float], errors: Sequence[float]) -> list[int]:
+def pareto_front(lifetimes: Sequence[float], errors: Sequence[float]) -> list[int]:
     """The points that no other beats on both life and error, from the longest life down."""
     front, least = [], math.inf
-    for i in sorted(range(len(lives)), key=lambda i: (-lives[i], errors[i])):
+    for i in sorted(range(len(lifetimes)), key=lambda i: (-lifetimes[i], errors[i])):
         if errors[i] < least:
             front.append(i)
             least = errors[i]
@@ -135,13 +135,13 @@ def tradeoff(results: Results, ax: Axes | None = None, *, worst: bool = False) -
     if omitted := len(mortal) - len(kept):
         text += f" ({omitted} with no such figure left out)"
     captions.title(ax, text, results, [record for record, _ in kept])
-    lives, errors = [record.milestone("lifetime") for record, _ in kept], [e for _, e in kept]
-    unit, size = time_unit(max(life.mean for life in lives))
-    times = [life.mean / size for life in lives]
+    lifetimes, errors = [record.milestone("lifetime") for record, _ in kept], [e for _, e in kept]
+    unit, size = time_unit(max(life.mean for life in lifetimes))
+    times = [life.mean / size for life in lifetimes]
     methods = list(dict.fromkeys(_method(record, settings) for record in mortal))
     examples = {record.entry: record for record, _ in kept}
     designs = {name: style.styled(results, [record])[0] for name, record in examples.items()}
-    for (record, error), life, time in zip(kept, lives, times, strict=True):
+    for (record, error), life, time in zip(kept, lifetimes, times, strict=True):
         item = designs[record.entry]
         # Designs differ in fill and size as well as in colour, so that they survive in grey.
         order = list(designs).index(record.entry)
@@ -161,7 +161,7 @@ def tradeoff(results: Results, ax: Axes | None = None, *, worst: bool = False) -
             ax.plot(
                 [life.low / size, life.high / size], [error] * 2, color=item.colour, linewidth=0.8
             )
-    known = [i for i, life in enumerate(lives) if not life.censored]
+    known = [i for i, life in enumerate(lifetimes) if not life.censored]
     front = [known[i] for i in pareto_front([times[i] for i in known], [errors[i] for i in known])]
     xs, ys = [times[i] for i in front], [errors[i] for i in front]
     if plan:

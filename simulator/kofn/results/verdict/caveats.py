@@ -7,6 +7,7 @@ from kofn.base.text import listed, plural
 from kofn.results.records import Record
 from kofn.results.summary import by_cell
 from kofn.results.verdict.phrases import FEW_REPLICATIONS, bound_title, label, percent, where
+from kofn.results.verdict.rankings import MATERIAL_OUTAGES
 
 _MOSTLY_UNSEEN = 1.0  # a margin of this many times the measured MSE is worth explaining
 _MOST_NAMED = 4
@@ -73,6 +74,10 @@ def _order(records: Sequence[Record]) -> Iterator[Caveat]:
             "last. To compare designs fairly, give every sensor the same battery and drain.",
             brief,
         )
+
+
+def _has_many_outages(records: Sequence[Record]) -> bool:
+    return any(record.outage_rate > MATERIAL_OUTAGES for record in records)
 
 
 def _outages(records: Sequence[Record]) -> Iterator[Caveat]:
@@ -152,7 +157,10 @@ def warnings(records: Sequence[Record]) -> list[Caveat]:
     found = [Caveat(text, "Some intervals are doubtful.") for text in doubts(records)]
     if violations := _violations(records):
         found.append(Caveat(*[f"Warning: {plural(violations, 'estimate')} broke a bound."] * 2))
-    for check in (_unseen, _order, _outages, _cut_short, _sampled, _few_replications):
+    found += [*_unseen(records), *_order(records)]
+    if _has_many_outages(records):
+        found += _outages(records)
+    for check in (_cut_short, _sampled, _few_replications):
         found += check(records)
     return found
 
@@ -183,9 +191,11 @@ def _worst_met(by_chance: Sequence[Record], records: Sequence[Record]) -> Iterat
 
 
 def notes(records: Sequence[Record]) -> Iterator[str]:
-    """Remarks on least squares' worst subset, where the schedule may use it."""
+    """Lesser remarks: rare outages, and least squares' worst subset if the schedule may use it."""
+    if not _has_many_outages(records):
+        yield from (caveat.text for caveat in _outages(records))
     rows = [r for r in records if r.model.is_least_squares and r.may_use_any_subset]
-    if any(record.passed_gain_bound for record in rows):
+    if any(record.passed_gain_bound and not record.can_die for record in rows):
         yield "Some rounds had fewer than K readings, where the gain can pass the bound for K."
     yield from _two_worst_subsets(rows)
     if rows:

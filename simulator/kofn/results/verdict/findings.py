@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 from kofn.results.contrasts import joint_confidence
 from kofn.results.draws import medians
 from kofn.results.records import Record
+from kofn.results.summary import by_cell
 from kofn.results.theory import is_ideal
 from kofn.results.verdict import comparison, effects, harvest, life, winners
 from kofn.results.verdict.caveats import bound_sentence
@@ -49,12 +50,14 @@ def _designs(records: Sequence[Record], settings: Settings) -> list[Finding]:
         is_ideal(r.model) and r.model.is_least_squares and not (r.model.corruption or r.outages)
         for r in typical
     )
-    return [*worst[:1], average, *worst[1:]] if is_plain else [average, *worst]
+    found = [*worst[:1], average, *worst[1:]] if is_plain else [average, *worst]
+    return [*found, *winners.against_draws(typical)]
 
 
 def _trend(records: Sequence[Record], settings: Settings) -> Iterator[Finding]:
-    """The cell of least MSE against that of most, for the first design."""
-    rows = [r for r in records if r.entry == records[0].entry and not math.isnan(r.mse.value)]
+    """The cell of least MSE against that of most, for the first design of each."""
+    firsts = [cell[0] for cell in by_cell(records)]
+    rows = [record for record in firsts if not math.isnan(record.mse.value)]
     if len(rows) < 2:
         yield from _alone((rows or records)[0])
         return
@@ -64,12 +67,14 @@ def _trend(records: Sequence[Record], settings: Settings) -> Iterator[Finding]:
     lowest, highest = (settings.where(record, without=[DESIGN]) for record in (least, most))
     ratio = effects.error_against(most, least, lowest, confidence)
     if effects.mse_differs(least, most, confidence):
-        text = f"the MSE is least at {lowest}, {least.mse.value:.4g}. "
+        text = f"the MSE is least ({least.mse.value:.4g}) at {lowest}. "
         text += f"The most, at {highest}, is {ratio}"
     else:
         start = "no two cells surely differ. Of the two furthest apart, " if rows[2:] else ""
         text = f"{start}{highest} has {ratio}"
-    whose = f", for {name(least)}" if DESIGN in settings.values else ""
+    whose = (
+        f", for {name(least)}" if len(firsts) < len(records) and least.entry == most.entry else ""
+    )
     yield Finding(f"Across the sweep{whose}: {text}.", "trend", [least, most])
 
 
@@ -88,7 +93,8 @@ def findings(records: Sequence[Record], settings: Settings) -> list[Finding]:
 
     What a config varies shows what it asks. A harvest asks whether the network gets through, an
     adversary whether the bound holds, and several estimators or schedules which is best. Lives
-    that differ ask what the longest costs, and several designs which of them wins.
+    that differ ask what the longest costs, and several designs which of them wins. Failing
+    those, or if no design ever wins, a sweep asks how the error changes across it.
     """
     rows = medians(records)
     chosen = {
@@ -106,10 +112,9 @@ def findings(records: Sequence[Record], settings: Settings) -> list[Finding]:
     if harvesting := [record for record in rows if record.model.harvests]:
         place = len(found) if settings.swept and not others else 0
         found.insert(place, harvest.gets_through(harvesting, settings))
-    if DESIGN in settings.values:
-        found += _designs(records, settings)
-    if others and all(finding.topic in ("designs", "errors") for finding in found):
-        found += _trend(rows, settings)
+    designs = _designs(records, settings) if len(by_cell(rows)) < len(rows) else []
+    trend = list(_trend(rows, settings)) if others and not found else []
+    found += [*trend, *designs] if all(f.is_empty for f in designs) else [*designs, *trend]
     if not found or not settings.values:
         found += _trend(rows, settings)
     is_about_noise = all(key.startswith("noise") for key in settings.swept)

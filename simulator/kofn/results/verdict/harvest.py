@@ -62,7 +62,7 @@ def gets_through(records: Sequence[Record], settings: Settings) -> Finding:
     if is_by_cell:
         cases = plural(len(fates), "case")
     if not failing:
-        scope = f" in all {cases}" if len(fates) > 1 else ""
+        scope = f", in any of {cases} with a harvest" if len(fates) > 1 else ""
         text = f"the network never ended{scope}: it had K sensors all through {watched}."
         return Finding(f"Harvest: {text}", "harvest", records[:1])
     nearest = failing[0]

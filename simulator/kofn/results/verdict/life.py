@@ -30,12 +30,12 @@ def cost(records: Sequence[Record], settings: Settings) -> Iterator[Finding]:
     rows = [r for r in records if r.can_die and r.mse.value >= 0 and not r.model.harvests]
     if len({record.cell for record in rows}) < 2:
         return
-    lives = [record.life().value for record in rows]
-    longest, other = _most_accurate(_near(rows, max(lives))), _most_accurate(rows)
+    lifetimes = [record.life().value for record in rows]
+    longest, other = _most_accurate(_near(rows, max(lifetimes))), _most_accurate(rows)
     # Both rows were picked by their figures, so any pair could have been the one.
     confidence = joint_confidence(len(rows) * (len(rows) - 1) // 2)
-    if other in _near(rows, max(lives)) or not effects.mse_differs(longest, other, confidence):
-        other = _most_accurate(_near(rows, min(lives)))
+    if other in _near(rows, max(lifetimes)) or not effects.mse_differs(longest, other, confidence):
+        other = _most_accurate(_near(rows, min(lifetimes)))
     ratio = effects.life_ratio(longest, other, confidence)
     if other.milestone("lifetime").censored or not ratio.low > 1 + effects.SAME_LIFE:
         return

@@ -13,6 +13,7 @@ from kofn.results.records import Milestone, Record
 from kofn.settings.quantities import duration
 
 FEW_REPLICATIONS = 10
+_VANISHING = 1e-3  # a lower limit below this share of its value is shown as 0
 
 Topic = Literal["errors", "designs", "choice", "life", "harvest", "bound", "trend"]
 """What a finding is about, which decides the figure that shows it.
@@ -30,6 +31,8 @@ class Finding(NamedTuple):
     records: Sequence[Record]
     states_life: bool = False
     """Whether it gives the lifetime, so that a verdict need not repeat that."""
+    is_empty: bool = False
+    """Whether it found no difference anywhere."""
 
 
 def clipped(text: str, characters: int, words: int) -> str:
@@ -113,10 +116,16 @@ def estimator_figures(record: Record, *, interval: bool) -> dict[str, str]:
         if not figure.per and value > 0:
             texts[figure.title] = f"{value:,.0f}"
         elif figure.per and not math.isnan(value):
+            low = 0.0 if low < _VANISHING * value else low
             shown = [percent(v, 3) if figure.is_share else f"{v:.3g}" for v in (value, low, high)]
             has_limits = interval and not math.isnan(low + high)
             texts[figure.title] = "{} ({} to {})".format(*shown) if has_limits else shown[0]
     return texts
+
+
+def uncapitalised(title: str) -> str:
+    """A title as it stands within a sentence. Initials such as MSE stay."""
+    return title[:1].lower() + title[1:] if title[1:2].islower() else title
 
 
 def where(record: Record) -> str:

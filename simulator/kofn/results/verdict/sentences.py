@@ -7,7 +7,7 @@ from kofn.results.draws import medians
 from kofn.results.records import Record
 from kofn.results.verdict import caveats, life
 from kofn.results.verdict.findings import findings
-from kofn.results.verdict.phrases import Finding, estimator_figures
+from kofn.results.verdict.phrases import Finding, estimator_figures, uncapitalised
 from kofn.results.verdict.settings import Settings
 
 MOST_WORDS = 130
@@ -43,7 +43,7 @@ def _own_figures(records: Sequence[Record]) -> Iterator[str]:
     """An estimator's own rates, if one row has them. A table is better for more."""
     rows = [record for record in records if record.model.chosen_estimator.figures]
     if len(rows) == 1 and (figures := estimator_figures(rows[0], interval=True)):
-        shown = [f"{title.lower()} {text}" for title, text in figures.items()]
+        shown = [f"{uncapitalised(title)} {text}" for title, text in figures.items()]
         yield f"Figures of {rows[0].model.chosen_estimator.title()}: {', '.join(shown)}."
 
 

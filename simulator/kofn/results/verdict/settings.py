@@ -92,6 +92,13 @@ class Settings:
         text = ", ".join(self._equation(key, self.value(record, key)) for key in keys)
         return clipped(text, 140, _MOST_WORDS)
 
+    def located(self, text: str) -> str:
+        """The name of some rows after its preposition: at a size, for a design, under a method."""
+        if " = " in text:
+            return f"at {text}"
+        designs = (clipped(label, 40, 6) for label in self.values.get(DESIGN, ()))
+        return f"for {text}" if text.startswith(("median ", *designs)) else f"under {text}"
+
     def differences(self, one: Record, other: Record) -> tuple[str, str]:
         """The first row in full, and the second by its methods and what sets it apart."""
         same = [key for key in self.values if self.label(one, key) == self.label(other, key)]
@@ -147,5 +154,5 @@ class Settings:
             slices = ([r for r in some if self.label(r, outer) == label] for label in labels)
             text = ", and at ".join(str(self._block(rows, every, keys)) for rows in slices)
         if text and len(text.split()) <= _MOST_WORDS:
-            return f"{'at' if ' = ' in text else 'with'} {text}"
+            return self.located(text)
         return f"in {len(some):,} of {plural(len(every), 'case')}"

@@ -1,15 +1,16 @@
 """Which design, schedule or estimator is best, and where in a sweep that changes."""
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
-from kofn.base.text import plural
+from kofn.base.text import listed, plural
 from kofn.model.estimators.custom import CustomEstimator
 from kofn.results.contrasts import joint_confidence
 from kofn.results.records import Record
 from kofn.results.summary import by_cell
 from kofn.results.verdict import effects
-from kofn.results.verdict.phrases import Finding, Topic, percent
+from kofn.results.verdict.phrases import Finding, Topic, name, percent
 from kofn.results.verdict.rankings import (
     Ranking,
     Standing,
@@ -73,7 +74,7 @@ class _Tally:
         least, most = (percent(self._lead(ranking)) for ranking in (finite[0], finite[-1]))
         details = []
         if least != most:
-            details.append(f"most at {settings.where(best, without=[key])}")
+            details.append(f"most {settings.located(settings.where(best, without=[key]))}")
         if self.measure == "mse" and finite[-1].is_exact:
             details.append("exact")
         elif self.measure == "mse":
@@ -102,7 +103,12 @@ class _Tally:
         for standing, text in _NO_WINNER.items():
             if some := [ranking for ranking in self.rankings if ranking.standing == standing]:
                 clauses.append(text.format(self._region(some)))
-        return Finding(f"{title}: {'; '.join(clauses)}.", topic, telling.ranked)
+        text = "; ".join(clauses)
+        if not winners:
+            rivals = (self.settings.value(record, self.key) for record in telling.ranked)
+            text = f"{text} ({listed(rivals, _MOST_WINNERS)})"
+        is_empty = all(ranking.standing in ("tie", "unclear") for ranking in self.rankings)
+        return Finding(f"{title}: {text}.", topic, telling.ranked, is_empty=is_empty)
 
 
 def _by_error(settings: Settings, key: str, groups: Sequence[Sequence[Record]]) -> _Tally:
@@ -112,13 +118,36 @@ def _by_error(settings: Settings, key: str, groups: Sequence[Sequence[Record]]) 
 
 def designs_on_average(records: Sequence[Record], settings: Settings) -> Finding:
     """Which design has the least MSE, over the cells of a sweep."""
-    return _by_error(settings, DESIGN, by_cell(records)).finding("Average", "designs")
+    cells = [cell for cell in by_cell(records) if len(cell) > 1]
+    return _by_error(settings, DESIGN, cells).finding("Average", "designs")
+
+
+def against_draws(records: Sequence[Record]) -> Iterator[Finding]:
+    """The median draw against the best other design, since the first two may both be others."""
+    pairs = []
+    for cell in by_cell(records):
+        drawn, made = ([r for r in cell if bool(r.draw_of) == flag] for flag in (True, False))
+        if drawn and len(made) > 1:
+            pairs.append([average_ranking(made).ranked[0], drawn[0]])
+    if len(pairs) == 1:
+        (best, median), confidence = pairs[0], joint_confidence(1)
+        size = effects.error_against(best, median, name(median), confidence)
+        yield Finding(f"Against draws: {name(best)} has {size}.", "errors", pairs[0])
+    elif pairs:
+        ratios = sorted(r for best, median in pairs if (r := effects.mse_ratio(median, best)) > 0)
+        if ratios:
+            extent = " to ".join(dict.fromkeys(map(effects.times, (ratios[0], ratios[-1]))))
+            text = f"{name(pairs[0][1])} has {extent} times the MSE of the best other design"
+            is_exact = not any(math.isnan(r.mse_exact) for pair in pairs for r in pair)
+            source = "exact" if is_exact else "as measured"
+            yield Finding(f"Against draws: {text} ({source}).", "designs", pairs[0])
 
 
 def designs_at_worst(records: Sequence[Record], settings: Settings) -> Iterator[Finding]:
     """The same for the worst subset, in the cells whose estimator is least squares."""
-    cells = [cell for cell in by_cell(records) if cell[0].model.is_least_squares]
-    title = "Worst case" if len(cells) == len(by_cell(records)) else "Worst case of least squares"
+    rivals = [cell for cell in by_cell(records) if len(cell) > 1]
+    cells = [cell for cell in rivals if cell[0].model.is_least_squares]
+    title = "Worst case" if len(cells) == len(rivals) else "Worst case of least squares"
     if as_woken := list(filter(None, map(as_woken_ranking, cells))):
         tally = _Tally(settings, DESIGN, as_woken, "woken")
         yield tally.finding(f"{title} as the schedule woke them", "designs")
@@ -145,13 +174,13 @@ def _is_users(record: Record, key: str) -> bool:
 
 def _life_clause(rows: Sequence[Record]) -> str:
     """What follows a comparison of errors, to say that it was made at equal life."""
-    lives = [record.milestone("lifetime") for record in rows]
-    if not rows[0].can_die or rows[0].model.harvests or any(life.censored for life in lives):
+    lifetimes = [record.milestone("lifetime") for record in rows]
+    if not rows[0].can_die or rows[0].model.harvests or any(life.censored for life in lifetimes):
         return ""
-    least, most = min(life.mean for life in lives), max(life.mean for life in lives)
+    least, most = min(life.mean for life in lifetimes), max(life.mean for life in lifetimes)
     if least >= (1 - effects.SAME_LIFE) * most:
-        return f", at the same life, {duration(lives[0].mean)}"
-    return f", with a life of {' against '.join(duration(life.mean) for life in lives)}"
+        return f", at the same life, {duration(lifetimes[0].mean)}"
+    return f", with a life of {' against '.join(duration(life.mean) for life in lifetimes)}"
 
 
 def _one_group(group: Sequence[Record], settings: Settings, key: str, title: str) -> Finding:
@@ -195,13 +224,15 @@ def methods(records: Sequence[Record], settings: Settings, key: str) -> Iterator
     """Which value of `key`, one of `settings.CHOICES`, is best with all else equal."""
     cases: dict[tuple[str, ...], list[Record]] = {}
     for record in records:
-        others = (settings.label(record, name) for name in settings.values if name != key)
+        others = (settings.label(record, other) for other in settings.values if other != key)
         cases.setdefault(tuple(others), []).append(record)
     groups = [group for group in cases.values() if len(group) > 1]
     title = key.partition(".")[0].capitalize()
     if len(groups) == 1:
         where = settings.where(groups[0][0], without=[key])
-        yield _one_group(groups[0], settings, key, f"{title}, at {where}" if where else title)
+        yield _one_group(
+            groups[0], settings, key, f"{title}, {settings.located(where)}" if where else title
+        )
         return
     peers = [rows for rows in map(_longest_lived, groups) if len(rows) > 1]
     if not peers:
