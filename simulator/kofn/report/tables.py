@@ -171,7 +171,8 @@ def _longest_outage(record: Record, *, interval: bool = True) -> str:
     longest = record.longest_outage()
     if not longest.value > 0:
         return ""
-    return span(Milestone(*longest, censored=0), interval=interval)
+    text = span(Milestone(*longest, censored=0), interval=interval)
+    return f"{text} (doubtful)" if interval and "longest_outage" in record.doubts else text
 
 
 def _outage_interval(record: Record) -> str:

@@ -120,6 +120,8 @@ def estimator_figures(record: Record, *, interval: bool) -> dict[str, str]:
             shown = [percent(v, 3) if figure.is_share else f"{v:.3g}" for v in (value, low, high)]
             has_limits = interval and not math.isnan(low + high)
             texts[figure.title] = "{} ({} to {})".format(*shown) if has_limits else shown[0]
+            if has_limits and column in record.doubts:
+                texts[figure.title] += " (doubtful)"
     return texts
 
 
