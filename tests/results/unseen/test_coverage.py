@@ -150,7 +150,7 @@ def test_a_users_scheduler_gets_a_margin_only_if_it_draws(study):
 
 
 def test_the_manuals_table_has_the_scripts_cases(checkout, capsys):
-    page = (checkout / "docs" / "comparing.md").read_text("utf-8")
+    page = (checkout / "docs" / "coverage.md").read_text("utf-8")
     assert all(f"| {name} | `{column}` |" in page for name, column in CASES)
     STUDY["main"](5, "Laplace")
     heading, rule, row = capsys.readouterr().out.splitlines()
