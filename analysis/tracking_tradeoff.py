@@ -15,9 +15,11 @@ for estimator, rows in table.groupby("estimator"):
     ax.plot(rows.lifetime, rows.rmse, "o-", label=estimator)
     for row in rows.itertuples():
         point = (row.lifetime, row.rmse)
-        ax.annotate(f"K = {row.active}", point, (0, 7), textcoords="offset points", ha="center")
-ax.set(xlabel="lifetime (s)", ylabel="RMSE", yscale="log")
-ax.set_title("6 evenly spaced sensors, σ = 0.1, a random walk with step 0.01")
-ax.margins(0.08, 0.12)
+        ax.annotate(f"K = {row.active}", point, (4, -13), textcoords="offset points")
+ax.set(xlabel="lifetime (s)", ylabel="RMSE", xscale="log", yscale="log")
+config = results.manifest["config"]
+sigma, step = config["noise"]["sigma"], config["signal"]["step"]
+ax.set_title(f"N = {config['sensors']}, σ = {sigma}, a random walk with step {step}")
+ax.margins(0.1, 0.12)
 ax.legend()
 save(figure, "tracking_tradeoff")

@@ -46,6 +46,8 @@ def worlds(draw):
     """Two designs, and the keys of a model."""
     dimension = draw(st.sampled_from([2, 2, 3, 1]))
     estimator = draw(st.sampled_from(["least_squares", *ESTIMATORS]))
+    if estimator == "exclusion":  # it is compiled for each dimension, which takes seconds
+        dimension = max(dimension, 2)
     active = dimension + draw(st.integers(0, 4 if estimator == "exclusion" else 2))
     sensors = active + draw(st.sampled_from([5, 8, 2, 1, 0]))
     generator = np.random.default_rng(draw(st.integers(0, 99)))

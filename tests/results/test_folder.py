@@ -195,6 +195,25 @@ def test_a_format_1_folder_opens_whole(format_1, command):
     assert command("report", format_1 / "results").status == 0
 
 
+def test_a_format_2_folder_opens_whole(checkout, here, command):
+    folder = shutil.copytree(checkout / "tests" / "results" / "format_2", here / "old") / "results"
+    results = kofn.load(folder)
+    tables = {name: getattr(results, name) for name in ("summary", "comparisons", "contrasts")}
+    for name, table in (tables | {"traces/row-3": results.trace(3)}).items():
+        saved = pd.read_csv(folder / f"{name}.csv")
+        # Intervals, and what rests on them, are worked out on opening.
+        kept = saved.select_dtypes("number").filter(regex="(?<!_low)(?<!_high)(?<!_at_least)$")
+        assert_frame_equal(table[kept.columns].astype(float), kept.astype(float))
+    assert results.summary.alarm_rate.notna().sum() == 3
+    assert command("report", folder).status == 0
+
+
+def test_a_format_1_trace_says_who_woke(format_1):
+    trace = kofn.load(format_1 / "results").trace(0)
+    assert [len(awake.split()) for awake in trace.awake] == [3] * 10
+    assert trace.error.isna().all()
+
+
 # The MSEs of format_1/study.yaml. A new model version adds an entry, and changes none.
 MSE_BY_MODEL_VERSION = {1: [0.0198167291081, 0.0275290195933, 0.0792669164323, 0.110116078373]}
 

@@ -11,6 +11,7 @@ from kofn.base.text import plural
 from kofn.config.cells import Cell, Request
 from kofn.config.combinations import needs_every_round
 from kofn.config.designs import Recipe
+from kofn.geometry.theory.catalogue import find_entry
 from kofn.geometry.theory.theorems import find_theorem
 from kofn.model.energy import CAPACITY, COST, LEAK
 from kofn.model.harvest import ConstantHarvest
@@ -107,6 +108,8 @@ def design_seconds(request: Request) -> float:
     recipe = request.source
     if isinstance(recipe, Recipe) and recipe.method == "optimal":
         searched = find_theorem(recipe.sensors, recipe.active, recipe.dimension) is None
+        if (recipe.seed, recipe.effort) == (1, 1):
+            searched &= find_entry(recipe.sensors, recipe.active, recipe.dimension) is None
         searched |= bool(recipe.constraints) or recipe.tie_break or recipe.objective == "mean_mse"
         return recipe.effort * (recipe.dimension - 1) ** 2 if searched else 0.01
     return 0.01
