@@ -104,10 +104,10 @@ def filterpy_kalman(readings: np.ndarray) -> np.ndarray:
     from filterpy.kalman import KalmanFilter
 
     kalman, rows = KalmanFilter(dim_x=2, dim_z=ACTIVE), np.column_stack([_COS, _SIN])
-    kalman.Q, kalman.R = 0.1**2 * np.eye(2), SIGMA**2 * np.eye(ACTIVE)
+    kalman.x, kalman.Q, kalman.R = np.zeros(2), 0.1**2 * np.eye(2), SIGMA**2 * np.eye(ACTIVE)
     estimates = np.empty((len(readings), 2))
     for round_, (values, heard) in enumerate(zip(readings, np.isfinite(readings), strict=True)):
         kalman.update(values[heard], H=rows[heard])
-        estimates[round_] = kalman.x[:, 0]
+        estimates[round_] = kalman.x
         kalman.predict()
     return estimates

@@ -93,6 +93,8 @@ def estimators() -> None:
     trace = traced.trace(0)
     peer = partial(baselines.filterpy_kalman, trace.filter(like="reading_").to_numpy())
     gap = np.abs(peer() - trace.filter(like="estimate_").to_numpy()).max()
+    if not gap < 1e-9:
+        sys.exit(f"On the same readings, the two filters' estimates differ by {gap:g}.")
     excluding: dict[str, Any] = {
         "estimator": "exclusion",
         "corruption": {"model": "bias", "size": 5},
@@ -112,7 +114,6 @@ def estimators() -> None:
             "kalman, again": (*kalman, filterpy),
         }
     )
-    print(f"On the same readings, the two filters' estimates differ by at most {gap:.0e}.")
 
 
 def years() -> None:
@@ -147,7 +148,9 @@ def years() -> None:
 def workers() -> None:
     study()
     config = BASE | {"replications": 150}
-    times = seconds({str(n): partial(kofn.run, config, workers=n) for n in (1, 2)}, repeats=2)
+    times = seconds(
+        {str(n): partial(kofn.run, config, workers=n, quiet=True) for n in (1, 2)}, repeats=2
+    )
     show("two workers, one cell", f"{times['2']:.1f} s", times["1"] / times["2"], "one worker")
 
 
@@ -168,7 +171,7 @@ def memory() -> None:
     def peak(**keys: int) -> int:
         config = BASE | {"rounds": 500_000, "replications": 20} | keys
         # A child starts with its parent's peak, so a small process stands between.
-        code = f"import kofn; kofn.run({config}, workers=1).summary"
+        code = f"import kofn; kofn.run({config}, workers=1, quiet=True).summary"
         probe = (
             "import resource, subprocess, sys; "
             f"subprocess.run([sys.executable, '-c', {code!r}], check=True); "
@@ -199,7 +202,7 @@ def geometry() -> None:
             "plane": partial(worst_subset, plane, 3),
             "listing": enumerate_some,
             "space": partial(worst_subset, space, 50),
-            "search": partial(kofn.design, 20, 7),
+            "search": partial(kofn.design, 20, 7, seed=2),
         }
     )
     listing = times["listing"] * math.comb(30, 10) / listed

@@ -116,6 +116,16 @@ def assert_same_mean(one, other):
             "sun": [0.6, 0],
             "rounds": 9000,
         },
+        {  # by day they stay full whoever wakes
+            "energy": {
+                "battery": 250,
+                "per_reading": 1,
+                "harvest": {"file": "sun.csv", "step": 1500},
+                "restart": 0.2,
+            },
+            "sun": [2, 3, 0],
+            "rounds": 9000,
+        },
     ],
 )
 def test_with_random_choices_jumping_has_the_law_of_stepping(run, keys):
@@ -126,6 +136,7 @@ def test_with_random_choices_jumping_has_the_law_of_stepping(run, keys):
         assert_same_mean(jumped.column(name), stepped.column(name))
     for name in ("outages", "expected_error", "squared_error"):
         assert_same_mean(jumped.column(name), stepped.column(name))
+    assert jumped.totals.readings == pytest.approx(stepped.totals.readings, rel=0.02)
     shares = [outcome.totals.received / outcome.totals.readings for outcome in (stepped, jumped)]
     assert shares[0] == pytest.approx(shares[1], abs=4 * (0.2 / stepped.totals.readings) ** 0.5)
 
@@ -180,12 +191,19 @@ def test_years_of_seconds_use_up_just_the_batteries(build, schedule):
     assert (abs(outcome.column("rounds_measured") - 550) < 100).all()
 
 
-def test_neither_blocks_nor_tasks_change_a_sampled_result(build, monkeypatch):
-    energy = {"battery": 9000, "per_reading": 1}
-    setup = build(rounds=10**5, sample=300, energy=energy, failures=FAILURES, link={"loss": 0.1})
+@pytest.mark.parametrize("harvest", [None, {"file": "sun.csv", "step": 9000}])
+def test_neither_blocks_nor_tasks_change_a_sampled_result(build, monkeypatch, harvest):
+    energy = {"battery": 2000, "per_reading": 1, "harvest": harvest}
+    keys = {"failures": FAILURES, "link": {"loss": 0.1}, "sun": [2, 0]}
+    setup = build(rounds=10**5, sample=300, energy=energy, **keys)
     whole = simulate(setup, range(4), "batch")[0].rows
     monkeypatch.setattr("kofn.engines.batch.engine.BLOCK_NUMBERS", 20)
     pieces = [
         simulate(setup, range(*ends), "batch")[0].rows for ends in itertools.pairwise([0, 1, 4])
     ]
     np.testing.assert_allclose(np.vstack(pieces), whole, rtol=1e-10)
+
+
+def test_readings_that_a_harvest_pays_for_are_all_counted(run):
+    energy = {"battery": 5, "per_reading": 1, "harvest": {"power": 2}}
+    assert run(energy=energy, rounds=10**9, sample=50).totals.readings == 3 * 10**9

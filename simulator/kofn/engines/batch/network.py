@@ -59,6 +59,8 @@ def _run(
         if now > status.horizon:
             if status.is_watched:
                 break
+            if sampler is not None:
+                settle_owed(sensors, turns, sampler.room)
             find_living(sensors, charge, now)
             if status.is_over or (status.changed and is_planned and status.alive > status.slots):
                 break
@@ -166,7 +168,7 @@ class Network:
                 return False
             self._may_have_changed |= self.health.changed
         if self._may_have_changed:
-            if self.health.changed and self.sampler:
+            if self.sampler and (self.health.changed or now > self.status["horizon"]):
                 settle_owed(self.sensors, self._turns, self.sampler.room)
             self.health.changed = False
             find_living(self.sensors, self.charge, now)

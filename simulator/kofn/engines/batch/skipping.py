@@ -321,6 +321,16 @@ def _margins(
     return int(before), int(after)
 
 
+@inlined
+def _stay_full(sensors: Sensors, charge: Charge, room: Scratch) -> bool:
+    """Whether the living have full batteries, and gain more in a round than a reading costs."""
+    batteries, all_do = sensors.batteries, True
+    for place in range(sensors.status[0].alive):
+        i = sensors.queue[place]
+        all_do &= charge.level[i] == batteries[i, CAPACITY] and room.gain[i] > batteries[i, COST]
+    return all_do
+
+
 @helper
 def skip_recharged(
     sensors: Sensors, charge: Charge, turns: Turns, room: Scratch, now: int, stop: int
@@ -333,6 +343,13 @@ def skip_recharged(
         return _step(sensors, charge, turns, room, now, rounds)
     if status.rule == MOST_CHARGE and status.alive > status.slots:
         return _skip_by_charge(sensors, charge, turns, room, now, span)
+    if status.rule == RANDOM and status.alive > status.slots and _stay_full(sensors, charge, room):
+        # The harvest pays for these readings, so whose they were can be drawn later, all at once.
+        status.owed, status.safe_until = status.owed + span, int(_FOREVER)
+        for i in range(len(room.extra)):
+            room.extra[i] = 0
+        _take(sensors, charge, room, span)
+        return now + span
     cycle = _cycle(sensors, turns)
     before, after = _margins(sensors, charge, turns, room, span)
     jump = (span - before - after) // cycle * cycle

@@ -32,7 +32,7 @@ STATUS = np.dtype(
         ("last", np.int64),  # and the sensor that woke last
         ("heaped", np.int64),  # most charge: how many of the queue are in order as a heap
         ("owed", np.int64),  # skipped rounds whose readings are not yet shared out
-        ("safe_until", np.int64),  # the round up to which that can wait, as nobody can die
+        ("safe_until", np.int64),  # the round up to which that can wait, if the living stay
         ("stepped", np.int64),  # rounds that were run one by one since Python last looked
         ("shift", np.int64),  # as in `Totals.timeline_shift`
         ("charge", np.float64),  # what the timeline has yet to get for its CHARGE
