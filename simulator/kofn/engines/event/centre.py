@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 import simpy
 
-from kofn.engines.event.devices import Channel, Reading, RechargedBattery, Sensor
+from kofn.engines.event.devices import Channel, RechargedBattery, Sensor
 from kofn.engines.event.recorder import Recorder
 from kofn.engines.event.world import World
 from kofn.model.energy import charges
@@ -42,12 +42,8 @@ class FusionCentre:
                 self.sensors[index].requests.put((now, slot))
 
             yield from self._wait(1)  # no deadline is later than the next round
-            heard: list[Reading] = []
-            while inbox.items:
-                reading = yield inbox.get()
-                if reading.round == now and reading.delay <= deadline:
-                    heard.append(reading)
-            heard.sort()
+            heard = sorted(got for got in inbox if got.round == now and got.delay <= deadline)
+            inbox.clear()
             senders = np.array([reading.sensor for reading in heard], np.int64)
             values = np.array([reading.value for reading in heard])
             estimate = self.solver.estimate(self.solver.sensing.state(now, senders, values))

@@ -81,18 +81,18 @@ class Channel:
 
     def __init__(self, env: simpy.Environment, period: float) -> None:
         self.env, self.period = env, period
-        self.inbox = simpy.Store(env)
+        self.inbox: list[Reading] = []  # nobody waits on it: the centre waits for the clock
 
     def send(self, reading: Reading) -> None:
         if not reading.delay:
-            self.inbox.put(reading)
+            self.inbox.append(reading)
         elif reading.delay < _LONGEST_FLIGHT * self.period:
             self.env.process(self._carry(reading))
 
     def _carry(self, reading: Reading) -> Process:
         # A delay of just one period must not be rounded past the next round.
         yield self.env.timeout(reading.delay / self.period / (1 + 2e-12))
-        self.inbox.put(reading)
+        self.inbox.append(reading)
 
 
 class Sensor:
