@@ -1,4 +1,4 @@
-"""Speed and memory, as ratios within one run. It takes about ten minutes: leave the machine idle.
+"""Speed and memory, as ratios within one run. It takes up to ten minutes: leave the machine idle.
 
 python analysis/benchmark.py [speed] [estimators] [years] [workers] [start] [memory] [geometry]
     [plans] [selection]
