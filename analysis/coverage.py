@@ -25,6 +25,7 @@ import numpy as np
 import kofn
 from coverage_cases import BASE, CASES, Case, sun
 from kofn.results import statistics
+from kofn.results.contrasts import paired
 from kofn.results.records import Record
 from kofn.results.results import records_of
 
@@ -37,11 +38,12 @@ def figures(cell: Sequence[Record], column: str) -> tuple[float, float, float]:
         return value, low, math.inf if math.isnan(high) else high
     if column == "mse":
         return record.mse.with_limits()
-    if column == "mse_difference":
-        difference = record.mse - other.mse
+    if column.endswith("_difference"):
+        first, second = paired(record, other, column.removesuffix("_difference"))
+        difference = first - second
         return difference.value, *difference.interval()
     if column == "ratio":
-        return statistics.paired_ratio(record.mse, other.mse)
+        return statistics.paired_ratio(*paired(record, other))
     if column == "lifetime_factor":
         return record.lifetime_factor().with_limits()
     if column == "outage_rate":

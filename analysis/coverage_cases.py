@@ -371,3 +371,53 @@ CASES += [
         "A user's estimator, rare outliers", CUSTOM | outliers(5e-4, 300), truth=mean_over_subsets
     ),
 ]
+
+
+def swept(key: str, one: Any, other: Any) -> dict[str, Any]:
+    """Two cells, whose difference is a row of contrasts.csv."""
+    return {key: None, "sweep": {key: [one, other]}}
+
+
+THREE_OR_FOUR = swept("active", 3, 4)
+DIFFERENCES = "mse_difference lifetime_difference"
+CASES += [
+    *cases("Ordinary, K = 3 against 4", THREE_OR_FOUR, "mse_difference ratio", enumerated_mse),
+    *cases(
+        "Survivors, loss, pair 0.3° apart, K = 2 against 3",
+        SURVIVORS | {"designs": close_pair(0.3)} | swept("active", 2, 3),
+        "mse_difference ratio",
+        enumerated_mse,
+    ),
+    *cases(
+        "Pair 0.1° apart, 0.2% loss against none",
+        PAIR | swept("link.loss", 0.002, 0),
+        "mse_difference",
+        enumerated_mse,
+    ),
+    *cases(
+        "Ordinary, least squares against weighted",
+        MIXED | swept("estimator", "least_squares", "weighted"),
+        "mse_difference",
+        mean_over_subsets,
+    ),
+    *cases(
+        "0.05% outliers, least squares against exclusion",
+        {"active": 6} | outliers(5e-4, 100) | swept("estimator", "least_squares", "exclusion"),
+        "mse_difference",
+    ),
+    *cases(
+        "Ordinary, batteries, `random` against `geometry`",
+        {"energy": BATTERY, "rounds": 400} | swept("schedule", "random", "geometry"),
+        DIFFERENCES,
+    ),
+    *cases(
+        "Ordinary, failures, K = 3 against 4",
+        {"failures": exponential(50), "rounds": 1000} | THREE_OR_FOUR,
+        DIFFERENCES,
+    ),
+    *cases(
+        "4 batteries, rare failures, K = 2 against 3",
+        FOUR | swept("active", 2, 3),
+        "lifetime_difference",
+    ),
+]

@@ -34,6 +34,9 @@ FOUR = STUDY["FOUR"] | {"designs": ["uniform"]}
         ("Survivors, K = 2, loss, random design", "mse", 10),
         ("Survivors, K = 2, loss, uniform against a pair 0.3° apart", "mse_difference", 2),
         ("4 batteries, rare failures", "lifetime", 0.1),
+        ("Ordinary, K = 3 against 4", "mse_difference", 0.35),
+        ("Pair 0.1° apart, 0.2% loss against none", "mse_difference", 2),
+        ("4 batteries, rare failures, K = 2 against 3", "lifetime_difference", 0.4),
     ],
 )
 def test_intervals_cover_without_doubt_or_needless_width(name, column, widest):
