@@ -23,7 +23,8 @@ from typing import Any
 import numpy as np
 
 import kofn
-from coverage_cases import BASE, CASES, Case, sun
+from coverage_cases import CASES, Case
+from coverage_configs import BASE, sun
 from kofn.results import statistics
 from kofn.results.contrasts import paired
 from kofn.results.records import Record

@@ -1,50 +1,38 @@
-"""The studies whose intervals coverage.py checks, and their true values where those are known."""
+"""The studies whose intervals coverage.py checks, in the order of the table in docs/coverage.md."""
 
-import itertools
-import math
-from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
-import numpy as np
-
-from kofn.results.records import Record
-
-Truth = Callable[[Record], float]
-BASE = {"sensors": 12, "active": 3, "designs": ["uniform"], "noise": {"sigma": 1}, "rounds": 200}
-
-
-def close_pair(degrees: float) -> list[dict[str, Any]]:
-    """Eleven evenly spaced sensors, and a twelfth this close to the first."""
-    return [{"angles_deg": [0, degrees, *(180 * i / 11 for i in range(1, 11))]}]
-
-
-def student(dof: float) -> dict[str, Any]:
-    return {"model": "student_t", "sigma": 1, "dof": dof}
-
-
-def exponential(mean_life: float, **keys: float) -> dict[str, Any]:
-    return {"model": "exponential", "mean_life": mean_life, **keys}
-
-
-def enumerated_mse(record: Record) -> float:
-    """The true MSE where a uniformly random K wake and each reading is lost independently."""
-    vectors, active, loss = record.evaluated.vectors, record.model.active, record.model.link.loss
-    total = estimates = 0.0
-    for size in range(vectors.shape[1], active + 1):
-        chance = math.comb(active, size) * (1 - loss) ** size * loss ** (active - size)
-        subsets = vectors[np.array(list(itertools.combinations(range(len(vectors)), size)))]
-        values = np.linalg.svd(subsets, compute_uv=False)
-        regular = values[values[:, -1] > 1e-9]
-        total += chance * (regular**-2.0).sum() / len(values)
-        estimates += chance * len(regular) / len(values)
-    return total / estimates
-
-
-def shortest_weibull_life(record: Record) -> float:
-    """The mean of the least of N Weibull lives, plus the half round until it is noticed."""
-    failures: Any = record.model.failures
-    return float(failures.mean_life * record.model.sensors ** (-1 / failures.shape) + 0.5)
+from coverage_configs import (
+    BATTERY,
+    CUSTOM,
+    EXCLUSION,
+    FOUR,
+    KALMAN,
+    LONE,
+    LOSS,
+    MIXED,
+    ONE_NOISY,
+    PAIR,
+    RANDOM,
+    RARE_LOSS,
+    SAMPLE,
+    STRIKES,
+    STUCK,
+    SURVIVORS,
+    THREE_OR_FOUR,
+    UNEQUAL,
+    WEIBULL,
+    bias,
+    close_pair,
+    exponential,
+    outliers,
+    solar,
+    student,
+    swept,
+    trickle,
+)
+from coverage_truths import Truth, enumerated_mse, mean_over_subsets, shortest_weibull_life
 
 
 @dataclass(frozen=True)
@@ -56,12 +44,18 @@ class Case:
     replications: int = 20
 
 
-RANDOM = [{"method": "random", "seed": 1}]
-SURVIVORS = {"active": 2, "failures": "survivors", "link": {"loss": 0.01}}
-BATTERY = {"battery": 75, "per_reading": 1}
-FOUR = {"sensors": 4, "schedule": "energy", "energy": BATTERY, "failures": exponential(10_000)}
-STRIKES = {"model": "strikes", "mean_interval": 60, "mean_repair": 60}
-WEIBULL = {"model": "weibull", "mean_life": 1000, "shape": 0.4}
+def cases(
+    name: str, keys: dict[str, Any], columns: str = "mse", truth: Truth | None = None
+) -> list[Case]:
+    """A case for each column. `truth` is that of the first."""
+    first, *others = columns.split()
+    return [Case(name, keys, first, truth), *(Case(name, keys, column) for column in others)]
+
+
+OUTAGES = "outage_rate longest_outage"
+ALARMS = "mse alarm_rate missed_rate wrong_exclusion_rate"
+TRACKING = "mse mse_predicted consistency"
+DIFFERENCES = "mse_difference lifetime_difference"
 CASES = [
     Case("Ordinary", truth=enumerated_mse),
     Case("Ordinary, 10% loss", {"link": {"loss": 0.1}}, truth=enumerated_mse),
@@ -173,85 +167,6 @@ CASES = [
         shortest_weibull_life,
     ),
     Case("Ordinary, failures", {"failures": exponential(50), "rounds": 1000}, "lifetime_p50"),
-]
-
-
-def mean_over_subsets(record: Record) -> float:
-    """The true MSE of least squares on a random K, with unequal noise, a bias or outliers."""
-    model, vectors = record.model, record.evaluated.vectors
-    corruption: Any = model.corruption
-    variances = np.square(np.broadcast_to(model.noise.model_dump()["sigma"], len(vectors)))
-    weights = variances**-0.5 if model.is_weighted else np.ones(len(vectors))
-    if corruption:  # the signs are random, so wrong readings add to each sensor's variance
-        share = (
-            corruption.rate if corruption.model == "outliers" else corruption.count / len(vectors)
-        )
-        variances = variances + share * corruption.size**2
-    subsets = np.array(list(itertools.combinations(range(len(vectors)), model.active)))
-    gains = np.linalg.pinv((vectors * weights[:, None])[subsets]) * weights[subsets][:, None]
-    return float(np.einsum("smk,sk->", gains**2, variances[subsets]) / len(subsets))
-
-
-class HoldLast:
-    """A user's estimator: least squares, or its last estimate if the readings are too few."""
-
-    last = None
-
-    def estimate(self, state: Any) -> Any:
-        if len(state.readings) >= 2:
-            rows = state.vectors
-            self.last = np.linalg.solve(rows.T @ rows, rows.T @ state.readings)
-        return self.last
-
-
-def sun() -> str:
-    """A file of watts, for three days of 40 rounds each, of which the last is dull."""
-    day = np.maximum(np.sin(np.arange(40) * np.pi / 20), 0.0)
-    return "\n".join(["power", *(f"{watts:.3f}" for watts in np.outer([1, 1, 0.4], day).ravel())])
-
-
-def solar(battery: float, **keys: Any) -> dict[str, Any]:
-    harvest = {"file": "sun.csv", "step": 1}
-    return {"energy": {"battery": battery, "per_reading": 1, "harvest": harvest, **keys}}
-
-
-def trickle(power: float, **keys: Any) -> dict[str, Any]:
-    return {"energy": {"battery": 10, "per_reading": 1, "harvest": {"power": power}, **keys}}
-
-
-def outliers(rate: float, size: float) -> dict[str, Any]:
-    return {"corruption": {"model": "outliers", "rate": rate, "size": size}}
-
-
-def bias(size: float, count: int = 1) -> dict[str, Any]:
-    return {"corruption": {"model": "bias", "size": size, "count": count}}
-
-
-def cases(
-    name: str, keys: dict[str, Any], columns: str = "mse", truth: Truth | None = None
-) -> list[Case]:
-    """A case for each column. `truth` is that of the first."""
-    first, *others = columns.split()
-    return [Case(name, keys, first, truth), *(Case(name, keys, column) for column in others)]
-
-
-SAMPLE = {"rounds": 100_000, "sample": 100}
-UNEQUAL = {"designs": RANDOM, "energy": {"battery": [5, 20, 30] * 4, "per_reading": 1}}
-LOSS, RARE_LOSS = {"link": {"loss": 0.1}}, {"link": {"loss": 0.002}}
-PAIR = {"designs": close_pair(0.1)}
-MIXED = {"noise": {"sigma": [0.2, 1] * 6}}
-ONE_NOISY = {"sensors": 40, "noise": {"sigma": [30] + [1] * 39}, "failures": "survivors"}
-# Only the last of these 40 sensors sees much of the second component.
-LONE: dict[str, Any] = {"sensors": 40, "active": 40, "rounds": 20}
-LONE |= {"designs": [{"angles_deg": [*(i / 4 for i in range(39)), 90]}]}
-STUCK = {"corruption": "stuck", "signal": {"model": "gaussian", "scale": 10}}
-EXCLUSION = {"active": 6, "estimator": "exclusion"}
-KALMAN = {"estimator": "kalman", "signal": {"model": "random_walk", "step": 0.1}}
-CUSTOM = {"estimator": HoldLast, "rounds": 20}
-OUTAGES = "outage_rate longest_outage"
-ALARMS = "mse alarm_rate missed_rate wrong_exclusion_rate"
-TRACKING = "mse mse_predicted consistency"
-CASES += [
     *cases("Ordinary, `sample`", SAMPLE, truth=enumerated_mse),
     *cases(
         "Ordinary, `sample`, survivors", SAMPLE | {"failures": "survivors"}, truth=enumerated_mse
@@ -370,17 +285,6 @@ CASES += [
     *cases(
         "A user's estimator, rare outliers", CUSTOM | outliers(5e-4, 300), truth=mean_over_subsets
     ),
-]
-
-
-def swept(key: str, one: Any, other: Any) -> dict[str, Any]:
-    """Two cells, whose difference is a row of contrasts.csv."""
-    return {key: None, "sweep": {key: [one, other]}}
-
-
-THREE_OR_FOUR = swept("active", 3, 4)
-DIFFERENCES = "mse_difference lifetime_difference"
-CASES += [
     *cases("Ordinary, K = 3 against 4", THREE_OR_FOUR, "mse_difference ratio", enumerated_mse),
     *cases(
         "Survivors, loss, pair 0.3° apart, K = 2 against 3",

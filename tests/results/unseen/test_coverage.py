@@ -17,7 +17,7 @@ from kofn.results.unseen.survival import survival
 ANALYSIS = Path(__file__).parents[3] / "analysis"
 with pytest.MonkeyPatch.context() as patch:
     patch.syspath_prepend(ANALYSIS)
-    STUDY = runpy.run_path(str(ANALYSIS / "coverage_cases.py"))
+    STUDY = runpy.run_path(str(ANALYSIS / "coverage_configs.py"))
     STUDY |= runpy.run_path(str(ANALYSIS / "coverage.py"))
 CASES = {(case.name, case.column): case for case in STUDY["CASES"]}
 RUNS = 100
