@@ -285,12 +285,16 @@ CASES = [
     *cases(
         "A user's estimator, rare outliers", CUSTOM | outliers(5e-4, 300), truth=mean_over_subsets
     ),
-    *cases("Ordinary, K = 3 against 4", THREE_OR_FOUR, "mse_difference ratio", enumerated_mse),
-    *cases(
-        "Survivors, loss, pair 0.3° apart, K = 2 against 3",
-        SURVIVORS | {"designs": close_pair(0.3)} | swept("active", 2, 3),
-        "mse_difference ratio",
-        enumerated_mse,
+    *(
+        Case(name, keys, column, enumerated_mse)
+        for name, keys in (
+            ("Ordinary, K = 3 against 4", THREE_OR_FOUR),
+            (
+                "Survivors, loss, pair 0.3° apart, K = 2 against 3",
+                SURVIVORS | {"designs": close_pair(0.3)} | swept("active", 2, 3),
+            ),
+        )
+        for column in ("mse_difference", "ratio")
     ),
     *cases(
         "Pair 0.1° apart, 0.2% loss against none",
