@@ -31,6 +31,9 @@ ASLEEP, AWAKE, DEAD = range(3)  # states in a trace
 # Columns of a timeline, each a sum over rounds. CHARGE, the batteries' mean share of their
 # capacity, is there only with a harvest.
 ROUNDS, ALIVE, ESTIMATES, ERRORS, CHARGE = range(5)
+# With `sample`, a last column has the outages. ESTIMATES is then itself an estimate, so ROUNDS less
+# ESTIMATES would show its noise as outages.
+SAMPLED_OUTAGES = -1
 TIMELINE_BINS = 256
 # The histogram of squared errors is indexed by the top bits of the float: 64 bins an octave.
 BIN_SHIFT = 46

@@ -111,3 +111,22 @@ def test_a_sweep_with_outages_draws_them_beside_the_error(study, drawn):
     results = study(designs="uniform", active=2, sweep={"link.loss": [0.1, 0.3]})
     beside = dict(sheets.sheets(results))["sweep"].axes[1]
     assert drawn(beside).has_line([0.1, 0.3], [1 - 0.9**2, 1 - 0.7**2], rel=0.25)
+
+
+@pytest.mark.parametrize("keys", [{}, {"estimator": "exclusion"}])
+def test_a_sample_draws_outages_only_where_they_were(study, drawn, keys):
+    events = [{"time": 2560, "fail": [0, 1, 2]}, {"time": 5120, "repair": [0, 1, 2]}]
+    keys = keys | {"sensors": 4, "active": 4, "designs": ["uniform"], "rounds": 16_384}
+    results = study(**keys, sample=200, failures={"model": "scripted", "events": events})
+    _, out = drawn(plots.outages(results)).curve()
+    assert list(out) == [0] * 40 + [100] * 40 + [0] * 176  # bins of 64 rounds
+
+
+@pytest.mark.parametrize("keys", [{}, {"estimator": "exclusion"}])
+def test_a_sample_draws_the_outages_of_lost_readings(study, drawn, keys):
+    keys = keys | {"sensors": 4, "active": 4, "designs": ["uniform"], "rounds": 16_384}
+    results = study(**keys, sample=2000, replications=10, link={"loss": 0.5})
+    _, out = drawn(plots.outages(results)).curve()
+    share = 5 / 16  # at most one of four arrives
+    error = (share * (1 - share) / 20_000) ** 0.5
+    assert np.mean(out) / 100 == pytest.approx(share, abs=4 * error)

@@ -19,6 +19,7 @@ from kofn.engines.batch.scoring import (
     MAX_ERROR,
     MAX_GAIN,
     MAX_RATIO,
+    NO_ESTIMATES,
     OUTAGE_RUN,
     OUTAGES,
     SAMPLE_ROOM,
@@ -185,8 +186,10 @@ def _score(
                 least_seen = least
                 for slot in range(len(group.heard)):
                     scores.worst_subset[design, slot] = group.heard[slot, lane]
+        moment = np.uint64(numbers[first + np.uint64(lane)] >> shift)
         if least == 0.0:
             outages += weight
+            timeline[moment, NO_ESTIMATES] += weight
             run += 1
             longest = max(longest, run)
             continue
@@ -196,7 +199,6 @@ def _score(
         traces += weight * trace
         largest = max(largest, error)
         histogram[histogram_bin(error * scale)] += weight
-        moment = np.uint64(numbers[first + np.uint64(lane)] >> shift)
         timeline[moment, ESTIMATES] += weight
         timeline[moment, ERRORS] += weight * error
         if room > 0:

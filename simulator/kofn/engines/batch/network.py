@@ -14,7 +14,7 @@ from kofn.engines.batch.sampling import Sampler, new_sampler, sample_rounds
 from kofn.engines.batch.skipping import settle_owed
 from kofn.engines.batch.state import STATUS, Charge, Sensors, Turns
 from kofn.engines.batch.waking import find_living, joules_left, step
-from kofn.engines.outcome import ALIVE, CHARGE, ROUNDS, TIMELINE_BINS
+from kofn.engines.outcome import ALIVE, CHARGE, ROUNDS, SAMPLED_OUTAGES, TIMELINE_BINS
 from kofn.model.energy import CAPACITY, LEAK, charges
 from kofn.model.failures import Health
 from kofn.model.model import Setup
@@ -26,7 +26,9 @@ _NO_TURNS = Turns(np.zeros((1, 0), np.int64), np.zeros(1, np.int64))
 
 
 @helper
-def _add_to_timeline(sensors: Sensors, charge: Charge | None, first: int, stop: int) -> None:
+def _add_to_timeline(
+    sensors: Sensors, charge: Charge | None, sampler: Sampler | None, first: int, stop: int
+) -> None:
     status, timeline = sensors.status[0], sensors.timeline
     while stop > TIMELINE_BINS << status.shift:
         for moment in range(TIMELINE_BINS):
@@ -41,6 +43,8 @@ def _add_to_timeline(sensors: Sensors, charge: Charge | None, first: int, stop: 
         timeline[moment, ALIVE] += float(rounds) * status.alive
         if charge is not None:
             timeline[moment, CHARGE] += status.charge * rounds / (stop - first)
+        if sampler is not None and status.alive < sampler.plan[0].dimension:
+            timeline[moment, SAMPLED_OUTAGES] += rounds  # the tally adds the measured ones
     status.charge = 0.0
 
 
@@ -72,7 +76,7 @@ def _run(
                 last = min(last, ((now >> status.shift) + 1) << status.shift)
             reached = step(sensors, charge, turns, now, last, awake, row)
             row += reached - now
-        _add_to_timeline(sensors, charge, now, reached)
+        _add_to_timeline(sensors, charge, sampler, now, reached)
         now = reached
     return now, row, now > status.horizon or status.changed != 0 or status.is_over != 0
 
@@ -101,7 +105,7 @@ class Network:
             queue=np.zeros(count, np.int64),
             keys=np.zeros(count),
             generator=np.zeros(4, np.uint64),
-            timeline=np.zeros((TIMELINE_BINS, 4 + model.harvests)),
+            timeline=np.zeros((TIMELINE_BINS, 4 + model.harvests + model.is_sampled)),
         )
         self.status = self.sensors.status[0]
         supply = setup.supply()

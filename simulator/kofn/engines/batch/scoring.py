@@ -15,7 +15,7 @@ OUTAGES, OUTAGE_RUN, LONGEST_OUTAGE, SAMPLE_ROOM, VIOLATIONS, WORST_MET, SAMPLED
 # Columns of `Scores.figures`, all squared. The first two start again in each replication, and
 # the last two are over rounds with K or more readings.
 SQUARES, TRACES, MAX_ERROR, MAX_GAIN, MAX_RATIO, LEAST_SEEN, TRACE_SEEN = range(7)
-ESTIMATES, ERRORS = range(2)  # columns of `Scores.timeline`
+ESTIMATES, ERRORS, NO_ESTIMATES = range(3)  # columns of `Scores.timeline`
 
 
 class Scores(NamedTuple):
@@ -49,11 +49,12 @@ def score_block(block: Block, weights: Ints, scores: Scores, design: int, shift:
         scores.scale[design],
     )
     for row in range(len(block.rounds)):
-        weight = weights[row]
+        weight, moment = weights[row], np.uint64(block.rounds[row] >> shift)
         for column in range(len(counted)):
             counted[column] += weight * block.counts[row, column]
         if math.isnan(block.estimate[row, 0]):
             counts[OUTAGES] += weight
+            timeline[moment, NO_ESTIMATES] += weight
             counts[OUTAGE_RUN] += 1
             counts[LONGEST_OUTAGE] = max(counts[LONGEST_OUTAGE], counts[OUTAGE_RUN])
             continue
@@ -63,7 +64,6 @@ def score_block(block: Block, weights: Ints, scores: Scores, design: int, shift:
         figures[SQUARES] += weight * error
         figures[MAX_ERROR] = max(figures[MAX_ERROR], error)
         histogram[histogram_bin(error * scale)] += weight
-        moment = np.uint64(block.rounds[row] >> shift)
         timeline[moment, ESTIMATES] += weight
         timeline[moment, ERRORS] += weight * error
         if bound > 0:

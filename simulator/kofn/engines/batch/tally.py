@@ -30,7 +30,7 @@ class Tally:
             counted=np.zeros((designs, len(self.counted))),
             worst_subset=np.full((designs, model.slots), model.sensors, np.int64),
             histogram=np.zeros((designs, outcome.BINS), np.int64),
-            timeline=np.zeros((designs, TIMELINE_BINS, 2)),
+            timeline=np.zeros((designs, TIMELINE_BINS, 3)),
             samples=np.zeros((designs, sum(SAMPLES // (r + 1) for r in sampled), 2)),
             worst_square=np.square([outcome.worst_threshold(array) for array in setup.arrays]),
             active=model.active,
@@ -126,7 +126,9 @@ class Tally:
         seen = [value if value >= 0 else math.nan for value in scores.figures[design].tolist()]
         least, subset = seen[scoring.LEAST_SEEN], scores.worst_subset[design]
         bins, timeline = np.flatnonzero(scores.histogram[design]), network.sensors.timeline.copy()
-        timeline[:, [outcome.ESTIMATES, outcome.ERRORS]] = scores.timeline[design]
+        timeline[:, outcome.ESTIMATES], timeline[:, outcome.ERRORS], out = scores.timeline[design].T
+        if network.sampler:
+            timeline[:, outcome.SAMPLED_OUTAGES] += out
         return Totals(
             readings=self.readings,
             received=self.readings - self.lost,

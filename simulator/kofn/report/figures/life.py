@@ -11,7 +11,17 @@ from scipy.ndimage import convolve1d
 
 from kofn.base.arrays import Floats
 from kofn.base.errors import InputError
-from kofn.engines.outcome import ALIVE, ASLEEP, AWAKE, CHARGE, DEAD, ERRORS, ESTIMATES, ROUNDS
+from kofn.engines.outcome import (
+    ALIVE,
+    ASLEEP,
+    AWAKE,
+    CHARGE,
+    DEAD,
+    ERRORS,
+    ESTIMATES,
+    ROUNDS,
+    SAMPLED_OUTAGES,
+)
 from kofn.report.figures import captions, style
 from kofn.results.records import Record
 from kofn.results.results import Results
@@ -179,8 +189,9 @@ def outages(results: Results, ax: Axes | None = None, *, rows: Iterable[int] | N
         if not record.outages:
             return np.zeros(len(spans))
         timeline = record.outcome.totals.timeline[: len(spans)]
-        # With `sample` a bin's estimates are themselves an estimate, which can pass its rounds.
-        return 100 * np.maximum(0, 1 - timeline[:, ESTIMATES] / timeline[:, ROUNDS])
+        if record.model.is_sampled:  # an estimate, which can pass the bin's rounds
+            return 100 * np.minimum(1, timeline[:, SAMPLED_OUTAGES] / timeline[:, ROUNDS])
+        return 100 * (1 - timeline[:, ESTIMATES] / timeline[:, ROUNDS])
 
     series, ax = style.chosen(results, rows), style.canvas(ax)
     most = max(1.0, np.nanmax(_over_time(ax, series, curve), initial=0))
