@@ -12,7 +12,7 @@ from kofn.cli.watching import Quiet
 from kofn.report.progress import Console
 
 if TYPE_CHECKING:
-    from kofn.report.design_text import Assessment
+    from kofn.report.design_text import Printout
 
 Active = Annotated[int, Option("-k", "--active", metavar="K", help="Sensors that work at a time.")]
 Json = Annotated[bool, Option("--json", help="Print JSON.")]
@@ -49,13 +49,13 @@ def _numbers(option: str, text: str | None, example: str) -> list[float] | None:
         ) from None
 
 
-def _show(assessment: "Assessment", as_json: bool, *written: Path | None) -> None:
+def _show(printout: "Printout", as_json: bool, *written: Path | None) -> None:
     from kofn.report import design_text
 
     for path in filter(None, written):
         print(f"Wrote {visible(str(path))}", file=sys.stderr)
-    print((design_text.as_json if as_json else design_text.as_text)(assessment), flush=True)
-    for warning in design_text.warnings(assessment):
+    print((design_text.as_json if as_json else design_text.as_text)(printout), flush=True)
+    for warning in design_text.warnings(printout):
         print(warning, file=sys.stderr)
 
 

@@ -19,28 +19,28 @@ class Accuracy:
     samples: int | None = None
 
 
-class Figure(NamedTuple):
+class KnownValue(NamedTuple):
     """A value and its accuracy."""
 
     value: float
     accuracy: Accuracy
 
-    def times(self, factor: float) -> "Figure":
+    def times(self, factor: float) -> "KnownValue":
         """The value, its limits and its standard error, each multiplied by a positive `factor`."""
         known = self.accuracy
         error = known.standard_error and known.standard_error * factor
         scaled = Accuracy(known.kind, known.low * factor, known.high * factor, error, known.samples)
-        return Figure(self.value * factor, scaled)
+        return KnownValue(self.value * factor, scaled)
 
 
-def exact(value: float) -> Figure:
+def exact(value: float) -> KnownValue:
     """A figure that is known to rounding."""
-    return Figure(value, Accuracy("exact", value, value))
+    return KnownValue(value, Accuracy("exact", value, value))
 
 
-def between(value: float, low: float, high: float) -> Figure:
+def between(value: float, low: float, high: float) -> KnownValue:
     """A figure with certified limits, which is exact if they meet to rounding."""
     low, high = min(low, value), max(high, value)
     if high <= low * (1 + 1e-10):
         return exact(value)
-    return Figure(value, Accuracy("interval", low, high))
+    return KnownValue(value, Accuracy("interval", low, high))

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
@@ -10,11 +10,11 @@ from kofn.base.arrays import Floats
 from kofn.base.errors import InputError
 from kofn.base.text import listed
 from kofn.geometry.checks import check_number, check_sizes, check_whole
-from kofn.geometry.free import Progress
 from kofn.geometry.layout import Layout, judge
 from kofn.geometry.mounting.bounds import KEPT_ALONE, least_loss
 from kofn.geometry.mounting.problem import Constraints, Problem, make_problem
-from kofn.geometry.mounting.solve import Options, Solution, solve, theorem_for
+from kofn.geometry.mounting.solve import SearchOptions, Solution, solve, theorem_for
+from kofn.geometry.search.evolution import Progress
 from kofn.geometry.theory import catalogue
 from kofn.geometry.theory.bounds import Bound, best_bound
 
@@ -87,7 +87,10 @@ class Design(Layout):
 
 
 def _problem(
-    sizes: tuple[int, int, int], objective: str, constraints: Constraints | None, options: Options
+    sizes: tuple[int, int, int],
+    objective: str,
+    constraints: Constraints | None,
+    options: SearchOptions,
 ) -> Problem:
     check_sizes(*sizes)
     named = (("method", options.method, METHODS), ("objective", objective, OBJECTIVES))
@@ -100,7 +103,7 @@ def _problem(
     return make_problem(sensors, active, dimension, objective, constraints or Constraints())
 
 
-def _solve(problem: Problem, options: Options, progress: Progress | None) -> Solution:
+def _solve(problem: Problem, options: SearchOptions, progress: Progress | None) -> Solution:
     report = progress or (lambda _: None)
     options = options._replace(seed=int(options.seed), effort=float(options.effort))
     solution = solve(problem, options, report)
@@ -108,25 +111,19 @@ def _solve(problem: Problem, options: Options, progress: Progress | None) -> Sol
     return solution
 
 
-def design_vectors(
-    sensors: int,
-    active: int,
-    dimension: int = 2,
-    *,
-    method: str = "optimal",
-    objective: str = "sigma_min",
-    seed: int = 1,
-    effort: float = 1.0,
-    progress: Progress | None = None,
-) -> Floats:
-    """The vectors (N, M) of an unconstrained `design`, without evaluating them."""
-    options = Options(method, seed, effort, tie_break=False, turn_upright=False)
+def design_vectors(sensors: int, active: int, dimension: int = 2, **search: Any) -> Floats:
+    """The vectors (N, M) of an unconstrained `design`, without evaluating them.
+
+    `search` may hold that function's `method`, `objective`, `seed`, `effort` and `progress`.
+    """
+    objective, progress = search.pop("objective", "sigma_min"), search.pop("progress", None)
+    options = SearchOptions(**search)
     problem = _problem((sensors, active, dimension), objective, None, options)
     return _solve(problem, options, progress).sensors.vectors
 
 
 def _certain_loss(layout: Layout, problem: Problem) -> float:
-    """A ceiling on the loss of the problem's weighted rows, as `mounting.losses` defines it."""
+    """A ceiling on the loss of the problem's weighted rows, as `search.losses` defines it."""
     accuracy, unit = layout.accuracy, problem.unit
     if not accuracy["sigma_min"].low:
         return math.inf
@@ -232,7 +229,7 @@ def design(
             not, because the sign of a vector decides which noise it meets.
         progress: Is told the fraction of the work that is done.
     """
-    options = Options(method, seed, effort, bool(tie_break), turn_upright)
+    options = SearchOptions(method, seed, effort, bool(tie_break), turn_upright)
     problem = _problem((sensors, active, dimension), objective, constraints, options)
     solution = _solve(problem, options, progress)
     layout = judge(solution.sensors, problem.active)

@@ -1,16 +1,13 @@
 """Directions for equal sensors that may point anywhere: by theorem, by search, or as a baseline."""
 
-from collections.abc import Callable
-
 import numpy as np
 
 from kofn.base.arrays import Floats
 from kofn.geometry.linalg.vectors import normalised
+from kofn.geometry.search.evolution import Progress, part_of
 from kofn.geometry.subsets.worst import worst_subset
 from kofn.geometry.theory.catalogue import find_entry
 from kofn.geometry.theory.theorems import evenly_spaced, find_theorem, theorem_design
-
-Progress = Callable[[float], None]
 
 
 def _uniform(sensors: int, dimension: int, effort: float, progress: Progress) -> Floats:
@@ -52,10 +49,8 @@ def _optimal(
         return _in_the_plane(sensors, active, seed, effort, progress)
     from kofn.geometry.search.space import search_space
 
-    uniform = _uniform(sensors, dimension, effort, lambda done: progress(0.15 * done))
-    return search_space(
-        uniform, active, objective, seed, effort, lambda done: progress(0.15 + 0.85 * done)
-    )
+    uniform = _uniform(sensors, dimension, effort, part_of(progress, 0, 0.15))
+    return search_space(uniform, active, objective, seed, effort, part_of(progress, 0.15, 1))
 
 
 def free_vectors(

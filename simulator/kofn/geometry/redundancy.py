@@ -12,7 +12,7 @@ import numpy as np
 from kofn.base.arrays import Floats
 from kofn.geometry.linalg.threads import one_thread
 from kofn.geometry.linalg.vectors import rescaled, squared_lengths
-from kofn.geometry.mounting.losses import every_subset
+from kofn.geometry.subsets.listing import every_subset
 from kofn.geometry.subsets.worst import WorstSubset, find_worst, has_windows
 
 # Baarda's conventional values for the minimal detectable bias.

@@ -23,12 +23,12 @@ _HEADROOM = 100_000  # bytes of a certificate that are kept for its head and one
 
 
 @dataclass(slots=True)
-class _Node:
+class _Branch:
     """A leaf until it has children. `line` is its entry in the certificate."""
 
     line: bytes = b""
     bound: float = 0.0
-    children: "tuple[_Node, _Node] | None" = None
+    children: "tuple[_Branch, _Branch] | None" = None
 
 
 def rounded_up(sigma_min: float) -> float:
@@ -62,7 +62,7 @@ class Prover:
         self._terms = np.empty((2 * self.sensors, 3), dtype=np.int64)
         self._nearest = np.empty(self.sensors, dtype=np.complex128)
         self._first_basis = first_basis(self.sensors)
-        self._root, self._bytes = _Node(), _HEADROOM
+        self._root, self._bytes = _Branch(), _HEADROOM
         self._write(self._root, b'{"subsets":[],"multipliers":[]}')
         self._root.bound = 1.0 if active == self.sensors - 1 else 0.0  # as the checker knows
         self._weakest = self._root.bound
@@ -89,11 +89,11 @@ class Prover:
         """About the bound on σmin that has been reached, for showing progress."""
         return self._certified(self._weakest)
 
-    def _write(self, node: _Node, line: bytes) -> None:
+    def _write(self, node: _Branch, line: bytes) -> None:
         self._bytes += len(line) - len(node.line) + (0 if node.line else 2)
         node.line = line
 
-    def _solve(self, node: _Node, box: Ints, basis: Floats) -> tuple[int, int]:
+    def _solve(self, node: _Branch, box: Ints, basis: Floats) -> tuple[int, int]:
         """Make the node a leaf with the best bound for its box. Returns how best to split it."""
         turn = self.sensors * checker.STEPS
         bound, count, sensor, split, floor = relax(
@@ -111,12 +111,12 @@ class Prover:
                 self._adopt(polished(design, self.active, 100).vectors())
         return sensor, split
 
-    def _split(self, node: _Node, box: Ints, sensor: int, split: int) -> list[Ints]:
+    def _split(self, node: _Branch, box: Ints, sensor: int, split: int) -> list[Ints]:
         """Give the node two children, and return their boxes. Its multipliers hold in both."""
         below, above = box.copy(), box.copy()
         np.minimum(below[1, : sensor + 1], split, out=below[1, : sensor + 1])
         np.maximum(above[0, sensor:], split, out=above[0, sensor:])
-        node.children = (_Node(bound=node.bound), _Node(bound=node.bound))
+        node.children = (_Branch(bound=node.bound), _Branch(bound=node.bound))
         for child in node.children:
             self._write(child, node.line)
         self._write(node, f'{{"sensor":{sensor},"split":{split}}}'.encode())

@@ -20,7 +20,7 @@ _NOT_IN_JSON = {"vectors", "components", "constraints"}
 
 
 @dataclass(frozen=True, eq=False)
-class Assessment:
+class Printout:
     """All that `design` and `evaluate` print."""
 
     layout: geometry.Layout
@@ -38,13 +38,13 @@ def assess(
     degrees: float | None,
     rival: geometry.Design | None = None,
     tie_break: bool = False,
-) -> Assessment:
+) -> Printout:
     """Add the figures at K − 1 and K + 1, and those under mounting errors of `degrees`."""
     rows, active = geometry.weighted(layout.vectors, layout.sigma), layout.active
     near = geometry.neighbours(rows, active)
     fragile = active == layout.dimension or near[0].sigma_min == 0
     tolerance = None if degrees is None else geometry.tolerance(rows, active, degrees)
-    return Assessment(layout, near, fragile, tolerance, rival, tie_break)
+    return Printout(layout, near, fragile, tolerance, rival, tie_break)
 
 
 def strict_json(data: Any) -> str:
@@ -62,8 +62,8 @@ def strict_json(data: Any) -> str:
     return json.dumps(clean(data), allow_nan=False)
 
 
-def as_json(assessment: Assessment) -> str:
-    layout, rival = assessment.layout, assessment.rival
+def as_json(printout: Printout) -> str:
+    layout, rival = printout.layout, printout.rival
     data = {f.name: getattr(layout, f.name) for f in fields(layout) if f.name not in _NOT_IN_JSON}
     data["accuracy"] = {name: asdict(known) for name, known in layout.accuracy.items()}
     if isinstance(layout, geometry.Design):
@@ -77,9 +77,9 @@ def as_json(assessment: Assessment) -> str:
             "tradeoff": rival and {name: getattr(rival, name) for name in compared},
         }
     data |= {
-        "fragile": assessment.fragile,
-        "neighbours": [asdict(neighbour) for neighbour in assessment.neighbours],
-        "tolerance": assessment.tolerance and asdict(assessment.tolerance),
+        "fragile": printout.fragile,
+        "neighbours": [asdict(neighbour) for neighbour in printout.neighbours],
+        "tolerance": printout.tolerance and asdict(printout.tolerance),
         "wrong_readings": asdict(layout.wrong_readings),
     }
     return strict_json(data)
@@ -158,13 +158,13 @@ def _components(layout: geometry.Layout) -> str:
     return aligned([[heading, "worst subset", mean], *rows])
 
 
-def _may_gain_from_tie_break(assessment: Assessment) -> bool:
+def _may_gain_from_tie_break(printout: Printout) -> bool:
     """Whether a free design, whose ties are broken only on request, falls short at K − 1."""
-    design = assessment.layout
+    design = printout.layout
     if not isinstance(design, geometry.Design) or design.method != "optimal":
         return False
     sensors, active, dimension = design.sensors, design.active, design.dimension
-    if assessment.tie_break or mounting_text.limits(design) or active == dimension:
+    if printout.tie_break or mounting_text.limits(design) or active == dimension:
         return False
     if design.objective == "mean_mse" and design.status != "proven":
         return False
@@ -172,23 +172,23 @@ def _may_gain_from_tie_break(assessment: Assessment) -> bool:
         return False  # the theorem's design is the only optimum
     unit = design.sigma[0] if design.sigma else 1.0
     ceiling = geometry.upper_bound(sensors, active - 1, dimension) / unit
-    return assessment.neighbours[0].sigma_min < ceiling * (1 - 1e-6)
+    return printout.neighbours[0].sigma_min < ceiling * (1 - 1e-6)
 
 
-def _neighbours(assessment: Assessment) -> str:
+def _neighbours(printout: Printout) -> str:
     rows = [
         [
             f"K = {near.active}",
             "" if near.exact else f"{number(near.sigma_min_low)} to ",
             *map(number, (near.sigma_min, near.worst_mse, near.mean_mse)),
         ]
-        for near in assessment.neighbours
+        for near in printout.neighbours
     ]
     rows = [[name, low + sigma, *rest] for name, low, sigma, *rest in rows]
     table = aligned([["At neighbouring K", "σmin", "worst MSE", "mean MSE"], *rows])
-    if not _may_gain_from_tie_break(assessment):
+    if not _may_gain_from_tie_break(printout):
         return table
-    active = assessment.layout.active
+    active = printout.layout.active
     hint = (
         f"Another design may be as good at K = {active:,} and better at K = {active - 1:,}. "
         "--tie-break searches for it."
@@ -207,31 +207,31 @@ def _tolerance(layout: geometry.Layout, tolerance: geometry.Tolerance) -> str:
     )
 
 
-def as_text(assessment: Assessment) -> str:
-    layout = assessment.layout
+def as_text(printout: Printout) -> str:
+    layout = printout.layout
     sizes = f"K = {layout.active:,} of N = {layout.sensors:,} sensors"
     blocks = [f"{sizes}, in dimension {layout.dimension}"]
     if isinstance(layout, geometry.Design):
         blocks = [f"{blocks[0]}\n{_status(layout)}", mounting_text.listing(layout)]
-    blocks += [_figures(layout), _components(layout), _neighbours(assessment)]
-    if isinstance(layout, geometry.Design) and assessment.rival:
-        blocks.append(mounting_text.tradeoff(layout, assessment.rival))
+    blocks += [_figures(layout), _components(layout), _neighbours(printout)]
+    if isinstance(layout, geometry.Design) and printout.rival:
+        blocks.append(mounting_text.tradeoff(layout, printout.rival))
     blocks.append(mounting_text.wrong_readings(layout))
     if limit := mounting_text.linearisation(layout):
         blocks.append(limit)
-    if assessment.tolerance:
-        blocks.append(_tolerance(layout, assessment.tolerance))
+    if printout.tolerance:
+        blocks.append(_tolerance(layout, printout.tolerance))
     return "\n\n".join(blocks)
 
 
-def warnings(assessment: Assessment) -> list[str]:
+def warnings(printout: Printout) -> list[str]:
     """The lines for standard error."""
-    layout, found = assessment.layout, []
+    layout, found = printout.layout, []
     if not layout.sigma_min:
         found.append(f"Warning: some subsets of {layout.active} sensors give no estimate at all.")
-    elif assessment.fragile:
+    elif printout.fragile:
         found.append("Warning: one lost reading can leave no estimate at all.")
-    elif (fewer := assessment.neighbours[0].sigma_min) < 1e-3 * layout.sigma_min:
+    elif (fewer := printout.neighbours[0].sigma_min) < 1e-3 * layout.sigma_min:
         found.append(f"Warning: one lost reading can leave almost no estimate (σmin {fewer:.2g}).")
     if bend := mounting_text.linearisation_warning(layout):
         found.append(bend)

@@ -8,8 +8,9 @@ import numpy as np
 from kofn.base.arrays import Floats
 from kofn.geometry.linalg.vectors import squared_lengths
 from kofn.geometry.mounting.cone import best_tilt
-from kofn.geometry.mounting.losses import every_subset, loss_floor
 from kofn.geometry.mounting.problem import Problem
+from kofn.geometry.search.losses import loss_floor
+from kofn.geometry.subsets.listing import count_subsets, list_subsets
 from kofn.geometry.subsets.worst import worst_subset
 from kofn.geometry.theory.bounds import Bound, best_bound, window_sigma_min
 
@@ -46,9 +47,8 @@ def _by_lengths(squares: Floats, active: int, dimension: int) -> Iterator[Bound]
 
 def _weak_spectra(kept: Floats, size: int) -> Floats:
     """The eigenvalues of G, ascending, for subsets of the kept sensors that include weak ones."""
-    members = every_subset(len(kept), size, 2000)
-    if members is not None:
-        subsets = kept[np.nonzero(members.T)[1].reshape(-1, size)]
+    if count_subsets(len(kept), size) <= 2000:
+        subsets = kept[list_subsets(range(len(kept)), size)]
     elif size >= kept.shape[1]:
         subsets = kept[worst_subset(kept, size).indices][None]
     else:

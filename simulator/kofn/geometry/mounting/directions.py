@@ -6,15 +6,14 @@ import numpy as np
 
 from kofn.base.arrays import Floats
 from kofn.geometry.free import free_vectors
-from kofn.geometry.linalg.threads import one_thread
 from kofn.geometry.linalg.vectors import normalised
 from kofn.geometry.mounting import cone as cones
 from kofn.geometry.mounting.bounds import constrained_bound, least_loss
-from kofn.geometry.mounting.losses import TIE, reported_loss
 from kofn.geometry.mounting.pointing import Pointing
 from kofn.geometry.mounting.problem import Problem
 from kofn.geometry.mounting.ties import break_tie, can_break_ties
 from kofn.geometry.search.evolution import Progress, part_of
+from kofn.geometry.search.losses import TIE, least_reported, reported_loss
 from kofn.geometry.theory.theorems import evenly_spaced, tight_frame
 
 _MOST_SEARCHED = 5000  # sensors; past this only the constructions are compared
@@ -55,22 +54,19 @@ def _from_free_designs(
     return [free, *(random.permutation(free) for _ in range(8))]
 
 
-def _best(problem: Problem, designs: list[Floats]) -> tuple[float, Floats]:
-    """The least loss and its design. Earlier designs keep their place on a tie."""
-    winner, record = designs[0], math.inf
-    for design in designs:
-        loss = reported_loss(problem.rows(design), problem.active, problem.objective)[0]
-        if loss < record - TIE:
-            winner, record = design, loss
-    return record, winner
+def _best(problem: Problem, designs: list[Floats]) -> Floats:
+    """The added directions with the least loss. Earlier ones win a tie."""
+    rows = [problem.rows(design) for design in designs]
+    return designs[least_reported(rows, problem.active, problem.objective)]
 
 
-def _searched(
-    problem: Problem, seed: int, effort: float, random: np.random.Generator, progress: Progress
-) -> Floats:
+def best_directions(problem: Problem, seed: int, effort: float, progress: Progress) -> Floats:
+    """The best unit vectors found for the added sensors, of shape (added, M). M ≥ 2."""
+    random = np.random.default_rng([seed, problem.sensors, problem.active, problem.dimension])
     designs = _plain_designs(problem)
     floor = least_loss(problem, constrained_bound(problem).sigma_min)
-    loss, best = _best(problem, designs)
+    best = _best(problem, designs)
+    loss = reported_loss(problem.rows(best), problem.active, problem.objective)[0]
     # Where the kept sensors decide the loss, the search still finds the best for the others.
     if loss <= floor + TIE and not problem.kept:
         return best
@@ -80,7 +76,7 @@ def _searched(
             f"Past {_MOST_SEARCHED:,} sensors there is no search: this is the best of a few "
             "constructions."
         )
-        return _best(problem, designs)[1]
+        return _best(problem, designs)
     pointing = Pointing(problem, problem.active, random)
     seeds = pointing.points(np.array(designs))
     # A point on the rim or on another has no slope away from it.
@@ -90,14 +86,7 @@ def _searched(
     if pointing.listed is not None:
         found.sort(key=lambda point: pointing.loss(point, pointing.watched(point)))
     searched = [pointing.directions(point) for point in found[:1]]
-    return _best(problem, searched + designs if problem.kept else designs + searched)[1]
-
-
-def best_directions(problem: Problem, seed: int, effort: float, progress: Progress) -> Floats:
-    """The best unit vectors found for the added sensors, of shape (added, M). M ≥ 2."""
-    random = np.random.default_rng([seed, problem.sensors, problem.active, problem.dimension])
-    with one_thread():
-        return _searched(problem, seed, effort, random, progress)
+    return _best(problem, searched + designs if problem.kept else designs + searched)
 
 
 def with_tie_broken(
@@ -111,5 +100,4 @@ def with_tie_broken(
             "Designs that tie with this one were not compared at K − 1: it is too large for that."
         )
         return directions
-    with one_thread():
-        return break_tie(problem, directions, np.random.default_rng([seed, 1]), effort, progress)
+    return break_tie(problem, directions, np.random.default_rng([seed, 1]), effort, progress)

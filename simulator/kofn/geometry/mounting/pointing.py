@@ -1,39 +1,28 @@
 """The search for directions under a cone, kept sensors, unequal noise or the mean MSE.
 
-The searches of `geometry.search` use the symmetry of equal, free sensors. This one does without
-it. A *point* holds a unit vector for each added sensor, which `Pointing.rows` maps into the cone,
+A point holds a unit vector for each added sensor, which `Pointing.rows` maps into the cone,
 weights, and puts after the kept rows.
 """
 
 import math
-from collections.abc import Callable
 
 import numpy as np
 
 from kofn.base.arrays import Floats
 from kofn.geometry.linalg.vectors import normalised, squared_lengths
 from kofn.geometry.mounting import cone as cones
-from kofn.geometry.mounting.losses import (
-    combined,
-    every_subset,
-    some_subsets,
-    subset_losses,
-    subset_objective,
-)
 from kofn.geometry.mounting.problem import Problem
-from kofn.geometry.search.descent import Loss, relax
-from kofn.geometry.search.evolution import Progress, better_part, evolve
-from kofn.geometry.search.lines import changed_lines, fresh_lines, on_spheres, polish_lines
-from kofn.geometry.search.objectives import soft_loss, weighted_grams, worst_terms
-from kofn.geometry.search.working_set import WorkingSet
+from kofn.geometry.search.descent import Loss
+from kofn.geometry.search.directions import DirectionSearch
+from kofn.geometry.search.evolution import Progress, evolve
+from kofn.geometry.search.lines import changed_lines, fresh_lines, polish_lines
+from kofn.geometry.search.losses import combined, subset_losses, subset_objective
+from kofn.geometry.search.objectives import weighted_grams, worst_terms
+from kofn.geometry.search.working_set import MOST_LISTED, WorkingSet
+from kofn.geometry.subsets.listing import every_subset, some_subsets
 
-_WORK = 5e9  # in the units of `Pointing.cost`
-_MOST_LISTED = 2000
+_WORK = 5e9  # in the units of `DirectionSearch.cost`
 _MOST_AVERAGED = 10_000
-_MOST_POLISHED = 90  # free coordinates; SLSQP's cost grows with the cube
-
-Terms = Callable[[Floats], tuple[Floats, Floats]]
-"""From a point to smooth terms whose largest is the loss, and their derivatives."""
 
 
 def _changeable(problem: Problem, members: Floats) -> Floats:
@@ -45,38 +34,23 @@ def _changeable(problem: Problem, members: Floats) -> Floats:
     return members[:, useful] if useful.any() else members
 
 
-class Pointing:
-    """The loss at one K as a function of the added sensors' directions, for `evolve`."""
+class Pointing(DirectionSearch):
+    """The loss at one K as a function of the added sensors' directions."""
 
     def __init__(self, problem: Problem, active: int, random: np.random.Generator) -> None:
-        self.problem, self.active, self.random = problem, active, random
-        sensors, dimension = problem.sensors, problem.dimension
-        self.is_mean = problem.objective == "mean_mse"
-        self.objective = subset_objective(problem.objective)
-        self.working_set = WorkingSet(np.ones(sensors, np.intp), active, self.objective, random)
-        self.listed = every_subset(sensors, active, _MOST_LISTED)
-        """The subsets that count, or None if the worst are found as the design moves."""
+        self.problem, self.is_mean = problem, problem.objective == "mean_mse"
+        sensors, self.objective = problem.sensors, subset_objective(problem.objective)
+        working_set = WorkingSet(np.ones(sensors, np.intp), active, self.objective, random)
+        listed = every_subset(sensors, active, MOST_LISTED)
         if self.is_mean:
-            self.listed = some_subsets(sensors, active, _MOST_AVERAGED, random)
-        self.size = int(np.clip(3 * sensors * dimension, 100, 600))
-        if self.listed is not None:
-            self.listed = _changeable(problem, self.listed) if problem.kept else self.listed
-            self.size = self.listed.shape[1]
-        self.can_polish = problem.added * (dimension - 1) <= _MOST_POLISHED
-        # Roughly λmin of a good design, by which the ridge that smooths singular ones is scaled.
+            listed = some_subsets(sensors, active, _MOST_AVERAGED, random)
+        if listed is not None and problem.kept:
+            listed = _changeable(problem, listed)
+        working_set.listed = listed
         squares = np.sort(np.append(squared_lengths(problem.kept_rows), problem.weights**2))
-        self.scale = squares[:active].sum() * ((active - dimension + 1) / sensors) ** 2 / dimension
+        super().__init__(working_set, (problem.added, problem.dimension), squares[:active].sum())
         if problem.cone is not None:
             self.scale *= math.sin(problem.cone) ** 2
-
-    def cost(self) -> float:
-        """The work of settling one design."""
-        sensors, dimension = self.problem.sensors, self.problem.dimension
-        each = 4 * dimension**3 + 60 + sensors * dimension**2 / 15
-        step = self.size * each + 200 * sensors * dimension
-        if self.listed is not None:
-            return 60 * step
-        return 90 * step + 8 * self.size * (700 * dimension**2 + 120 * sensors)
 
     def directions(self, points: Floats) -> Floats:
         """The unit vectors, inside the cone, that points (..., added, M) stand for."""
@@ -89,11 +63,9 @@ class Pointing:
         return directions if cone is None else cones.out_of_cone(directions, cone)
 
     def rows(self, points: Floats) -> Floats:
-        """The weighted rows (..., N, M) of the whole design at each point."""
         return self.problem.rows(self.directions(points))
 
-    def _chained(self, points: Floats, slopes: Floats) -> Floats:
-        """Derivatives by the weighted rows, as derivatives by the points."""
+    def chained(self, points: Floats, slopes: Floats) -> Floats:
         problem = self.problem
         slopes = slopes[..., problem.kept :, :] * problem.weights[:, None]
         if problem.cone is None:
@@ -101,27 +73,24 @@ class Pointing:
         return cones.slopes_before_cone(self.directions(points), slopes, problem.cone)
 
     def soft(self, members: Floats, squarings: int, ridge: float) -> Loss:
-        """The smoothed loss of many points. It sharpens with `squarings`, as in `soft_loss`."""
         # At a sharpness of one, the soft maximum of the log MSEs is the log of their sum.
-        squarings = 0 if self.is_mean else squarings
+        return super().soft(members, 0 if self.is_mean else squarings, ridge)
 
-        def loss(points: Floats) -> tuple[Floats, Floats]:
-            rows = self.rows(points)
-            values, slopes = soft_loss(rows, members, self.objective, squarings, ridge * self.scale)
-            return values, self._chained(points, slopes)
-
-        return loss
-
-    def terms(self, point: Floats, members: Floats) -> Terms:
+    def terms(self, point: Floats, members: Floats) -> Loss:
         """The terms that decide the loss near this point, for SLSQP."""
         if self.is_mean:
-            total = self.soft(members, 0, 0.0)
-            return lambda units: _less(total(units[None]), math.log(members.shape[1]))
+            total, log_count = self.soft(members, 0, 0.0), math.log(members.shape[1])
+
+            def mean(units: Floats) -> tuple[Floats, Floats]:
+                values, slopes = total(units[None])
+                return values - log_count, slopes
+
+            return mean
         by_rows = worst_terms(self.rows(point), members, self.objective, 8 * point.size + 20)
 
         def by_point(units: Floats) -> tuple[Floats, Floats]:
             values, slopes = by_rows(self.rows(units))
-            return values, self._chained(units, slopes)
+            return values, self.chained(units, slopes)
 
         return by_point
 
@@ -154,28 +123,6 @@ class Pointing:
             pair = self.random.integers(len(child), size=2)
             child[pair] = child[pair[::-1]]
         return children
-
-    def _relaxed(
-        self, points: Floats, squarings: int, ridge: float, steps: int
-    ) -> tuple[Floats, Floats]:
-        reach = min(0.3, 4 / 2**squarings + 0.02)
-        if self.listed is not None:
-            loss = on_spheres(self.soft(self.listed, squarings, ridge))
-            points, losses = relax(loss, points, steps, reach, 8)
-            return normalised(points), losses
-        members, losses = self.working_set.refreshed(self.rows(points), None, self.size)
-        for _ in range(steps // 8):
-            loss = on_spheres(self.soft(members, squarings, ridge))
-            points = normalised(relax(loss, points, 8, reach / 3, 8)[0])
-            members, losses = self.working_set.refreshed(self.rows(points), members, self.size)
-        return points, losses.max(axis=1)
-
-    def settled(self, points: Floats, generation: int) -> tuple[Floats, Floats]:
-        squarings, ridge = ((3, 0.3), (4, 0.1), (2, 0.1), (4, 1.0))[generation % 4]
-        points = better_part(*self._relaxed(points, squarings, ridge, 25), 0.5)
-        points = better_part(*self._relaxed(points, 6, 0.02, 25), 0.4)
-        points = better_part(*self._relaxed(points, 8, 0.003, 40), 0.4)
-        return self._relaxed(points, 11, 1e-9, 50)
 
     def evolved(self, seeds: Floats, effort: float, progress: Progress) -> Floats:
         """The best distinct points that the work allows, best first. There may be none."""
@@ -214,7 +161,3 @@ class Pointing:
         snapped = normalised(snapped)
         is_free = self.loss(snapped, members) <= self.loss(point, members) + 1e-12
         return snapped if is_free else point
-
-
-def _less(terms: tuple[Floats, Floats], amount: float) -> tuple[Floats, Floats]:
-    return terms[0] - amount, terms[1]

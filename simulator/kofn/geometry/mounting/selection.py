@@ -15,18 +15,11 @@ from kofn.geometry.evaluation import evaluate
 from kofn.geometry.linalg.threads import one_thread
 from kofn.geometry.linalg.vectors import Integers
 from kofn.geometry.mounting.bounds import constrained_bound, least_loss, trace_limits
-from kofn.geometry.mounting.losses import (
-    TIE,
-    combined,
-    every_subset,
-    loss_floor,
-    reported_loss,
-    subset_losses,
-)
 from kofn.geometry.mounting.problem import Problem
 from kofn.geometry.mounting.swaps import Swaps, greedy_determinant, pivoted_qr
 from kofn.geometry.search.evolution import Progress, part_of
-from kofn.geometry.subsets.listing import count_subsets
+from kofn.geometry.search.losses import TIE, combined, loss_floor, reported_loss, subset_losses
+from kofn.geometry.subsets.listing import count_subsets, every_subset
 
 _SWAP_WORK = 2e9  # in the units of `Swaps.work`
 _BRANCH_WORK = 8e9

@@ -7,25 +7,27 @@ import numpy as np
 from kofn.base.arrays import Floats
 from kofn.base.errors import InputError
 from kofn.base.text import plural
-from kofn.geometry.free import Progress, free_vectors
+from kofn.geometry.free import free_vectors
+from kofn.geometry.linalg.threads import one_thread
 from kofn.geometry.linalg.vectors import Integers, normalised
 from kofn.geometry.mounting import cone as cones
 from kofn.geometry.mounting.bounds import constrained_bound, least_loss
-from kofn.geometry.mounting.losses import TIE, reported_loss
 from kofn.geometry.mounting.orientation import reading_order, snapped, spun_in_cone, upright
 from kofn.geometry.mounting.problem import Problem, Sensors
+from kofn.geometry.search.evolution import Progress, part_of
+from kofn.geometry.search.losses import TIE, reported_loss
 from kofn.geometry.theory.bounds import Bound
 from kofn.geometry.theory.theorems import Theorem, find_theorem
 
 
-class Options(NamedTuple):
+class SearchOptions(NamedTuple):
     """How a design is to be found. `geometry.design` describes each."""
 
-    method: str
-    seed: int
-    effort: float
-    tie_break: bool
-    turn_upright: bool
+    method: str = "optimal"
+    seed: int = 1
+    effort: float = 1.0
+    tie_break: bool = False
+    turn_upright: bool = False
 
 
 class Solution(NamedTuple):
@@ -85,7 +87,7 @@ def _assembled(problem: Problem, added: Floats, rows: Integers | None = None) ->
 
 
 def _from_candidates(
-    problem: Problem, candidates: Sensors, options: Options, progress: Progress
+    problem: Problem, candidates: Sensors, options: SearchOptions, progress: Progress
 ) -> Solution:
     # Imported here, as the searches below are, because SciPy is slow to load.
     from kofn.geometry.mounting.selection import select
@@ -109,7 +111,7 @@ def _from_candidates(
     return Solution(_assembled(problem, added, rows), tuple(rows.tolist()), proof, bound)
 
 
-def _baseline(problem: Problem, options: Options, progress: Progress) -> Floats:
+def _baseline(problem: Problem, options: SearchOptions, progress: Progress) -> Floats:
     added, dimension, cone = problem.added, problem.dimension, problem.cone
     if cone is None:
         sizes = (added, problem.active, dimension)
@@ -122,7 +124,7 @@ def _baseline(problem: Problem, options: Options, progress: Progress) -> Floats:
     return cones.ring(added, dimension, cones.best_tilt(cone, dimension))
 
 
-def _optimal(problem: Problem, options: Options, progress: Progress) -> tuple[Floats, bool]:
+def _optimal(problem: Problem, options: SearchOptions, progress: Progress) -> tuple[Floats, bool]:
     """The added directions, and whether they are the plain ones of `free_vectors`."""
     seed, effort = options.seed, options.effort
     if problem.dimension == 1:
@@ -132,7 +134,7 @@ def _optimal(problem: Problem, options: Options, progress: Progress) -> tuple[Fl
     if is_plain:
         sizes = (problem.sensors, problem.active, problem.dimension)
         directions = free_vectors(
-            sizes, "optimal", problem.objective, seed, effort, lambda done: progress(share * done)
+            sizes, "optimal", problem.objective, seed, effort, part_of(progress, 0, share)
         )
         if problem.objective == "mean_mse" and problem.dimension == 2:
             directions = free_vectors(sizes, "uniform", "", seed, effort, progress)
@@ -140,11 +142,10 @@ def _optimal(problem: Problem, options: Options, progress: Progress) -> tuple[Fl
             return directions, True
     from kofn.geometry.mounting.directions import best_directions, with_tie_broken
 
-    if not is_plain:
-        directions = best_directions(problem, seed, effort, lambda done: progress(share * done))
-    better = with_tie_broken(
-        problem, directions, seed, effort, lambda done: progress(share + (1 - share) * done)
-    )
+    with one_thread():
+        if not is_plain:
+            directions = best_directions(problem, seed, effort, part_of(progress, 0, share))
+        better = with_tie_broken(problem, directions, seed, effort, part_of(progress, share, 1))
     return better, is_plain and better is directions
 
 
@@ -177,7 +178,7 @@ def _tidied(problem: Problem, directions: Floats) -> Floats:
     return directions[reading_order(directions, problem.weights)]
 
 
-def solve(problem: Problem, options: Options, progress: Progress) -> Solution:
+def solve(problem: Problem, options: SearchOptions, progress: Progress) -> Solution:
     """Find the sensors of a problem.
 
     Raises:

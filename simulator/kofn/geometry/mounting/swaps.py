@@ -11,20 +11,13 @@ from scipy.linalg import qr
 
 from kofn.base.arrays import Floats
 from kofn.geometry.linalg.vectors import Integers, normalised, smallest, squared_lengths
-from kofn.geometry.mounting.losses import (
-    TIE,
-    combined,
-    every_subset,
-    some_subsets,
-    subset_losses,
-    subset_objective,
-)
 from kofn.geometry.mounting.problem import Problem
 from kofn.geometry.search.evolution import Progress
-from kofn.geometry.search.working_set import WorkingSet
+from kofn.geometry.search.losses import TIE, combined, subset_losses, subset_objective
+from kofn.geometry.search.working_set import MOST_LISTED, WorkingSet
+from kofn.geometry.subsets.listing import every_subset, some_subsets
 from kofn.geometry.subsets.probes import probe, start_directions
 
-_MOST_LISTED = 2000
 _MOST_DIRECTIONS = 192
 _MOST_MOVED = 16  # sensors whose exchange is considered in one step
 _MOST_OFFERED = 1000  # candidates considered in one step
@@ -59,9 +52,9 @@ class Swaps:
     def __init__(self, problem: Problem, offered: Floats, random: np.random.Generator) -> None:
         self.problem, self.offered, self.random, self.work = problem, offered, random, 0.0
         sensors, active, objective = problem.sensors, problem.active, problem.objective
-        self.members = every_subset(sensors, active, _MOST_LISTED)
+        self.members = every_subset(sensors, active, MOST_LISTED)
         if objective == "mean_mse":
-            self.members = some_subsets(sensors, active, _MOST_LISTED, random)
+            self.members = some_subsets(sensors, active, MOST_LISTED, random)
         self.working_set = WorkingSet(
             np.ones(sensors, dtype=np.intp), active, subset_objective(objective), random
         )

@@ -6,12 +6,12 @@ import numpy as np
 
 from kofn.base.arrays import Floats
 from kofn.geometry.linalg.vectors import normalised
-from kofn.geometry.mounting.losses import TIE, reported_loss
 from kofn.geometry.mounting.pointing import Pointing
 from kofn.geometry.mounting.problem import Problem
 from kofn.geometry.search.descent import relax
 from kofn.geometry.search.evolution import Progress, best_distinct
 from kofn.geometry.search.lines import on_spheres, polish_lines
+from kofn.geometry.search.losses import TIE, reported_loss
 
 _WORTHWHILE = 1e-3  # a smaller gain at K − 1 is no reason to change the design
 _HOPELESS = 14.0  # a loss this far above that at K, a million times the MSE, is as bad as any

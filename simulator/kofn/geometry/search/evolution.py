@@ -25,7 +25,7 @@ class Landscape(Protocol):
 
 
 def part_of(progress: Progress, start: float, end: float) -> Progress:
-    """Progress of one stage, as a part of the whole."""
+    """Progress of one piece of work, as a part of the whole."""
     return lambda done: progress(start + (end - start) * done)
 
 

@@ -1,7 +1,6 @@
 """Starting points and moves for sets of lines in three or more dimensions."""
 
 import math
-from collections.abc import Callable
 
 import numpy as np
 
@@ -77,9 +76,7 @@ def on_spheres(loss: Loss) -> Loss:
     return scaled
 
 
-def polish_lines(
-    terms: Callable[[Floats], tuple[Floats, Floats]], lines: Floats, steps: int
-) -> Floats:
+def polish_lines(terms: Loss, lines: Floats, steps: int) -> Floats:
     """Minimise the largest term over unit vectors. Slopes are indexed by term, line, component."""
     count, dimension = lines.shape
     tangents = np.linalg.svd(lines[:, None])[2][:, 1:]

@@ -79,7 +79,7 @@ def _polished(lines: Floats) -> Floats:
 
 
 def rough_packing(count: int, dimension: int, steps: int) -> Floats:
-    """Well spread lines from a single descent of this many steps a stage."""
+    """Well spread lines from a single descent of this many steps at each sharpness."""
     if count == dimension:
         return np.eye(count)
     points = lattice_lines(count, dimension)[None]

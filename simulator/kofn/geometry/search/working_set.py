@@ -1,7 +1,5 @@
 """The subsets that a search in space holds a design to: all of them, or the worst found so far."""
 
-import math
-
 import numpy as np
 
 from kofn.base.arrays import Floats
@@ -14,23 +12,9 @@ from kofn.geometry.search.objectives import (
     weighted_grams,
     worst_terms,
 )
-from kofn.geometry.subsets.listing import count_multisets, multisets
+from kofn.geometry.subsets.listing import subset_counts
 
-_MOST_LISTED = 2000
-
-
-def _listing(sizes: Integers, active: int) -> Floats | None:
-    chosen = min(active, int(sizes.sum()) - active)
-    if len(sizes) > 64 or math.isinf(count_multisets(sizes, chosen, _MOST_LISTED)):
-        return None
-    batches = []
-    for batch in multisets(sizes, chosen, _MOST_LISTED):
-        batches.append(np.zeros((len(sizes), len(batch.weights))))
-        np.put_along_axis(batches[-1], batch.members, batch.copies, axis=0)
-    members = np.hstack(batches)
-    if members.shape[1] > _MOST_LISTED:
-        return None
-    return members if chosen == active else sizes[:, None] - members
+MOST_LISTED = 2000
 
 
 class WorkingSet:
@@ -40,7 +24,8 @@ class WorkingSet:
         self, sizes: Integers, active: int, objective: str, random: np.random.Generator
     ) -> None:
         self.sizes, self.active, self.objective, self.random = sizes, active, objective, random
-        self.listed = _listing(sizes, active)
+        self.listed = subset_counts(sizes, active, MOST_LISTED) if len(sizes) <= 64 else None
+        """The subsets that count, or None if the worst are found as the design moves."""
 
     def _lowest(self, scores: Floats) -> Floats:
         """Counts of the K sensors with the lowest scores; `scores` has the lines last."""

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from kofn.base.arrays import Floats
-from kofn.geometry.accuracy import Accuracy, Figure, between, exact
+from kofn.geometry.accuracy import Accuracy, KnownValue, between, exact
 from kofn.geometry.linalg.spectra import SINGULAR_RATIO, Spectrum, spectrum
 from kofn.geometry.linalg.vectors import Integers, smallest, trace_range
 from kofn.geometry.subsets.branching import branch_and_bound
@@ -23,17 +23,17 @@ _NORMAL_95 = 1.959964
 class Extremes(NamedTuple):
     """The worst condition number and MSE, and a ceiling on every subset's σmax."""
 
-    condition_number: Figure
-    worst_mse: Figure
+    condition_number: KnownValue
+    worst_mse: KnownValue
     ceiling: float
 
 
 class Means(NamedTuple):
     """Means over subsets: of the MSE, of its M components, and of being singular."""
 
-    mean_mse: Figure
+    mean_mse: KnownValue
     components: Floats
-    singular_fraction: Figure
+    singular_fraction: KnownValue
 
 
 def climb(vectors: Floats, indices: Integers, objective: str, steps: int) -> tuple[float, Integers]:
@@ -95,7 +95,7 @@ def estimate_extremes(vectors: Floats, active: int, worst: WorstSubset) -> Extre
     )
 
 
-def _sampled_fraction(sample: Sample) -> Figure:
+def _sampled_fraction(sample: Sample) -> KnownValue:
     """Wilson's interval, at the sample size that would give this standard error."""
     share, error = sample.singular_fraction, sample.singular_error
     # At least half the draws are uniform, and only those count if none or all are singular.
@@ -104,14 +104,14 @@ def _sampled_fraction(sample: Sample) -> Figure:
     centre = (share + pull / 2) / (1 + pull)
     reach = math.sqrt(pull * share * (1 - share) + pull**2 / 4) / (1 + pull)
     low, high = min(share, max(0.0, centre - reach)), max(share, min(1.0, centre + reach))
-    return Figure(share, Accuracy("sampled", low, high, error, sample.samples))
+    return KnownValue(share, Accuracy("sampled", low, high, error, sample.samples))
 
 
-def _sampled_mean(sample: Sample, low: float, high: float) -> Figure:
+def _sampled_mean(sample: Sample, low: float, high: float) -> KnownValue:
     """The sample's mean and 95% interval, kept inside the certified `low` and `high`."""
     mean, error = float(sample.components.sum()), sample.mean_error
     if math.isnan(mean):
-        return Figure(mean, Accuracy("sampled", low, high, math.inf, sample.samples))
+        return KnownValue(mean, Accuracy("sampled", low, high, math.inf, sample.samples))
     mean = min(max(mean, low), high)
     # Student's t to first order in 1/n.
     reach = error * (_NORMAL_95 + (_NORMAL_95**3 + _NORMAL_95) / (4 * sample.samples))
@@ -121,7 +121,7 @@ def _sampled_mean(sample: Sample, low: float, high: float) -> Figure:
         error = math.inf
     else:
         high = min(high, mean + reach)
-    return Figure(mean, Accuracy("sampled", low, high, error, sample.samples))
+    return KnownValue(mean, Accuracy("sampled", low, high, error, sample.samples))
 
 
 def estimate_means(vectors: Floats, active: int, floor: float, extremes: Extremes) -> Means:

@@ -1,13 +1,17 @@
-"""Listing subsets in batches. Subsets that differ only in which copy they use are listed once."""
+"""Listing subsets: as indices, as a table of counts, or in batches that list repeats once."""
 
+import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
 from kofn.base.arrays import Floats
-from kofn.geometry.linalg.vectors import Integers
+from kofn.geometry.linalg.vectors import Integers, smallest
+
+_MOST_MEMBERS = 4_000_000  # numbers in a table of counts
 
 
 class Groups(NamedTuple):
@@ -45,6 +49,13 @@ def count_subsets(sensors: int, chosen: int) -> float:
     """C(N, K), or infinity where it is far beyond any listing."""
     chosen = min(chosen, sensors - chosen)
     return float(math.comb(sensors, chosen)) if chosen <= 32 else math.inf
+
+
+def list_subsets(pool: Sequence[int] | Integers, size: int) -> Integers:
+    """Every `size` of the sensors in `pool`, one subset a row, in lexicographic order."""
+    count = math.comb(len(pool), size)
+    members = itertools.chain.from_iterable(itertools.combinations(np.asarray(pool).tolist(), size))
+    return np.fromiter(members, np.intp, count * size).reshape(count, size)
 
 
 def count_multisets(sizes: Integers, chosen: int, most: float) -> float:
@@ -114,3 +125,32 @@ def multisets(sizes: Integers, chosen: int, batch: int) -> Iterator[Batch]:
         if len(rest):
             members, copies = members.take(rest, axis=1), copies.take(rest, axis=1)
             stack.append((members, copies, left[rest], log_weights[rest]))
+
+
+def subset_counts(sizes: Integers, active: int, most: int) -> Floats | None:
+    """How many sensors of each group (rows) each subset (columns) has, or None past `most`."""
+    chosen = min(active, int(sizes.sum()) - active)
+    count = count_multisets(sizes, chosen, most)
+    if count > most or (count > 1 and count * len(sizes) > _MOST_MEMBERS):
+        return None
+    tables = []
+    for batch in multisets(sizes, chosen, most):
+        tables.append(np.zeros((len(sizes), len(batch.weights))))
+        np.put_along_axis(tables[-1], batch.members, batch.copies, axis=0)
+    counts: Floats = np.hstack(tables)
+    return counts if chosen == active else sizes[:, None].astype(np.float64) - counts
+
+
+@lru_cache(maxsize=64)
+def every_subset(sensors: int, active: int, most: int) -> Floats | None:
+    """`subset_counts` of sensors that all differ: a table of 0 and 1."""
+    return subset_counts(np.ones(sensors, dtype=np.intp), active, most)
+
+
+def some_subsets(sensors: int, active: int, most: int, random: np.random.Generator) -> Floats:
+    """Every subset if there are at most `most`, and otherwise a sample, as in `every_subset`."""
+    members = every_subset(sensors, active, most)
+    if members is None:
+        members = np.zeros((sensors, int(np.clip(_MOST_MEMBERS // sensors, 1, most))))
+        np.put_along_axis(members, smallest(random.random(members.shape[::-1]), active).T, 1.0, 0)
+    return members

@@ -5,17 +5,14 @@ infinite if it is singular. A design's loss is that of its worst subset, or for 
 logarithm of the mean tr G⁻¹. Smaller is better.
 """
 
-import itertools
 import math
-from functools import lru_cache
+from collections.abc import Sequence
 
 import numpy as np
 
 from kofn.base.arrays import Floats
 from kofn.geometry.evaluation import evaluate
 from kofn.geometry.linalg.spectra import cholesky, invert_triangles
-from kofn.geometry.linalg.vectors import smallest
-from kofn.geometry.subsets.listing import count_subsets
 from kofn.geometry.subsets.worst import worst_subset
 
 TIE = 1e-9
@@ -23,34 +20,11 @@ TIE = 1e-9
 
 _SINGULAR = 1e-14  # λmin over tr G, below which G is rounding error
 _BATCH_NUMBERS = 400_000
-_MOST_MEMBERS = 4_000_000
 
 
 def subset_objective(objective: str) -> str:
     """The loss of one subset under an objective."""
     return "mse" if objective == "mean_mse" else objective
-
-
-@lru_cache(maxsize=64)
-def every_subset(sensors: int, active: int, most: int) -> Floats | None:
-    """An N×C table of 0 and 1 with a column for each subset, or None if C exceeds `most`."""
-    count = count_subsets(sensors, active)
-    if count > most or (count > 1 and count * sensors > _MOST_MEMBERS):
-        return None
-    fewer = min(active, sensors - active)
-    picks = np.array(list(itertools.combinations(range(sensors), fewer)), dtype=np.intp)
-    members = np.zeros((sensors, len(picks)))
-    np.put_along_axis(members, picks.T, 1.0, axis=0)
-    return members if fewer == active else 1 - members
-
-
-def some_subsets(sensors: int, active: int, most: int, random: np.random.Generator) -> Floats:
-    """Every subset if there are at most `most`, and otherwise a sample, as in `every_subset`."""
-    members = every_subset(sensors, active, most)
-    if members is None:
-        members = np.zeros((sensors, int(np.clip(_MOST_MEMBERS // sensors, 1, most))))
-        np.put_along_axis(members, smallest(random.random(members.shape[::-1]), active).T, 1.0, 0)
-    return members
 
 
 def _grams(rows: Floats, members: Floats) -> Floats:
@@ -118,6 +92,16 @@ def reported_loss(rows: Floats, active: int, objective: str) -> tuple[float, boo
     figure = {"condition": "condition_number", "mse": "worst_mse"}.get(objective, objective)
     loss = math.log(getattr(evaluation, figure)) * (2 if objective == "condition" else 1)
     return loss, evaluation.accuracy[figure].kind == "exact"
+
+
+def least_reported(designs: Sequence[Floats], active: int, objective: str, tie: float = TIE) -> int:
+    """The position of the rows with the least `reported_loss`. Earlier ones win a `tie`."""
+    winner, record = 0, math.inf
+    for position, rows in enumerate(designs if len(designs) > 1 else ()):
+        loss = reported_loss(rows, active, objective)[0]
+        if loss < record - tie:
+            winner, record = position, loss
+    return winner
 
 
 def loss_floor(
