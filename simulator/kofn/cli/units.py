@@ -2,9 +2,12 @@
 
 import os
 import re
+from collections import Counter
 from typing import Any
 
 from typer.core import TyperCommand
+
+from kofn.report.progress import Console
 
 _QUANTITY_OPTIONS = ("--min-lifetime", "--max-outages", "--reliability", "--time-limit")
 # A unit or a number. A file's name has a dot before a letter, or a slash.
@@ -29,5 +32,14 @@ def join_units(words: list[str]) -> list[str]:
 
 
 class CommandWithUnits(TyperCommand):
+    """Joins quantities, and notes an option that takes one value but is given several."""
+
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
-        return super().parse_args(ctx, join_units(args))
+        args = join_units(args)
+        given = Counter(self.make_parser(ctx).parse_args(args=list(args))[2])
+        rest = super().parse_args(ctx, args)
+        for option, times in given.items():
+            if times > 1 and not (option.multiple or getattr(option, "is_flag", False)):
+                note = f"{max(option.opts, key=len)} is given {times} times. Only the last is used."
+                Console(bool(ctx.params.get("quiet"))).note(note)
+        return rest

@@ -30,6 +30,9 @@ UNUSED_OPTIONS: dict[str | None, tuple[str, ...]] = {
 
 Status = Literal["proven", "best_found", "baseline"]
 
+SEARCHED = "found by search"
+ALL_SINGULAR = "every design that meets the constraints has a singular subset"
+
 _MEETS = 1e-9  # a design this close to a bound attains it
 
 
@@ -52,7 +55,10 @@ class Design(Layout):
     objective: str
     """What `optimal` made best."""
     status: Status
-    """`proven`, `best_found` or `baseline`, for this K, objective and constraints."""
+    """`proven`, `best_found` or `baseline`, for this K, objective and constraints.
+
+    A design with a σmin of 0 is never `proven`, even where none does better.
+    """
     basis: str
     """The reason for the status, in words."""
     sigma_min_upper_bound: float
@@ -150,12 +156,12 @@ def _status(
 ) -> tuple[Status, str]:
     if method != "optimal":
         return "baseline", _baseline_basis(problem, method)
+    if not layout.sigma_min:
+        return "best_found", ALL_SINGULAR if solution.proof or not bound.sigma_min else SEARCHED
     if solution.proof:
         return "proven", solution.proof
     if theorem := theorem_for(problem):
         return "proven", theorem.basis
-    if not bound.sigma_min:
-        return "proven", "every design that meets the constraints has a singular subset"
     if _certain_loss(layout, problem) <= least_loss(problem, bound.sigma_min) + 2 * _MEETS:
         return "proven", f"meets the {bound.name}"
     # The catalogue is for the plane, where the three worst-case objectives rank designs alike.
@@ -164,7 +170,7 @@ def _status(
         layout.sigma_min * problem.unit, bound.sigma_min
     ):
         return "proven", catalogue.BASIS
-    return "best_found", "found by search"
+    return "best_found", SEARCHED
 
 
 def _shortfall(problem: Problem, bound: Bound) -> list[str]:

@@ -1,7 +1,8 @@
 """Everything that is reported about one design at one K."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import KW_ONLY, dataclass, field
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,7 +14,12 @@ from kofn.geometry.linalg.spectra import spectrum
 from kofn.geometry.linalg.threads import one_thread
 from kofn.geometry.linalg.vectors import rescaled
 from kofn.geometry.subsets.enumeration import FULL_WORK, Enumeration, enumerate_subsets
-from kofn.geometry.subsets.estimates import Means, estimate_extremes, estimate_means
+from kofn.geometry.subsets.estimates import (
+    Means,
+    estimate_components,
+    estimate_extremes,
+    estimate_means,
+)
 from kofn.geometry.subsets.worst import attained, find_worst, has_windows
 
 
@@ -35,6 +41,10 @@ class Evaluation:
         singular_fraction: The share of subsets that give no estimate.
         worst_component_mse: The MSE of each of the M components, for `worst_subset`.
         mean_component_mse: The same, averaged as `mean_mse` is.
+        max_component_mse: Each component's own worst over all subsets. It is the worst found
+            where `max_component_mse_high`, a certified ceiling, is greater.
+        max_component_mse_high: That ceiling.
+        all_working_mse, all_working_component_mse: The MSE with all N sensors working.
         accuracy: For each figure's name, its `kind` (exact, interval or sampled), `low` and `high`.
 
     Example:
@@ -55,6 +65,12 @@ class Evaluation:
     worst_component_mse: tuple[float, ...]
     mean_component_mse: tuple[float, ...]
     accuracy: dict[str, Accuracy] = field(repr=False)
+    # Folders of the first two releases hold none of the rest.
+    _: KW_ONLY
+    max_component_mse: tuple[float, ...] | None = None
+    max_component_mse_high: tuple[float, ...] | None = field(default=None, repr=False)
+    all_working_mse: float | None = None
+    all_working_component_mse: tuple[float, ...] | None = field(default=None, repr=False)
 
 
 def exact_means(enumeration: Enumeration) -> Means:
@@ -75,12 +91,14 @@ def _evaluate(vectors: Floats, active: int, scale: float) -> Evaluation:
         extremes = estimate_extremes(vectors, active, worst)
         condition, mse = extremes.condition_number, extremes.worst_mse
         means = estimate_means(vectors, active, worst.sigma_min_low, extremes)
+        maxima, ceilings = estimate_components(vectors, worst, mse.accuracy.high)
     else:
         # Among tied subsets, windows name the same one as `worst_subset` does.
         windows = has_windows(vectors)
         worst = find_worst(vectors, active) if windows else attained(vectors, enumeration.worst)
         condition, mse = exact(enumeration.condition_number), exact(enumeration.worst_mse)
         means = exact_means(enumeration)
+        maxima = ceilings = enumeration.component_maxima
     variance = min(max(1 / scale / scale, 5e-324), 1.7e308)
     figures = {
         "sigma_min": between(worst.sigma_min, worst.sigma_min_low, worst.sigma_min).times(scale),
@@ -89,16 +107,24 @@ def _evaluate(vectors: Floats, active: int, scale: float) -> Evaluation:
         "mean_mse": means.mean_mse.times(variance),
         "singular_fraction": means.singular_fraction,
     }
-    components = spectrum(vectors.take(worst.indices, axis=0)).component_mse
+    by_component = {
+        "worst_component_mse": spectrum(vectors.take(worst.indices, axis=0)).component_mse,
+        "mean_component_mse": means.components,
+        "max_component_mse": maxima,
+        "max_component_mse_high": ceilings,
+        "all_working_component_mse": spectrum(vectors).component_mse,
+    }
+    scaled: dict[str, Any] = {name: figure.value for name, figure in figures.items()}
+    for name, values in by_component.items():
+        scaled[name] = tuple(value * variance for value in values.tolist())
     return Evaluation(
         dimension=vectors.shape[1],
         sensors=len(vectors),
         active=active,
         worst_subset=tuple(worst.indices.tolist()),
-        worst_component_mse=tuple(value * variance for value in components.tolist()),
-        mean_component_mse=tuple(value * variance for value in means.components.tolist()),
+        all_working_mse=sum(scaled["all_working_component_mse"]),
         accuracy={name: figure.accuracy for name, figure in figures.items()},
-        **{name: figure.value for name, figure in figures.items()},
+        **scaled,
     )
 
 

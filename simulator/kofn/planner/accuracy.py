@@ -12,6 +12,7 @@ from kofn.base.monitor import Monitor
 from kofn.config.cells import Request, digest
 from kofn.config.designs import Recipe
 from kofn.execution.designs import make_design
+from kofn.geometry.designs import ALL_SINGULAR
 from kofn.geometry.theory.bounds import objective_floor
 from kofn.model.failures import NoFailures
 from kofn.model.model import Model
@@ -178,7 +179,8 @@ class AccuracySearch:
                 is_unweighted = (
                     self.config.mounting.states_noise and not self.config.config.is_weighted
                 )
-                if design.status != "proven" or is_unweighted:
+                is_settled = design.status == "proven" or design.basis.startswith(ALL_SINGULAR)
+                if not is_settled or is_unweighted:
                     self.unproven.add(sensors)
                 return
         self.unproven.add(sensors)

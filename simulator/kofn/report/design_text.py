@@ -10,6 +10,7 @@ import numpy as np
 from kofn import geometry
 from kofn.base.text import listed, shorten, visible
 from kofn.files.tables.headings import default_components
+from kofn.geometry.designs import ALL_SINGULAR
 from kofn.geometry.theory import catalogue
 from kofn.report import mounting_text
 from kofn.report.layout import aligned, wrapped
@@ -109,6 +110,8 @@ def _status(design: geometry.Design) -> str:
         f"{status}: {design.basis}.",
         f"No {'such ' if limits else ''}design can have a worst σmin above {reach}",
     ]
+    if design.basis == ALL_SINGULAR:
+        lines = [f"No design works at K = {design.active:,}: {design.basis}."]
     if limits:
         lines.insert(0, f"Limits: {'; '.join(limits)}.")
     return wrapped("\n".join(lines))
@@ -137,8 +140,11 @@ def _figures(layout: geometry.Layout) -> str:
     }
     if layout.singular_fraction:
         lines["singular share"] = _figure(layout, "singular_fraction") + ", left out of the mean"
+    whole = layout.all_working_mse or math.nan
+    lines[f"MSE{unit}, all N"] = number(whole)
     if layout.sigma and layout.accuracy["worst_mse"].kind == "exact":
         lines["worst RMSE"] = number(math.sqrt(layout.worst_mse))
+        lines["RMSE, all N"] = number(math.sqrt(whole))
     text = [f"{name:<19}{value}" for name, value in lines.items()]
     if layout.sigma:
         low, high = min(layout.sigma), max(layout.sigma)
@@ -147,15 +153,26 @@ def _figures(layout: geometry.Layout) -> str:
     return wrapped("\n".join(text))
 
 
+def _rmse(mse: float, ceiling: float = 0.0) -> str:
+    """An RMSE, or the interval up to that of `ceiling` if that is greater."""
+    text = number(math.sqrt(mse))
+    return f"{text} to {number(math.sqrt(ceiling))}" if ceiling > mse * (1 + 1e-9) else text
+
+
 def _components(layout: geometry.Layout) -> str:
     names = layout.components or default_components(layout.dimension)
-    mean = "all subsets" if layout.accuracy["mean_mse"].kind == "exact" else "all (estimated)"
-    pairs = zip(names, layout.worst_component_mse, layout.mean_component_mse, strict=True)
-    rows = [
-        [shorten(visible(name), 30), *(number(math.sqrt(v)) for v in both)] for name, *both in pairs
-    ]
-    heading = "RMSE by component" if layout.sigma else "RMSE / σ by component"
-    return aligned([[heading, "worst subset", mean], *rows])
+    is_exact = layout.accuracy["mean_mse"].kind == "exact"
+    columns = {
+        "RMSE by component" if layout.sigma else "RMSE / σ by component": [
+            shorten(visible(name), 30) for name in names
+        ],
+        "worst of any K": map(
+            _rmse, layout.max_component_mse or (), layout.max_component_mse_high or ()
+        ),
+        "mean" if is_exact else "mean (estimated)": map(_rmse, layout.mean_component_mse),
+        "all N working": map(_rmse, layout.all_working_component_mse or ()),
+    }
+    return aligned([list(columns), *zip(*columns.values(), strict=True)])
 
 
 def _may_gain_from_tie_break(printout: Printout) -> bool:

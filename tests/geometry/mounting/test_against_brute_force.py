@@ -66,7 +66,7 @@ def test_the_choice_is_the_best_of_all_and_then_the_best_with_one_reading_fewer(
     weights = 1 if sigma is None else 1 / sigma[:, None]
     every, ours = with_kept(rows[:kept], rows[kept:][choices]) * weights, made.vectors * weights
     losses = loss(every, active, objective)
-    assert made.status == "proven"
+    assert made.status == ("proven" if made.sigma_min else "best_found")
     assert list(made.chosen) in choices.tolist()
     assert (made.vectors == np.vstack([rows[:kept], rows[kept:][list(made.chosen)]])).all()
     assert loss(ours, active, objective) == pytest.approx(losses.min(), 1e-8)

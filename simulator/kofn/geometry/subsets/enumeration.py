@@ -106,6 +106,7 @@ class Enumeration:
 
     worst: Integers
     component_sums: Floats
+    component_maxima: Floats
     sigma_min: float = math.inf
     condition_number: float = 0.0
     worst_mse: float = 0.0
@@ -118,13 +119,14 @@ def _note_extremes(enumeration: Enumeration, measured: Measured, meter: Meter) -
     if enumeration.sigma_min == 0:
         return None
     if measured.singular.any():
-        enumeration.sigma_min, enumeration.condition_number, enumeration.worst_mse = (
-            0.0,
-            math.inf,
-            math.inf,
-        )
+        enumeration.sigma_min = 0.0
+        enumeration.condition_number = enumeration.worst_mse = math.inf
+        enumeration.component_maxima[:] = math.inf
         return int(measured.singular.argmax())
     enumeration.worst_mse = max(enumeration.worst_mse, float(measured.components.sum(axis=0).max()))
+    enumeration.component_maxima = np.maximum(
+        enumeration.component_maxima, measured.components.max(axis=1)
+    )
     gain = spectra.norm_ceiling(measured.inverses)
     condition = gain * spectra.norm_ceiling(measured.factors)
     worst = None
@@ -175,7 +177,7 @@ def enumerate_subsets(
         return None
     # The allowance is larger than the plan because nearly singular subsets are factored twice.
     meter = Meter(vectors[groups.order[groups.starts]], groups.sizes, active, 3 * work)
-    enumeration = Enumeration(np.arange(active), np.zeros(dimension))
+    enumeration = Enumeration(np.arange(active), np.zeros(dimension), np.zeros(dimension))
     for batch in multisets(groups.sizes, chosen, max(64, min(8192, 4_000_000 // cost))):
         if meter.work < 0:
             return None

@@ -14,6 +14,7 @@ from kofn.geometry.subsets.enumeration import FULL_WORK
 from kofn.geometry.subsets.moments import mean_bracket, mse_ceiling, singular_value_range
 from kofn.geometry.subsets.probes import descend, probe, start_directions
 from kofn.geometry.subsets.sampling import Sample, sample_subsets
+from kofn.geometry.subsets.windows import component_windows
 from kofn.geometry.subsets.worst import BRANCH_WORK, WorstSubset, has_windows
 
 _NARROW = 2e-4  # a certified mean this narrow makes sampling pointless
@@ -93,6 +94,38 @@ def estimate_extremes(vectors: Floats, active: int, worst: WorstSubset) -> Extre
         between(mse, mse, mse_ceiling(dimension, least_trace, floor, ceiling)),
         ceiling,
     )
+
+
+def _climb_component(vectors: Floats, indices: Integers, component: int, steps: int) -> float:
+    """Raise one component's MSE by taking the K sensors that do least for it."""
+    best = 0.0
+    for _ in range(steps):
+        found = spectrum(vectors.take(indices, axis=0))
+        value = float(found.component_mse[component])
+        if value <= best or math.isinf(value):
+            return max(best, value)
+        direction = (found.axes[:, component] / found.values**2) @ found.axes
+        best, indices = value, smallest(np.abs(vectors @ direction), len(indices))
+    return best
+
+
+def estimate_components(vectors: Floats, worst: WorstSubset, mse: float) -> tuple[Floats, Floats]:
+    """Each component's worst MSE that was found (M,), and a ceiling, given one on the `mse`."""
+    active, dimension = len(worst.indices), vectors.shape[1]
+    found = spectrum(vectors.take(worst.indices, axis=0)).component_mse
+    if not worst.sigma_min or dimension == 1:
+        return found, found
+    if has_windows(vectors):
+        for window in component_windows(vectors, active):
+            found = np.maximum(found, spectrum(vectors.take(window, axis=0)).component_mse)
+        return found, found
+    steps = int(min(10, FULL_WORK / 10 / ((len(vectors) + active + 50) * dimension**3)))
+    for component in range(dimension if steps else 0):
+        for start in (worst.indices, smallest(np.abs(vectors[:, component]), active)):
+            value = _climb_component(vectors, start, component, steps)
+            found[component] = max(found[component], value)
+    ceiling = min(mse, worst.sigma_min_low**-2) if worst.sigma_min_low else math.inf
+    return found, np.maximum(found, ceiling)
 
 
 def _sampled_fraction(sample: Sample) -> KnownValue:

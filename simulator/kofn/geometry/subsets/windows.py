@@ -59,3 +59,18 @@ def worst_window(vectors: Floats, active: int) -> Integers:
     order = circular_order(vectors)
     start = int(window_determinants(vectors.take(order, axis=0), active).argmin())
     return np.sort(order.take(np.arange(start, start + active), mode="wrap"))
+
+
+def component_windows(vectors: Floats, active: int) -> Integers:
+    """For each of the two components, the window (K,) in which its MSE is greatest.
+
+    1/(G⁻¹)ⱼⱼ is the least ηᵀGη with ηⱼ = 1, and a window sees least of any η. None is singular.
+    """
+    order = circular_order(vectors)
+    ordered = vectors.take(order, axis=0)
+    running = np.cumsum(np.vstack([np.zeros(2), ordered, ordered[: active - 1]]) ** 2, axis=0)
+    diagonals = running[active:] - running[: len(order)]
+    determinants = np.maximum(window_determinants(ordered, active), 1e-300)
+    starts = (diagonals[:, ::-1] / determinants[:, None]).argmax(axis=0)
+    windows: Integers = order.take(starts[:, None] + np.arange(active), mode="wrap")
+    return windows
