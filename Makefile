@@ -26,7 +26,7 @@ lint: $(VENV)/.has-dev
 	"$(BIN)/lint-imports"
 
 benchmark: $(VENV)/.has-benchmark
-	"$(BIN)/python" analysis/benchmark.py
+	"$(BIN)/python" analysis/benchmarks/benchmark.py
 
 catalogue: $(VENV)/.has-kofn
 	"$(BIN)/python" -m kofn.proofs.rebuild

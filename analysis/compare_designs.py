@@ -3,7 +3,7 @@
 from common import new_figure, run, save
 from kofn import plots
 
-results = run("compare")
+results = run("compare", __doc__)
 table = results.summary.pivot(index="sensors", columns="design", values=["mse", "gain_bound"])
 print(table.round(4), results.verdict, sep="\n\n")
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from common import new_figure, run, save
 
-results = run("gain")
+results = run("gain", __doc__)
 sigma = results.summary.pivot(index="active", columns=["design", "sensors"], values="sigma_min")
 gain = (100 * (sigma["optimal"] / sigma["uniform"] - 1)).round(1) + 0.0
 print(

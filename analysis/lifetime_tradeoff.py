@@ -3,7 +3,7 @@
 from common import new_figure, run, save
 from kofn import plots
 
-results = run("tradeoff")
+results = run("tradeoff", __doc__)
 table = results.summary
 table = table.assign(
     days=table.lifetime / 86400, rmse=table.mse**0.5, worst=table.worst_mse_seen**0.5

@@ -21,7 +21,7 @@ def theorem(sensors: int, active: int) -> float:
     return math.sqrt((active - math.sqrt(max(0.0, active + 2 * cost))) / 2)
 
 
-results = run("theorems")
+results = run("theorems", __doc__)
 table = results.summary.pivot(
     index=["active", "sensors"], columns="design", values="sigma_min_seen"
 )

@@ -1,11 +1,8 @@
 """Lifetime against error for K = 1 to N, with and without tracking."""
 
-import sys
-
 from common import new_figure, run, save
 
-sys.argv[1:1] = ["sweep.active=1..6", "trace=0"]
-results = run("tracking")
+results = run("tracking", __doc__, "sweep.active=1..6", "trace=0")
 table = results.summary.assign(rmse=results.summary.mse**0.5)
 print(table[["estimator", "active", "lifetime", "rmse", "consistency"]].to_string(index=False))
 

@@ -5,7 +5,7 @@ import sys
 from common import new_figure, run, save
 from kofn import plots
 
-results = run("bound")
+results = run("bound", __doc__)
 table = results.summary
 columns = ["design", "noise", "rounds", "bound_violations", "max_gain", "gain_bound"]
 print(table[columns].to_string(index=False))

@@ -37,6 +37,17 @@ def script(here, monkeypatch):
     return run
 
 
+@pytest.mark.parametrize("path", sorted(ROOT.glob("analysis/*_*.py")), ids=lambda path: path.stem)
+def test_a_script_explains_itself_and_its_bad_input(here, monkeypatch, capsys, path):
+    monkeypatch.syspath_prepend(path.parent)
+    for argument, status, words in (("--help", 0, "KEY=VALUE"), ("rouds=5", 2, "'rounds'?")):
+        monkeypatch.setattr(sys, "argv", [path.name, argument])
+        with pytest.raises(SystemExit) as ending:
+            runpy.run_path(str(path))
+        assert ending.value.code == status
+        assert words in "".join(capsys.readouterr())
+
+
 def enumerated(vectors, active):
     """The least σmin over all subsets, and the MSE of that subset at σ = 1."""
     subsets = list(itertools.combinations(range(len(vectors)), active))
@@ -113,7 +124,7 @@ def test_lifetime_tradeoff_draws_each_rows_life_and_error(script, drawn):
 
 @pytest.mark.parametrize(("name", "rounds"), [("plain_simpy", 2000), ("vectorised_numpy", 200_000)])
 def test_the_benchmarks_baselines_do_the_real_work(name, rounds):
-    mse, violations = runpy.run_path(str(ROOT / "analysis" / "baselines.py"))[name](rounds)
+    mse, violations = runpy.run_path(str(ROOT / "analysis/benchmarks/baselines.py"))[name](rounds)
     # One round's squared error has a standard deviation of about 1.7 times its mean.
     assert mse == pytest.approx(0.0224821, rel=4 * 1.7 / rounds**0.5)
     assert violations == 0

@@ -96,7 +96,7 @@ def test_a_search_that_is_cut_short_is_not_proven_and_its_bound_holds():
 
 @pytest.mark.parametrize("sizes", [(3, 3, 3), (6, 4, 2), (8, 5, 3)])
 def test_the_least_effort_is_never_worse_than_pivoted_qr(checkout, sizes):
-    compare = runpy.run_path(str(checkout / "analysis" / "benchmark_selection.py"))["compare"]
+    compare = runpy.run_path(str(checkout / "analysis/benchmarks/selection.py"))["compare"]
     found = compare(sizes, effort=0.001)
     assert found.ours >= found.pivoted_qr * (1 - 1e-9) > 0
 

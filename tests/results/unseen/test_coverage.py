@@ -1,4 +1,4 @@
-"""A quick part of analysis/coverage.py, and what a run says where it cannot cover."""
+"""A quick part of the coverage study, and what a run says where it cannot cover."""
 
 import math
 import runpy
@@ -14,11 +14,11 @@ from kofn.report.terminal import summary_text
 from kofn.results.results import records_of
 from kofn.results.unseen.survival import survival
 
-ANALYSIS = Path(__file__).parents[3] / "analysis"
+ANALYSIS = Path(__file__).parents[3] / "analysis" / "interval_coverage"
 with pytest.MonkeyPatch.context() as patch:
     patch.syspath_prepend(ANALYSIS)
     STUDY = runpy.run_path(str(ANALYSIS / "coverage_configs.py"))
-    STUDY |= runpy.run_path(str(ANALYSIS / "coverage.py"))
+    STUDY |= runpy.run_path(str(ANALYSIS / "measure.py"))
 CASES = {(case.name, case.column): case for case in STUDY["CASES"]}
 RUNS = 100
 LEAST = 0.95 - 3 * math.sqrt(0.95 * 0.05 / RUNS)

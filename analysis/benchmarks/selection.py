@@ -1,6 +1,6 @@
 """Choosing N of 200 candidates: kofn beside the usual greedy choices, on the worst K sensors.
 
-python analysis/benchmark_selection.py
+python analysis/benchmarks/selection.py
 """
 
 import itertools

@@ -1,15 +1,12 @@
 """Speed and memory, as ratios within one run. It takes up to ten minutes: leave the machine idle.
 
-python analysis/benchmark.py [speed] [estimators] [years] [workers] [start] [memory] [geometry]
-    [plans] [selection]
+Give the names of some sections to run only those.
 """
 
 import itertools
 import math
 import subprocess
 import sys
-import time
-from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -18,23 +15,10 @@ import numpy as np
 
 import baselines
 import kofn
-from benchmark_plans import plans
-from benchmark_selection import selection
 from kofn.geometry import worst_subset
-
-Job = Callable[[], object]
-BASE = {"sensors": 12, "active": 3, "designs": ["uniform"], "rounds": 2_000_000, "replications": 10}
-
-
-def seconds(jobs: dict[str, Job], repeats: int = 3) -> dict[str, float]:
-    """The best of several times. The jobs take turns, so that a drift in speed touches all."""
-    best = dict.fromkeys(jobs, math.inf)
-    for _ in range(repeats):
-        for name, job in jobs.items():
-            start = time.perf_counter()
-            job()
-            best[name] = min(best[name], time.perf_counter() - start)
-    return best
+from plans import plans
+from selection import selection
+from timing import BASE, Job, compare, seconds, show, study
 
 
 class FirstAlive:
@@ -42,16 +26,6 @@ class FirstAlive:
 
     def choose(self, state: kofn.SchedulerState) -> Any:
         return state.alive[: state.active]
-
-
-def study(engine: str = "auto", **keys: Any) -> tuple[Job, int]:
-    """A whole `kofn.run`, with its statistics and files, and its rounds counted for each design."""
-    job = partial(kofn.run, BASE, overrides=keys, engine=engine, workers=1, quiet=True)
-    return job, int(job().summary["rounds"].sum())  # this first call also compiles
-
-
-def show(name: str, figure: str, ratio: float, against: str) -> None:
-    print(f"{name:<34}{figure:>16}{ratio:>9.2f} × {against}", flush=True)
 
 
 def speed() -> None:
@@ -76,14 +50,6 @@ def speed() -> None:
         ),
     }
     compare(cases)
-
-
-def compare(cases: dict[str, tuple[Job, int, str]]) -> None:
-    """Each case is a job, its rounds, and the case to which its rate is compared."""
-    times = seconds({name: case[0] for name, case in cases.items()})
-    rates = {name: case[1] / times[name] for name, case in cases.items()}
-    for name, (_, _, against) in cases.items():
-        show(name, f"{rates[name]:,.0f}/s", rates[name] / rates[against], against)
 
 
 def estimators() -> None:
@@ -118,7 +84,7 @@ def estimators() -> None:
 
 def years() -> None:
     """Eight years with `sample`. A reading's cost follows the period, so lives are alike."""
-    sun = Path(__file__).parents[1] / "configs" / "sun.csv"
+    sun = Path(__file__).parents[2] / "configs" / "sun.csv"
     panel = {"file": sun, "step": "3 h", "area": "10 cm^2", "efficiency": "15%"}
     solar = {"battery": 1000, "harvest": panel}
     cases: dict[str, tuple[str, dict[str, Any]]] = {
@@ -225,6 +191,6 @@ if __name__ == "__main__":
     every = (speed, estimators, years, plans, workers, start, memory, geometry, selection)
     sections = {section.__name__: section for section in every}
     if not sections.keys() >= set(sys.argv[1:]):
-        sys.exit(__doc__)
+        sys.exit(f"{__doc__}\nThe sections are: {', '.join(sections)}.")
     for name in sys.argv[1:] or sections:
         sections[name]()

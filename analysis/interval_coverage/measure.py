@@ -1,15 +1,13 @@
 """How often the 95% intervals hold the true value, in ordinary and in awkward studies.
 
-    python analysis/coverage.py [RUNS [WORD]]
+    python analysis/interval_coverage/measure.py [RUNS [WORD]]
 
 RUNS is the number of runs of each case, and WORD picks the cases whose name contains it.
 Replications are independent, so one long simulation is cut into many runs. The truth is found by
 enumeration or a closed form where the case gives one, and otherwise from all the replications.
-The cases are in coverage_cases.py.
+The cases are in coverage_cases.py. The folder is not called coverage, since Numba would take it for
+the package of that name.
 """
-
-if __name__ == "coverage":  # Numba looks for the package of this name, from any script in here
-    raise ImportError("This script is not the package coverage.")
 
 import contextlib
 import math

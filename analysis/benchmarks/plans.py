@@ -1,6 +1,6 @@
 """The time of the farm plan, against that of the smallest plan there is.
 
-python analysis/benchmark_plans.py
+python analysis/benchmarks/plans.py
 """
 
 import json
@@ -11,7 +11,7 @@ import tempfile
 import time
 from pathlib import Path
 
-FARM = Path(__file__).parents[1] / "configs" / "farm.yaml"
+FARM = Path(__file__).parents[2] / "configs" / "farm.yaml"
 FARM_DEMANDS = ("--max-rmse=0.3", "--min-lifetime=3 years", "--reliability=90%", "--max-outages=1%")
 SMALLEST = "energy: {battery: 100, per_reading: 1}\n"
 SMALLEST_DEMANDS = ("--max-rmse=0.15", "--min-lifetime=90")
