@@ -93,7 +93,8 @@ def test_a_logger_may_repeat_its_header_after_a_restart(record):
     top = "t,speed,dir\ns,m/s,deg\n"
     signal = read_signal(record.write(top, "{i},{s},{d}", others={4: top + "0,{s},{d}"}), **POLAR)
     np.testing.assert_allclose(signal.values, record.wind, atol=1e-12)
-    assert signal.notes == ("Skipped as a repeat of the header: line 7, 8.",)
+    assert signal.notes[0] == "Skipped as a repeat of the header: line 7, 8."
+    assert "starts again at line 9" in signal.notes[1]
 
 
 @pytest.mark.parametrize("row", [0, 3])

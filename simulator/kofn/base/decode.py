@@ -4,7 +4,6 @@ import codecs
 import difflib
 import itertools
 import os
-import re
 from pathlib import Path
 
 from kofn.base.errors import InputError
@@ -25,7 +24,7 @@ _ZERO_BYTES = {
     (False, True, False, True): "utf-16-le",
     (True, False, True, False): "utf-16-be",
 }
-_CONTROL = re.compile("[\x00-\x08\x0e-\x1a\x1c-\x1f]")
+_CONTROLS = [chr(code) for code in (*range(9), *range(14, 27), *range(28, 32))]
 CODE_PAGE = "cp1252"
 
 
@@ -127,12 +126,13 @@ def decode_with_encoding(data: bytes, path: Path) -> tuple[str, str]:
         text = unpadded
     # Python's csv module writes CR CR LF on Windows unless told otherwise.
     for ending in ("\r\r\n", "\r\n", "\r", "\x85", "\u2028", "\u2029"):
-        text = text.replace(ending, "\n")
-    if control := _CONTROL.search(text):
-        line = text.count("\n", 0, control.start()) + 1
+        text = text.replace(ending, "\n") if ending[0] in text else text
+    # One search for each is several times quicker than a regular expression for all.
+    if (control := min((at for at in map(text.find, _CONTROLS) if at >= 0), default=-1)) >= 0:
+        line = text.count("\n", 0, control) + 1
         raise InputError(
             f"{shown(path)} is not a text file: line {line} holds the control character "
-            f"{control[0]!r}. Save it as plain text in UTF-8."
+            f"{text[control]!r}. Save it as plain text in UTF-8."
         )
     return text, encoding
 

@@ -53,7 +53,7 @@ def read_readings(table: Table, meanings: Sequence[Meaning], missing: Missing) -
             and standard marks such as NaN are gaps in any case.
     """
     words, codes = given_words(missing), _given_codes(missing)
-    notes = []
+    table, notes = table.loaded(), []
     if table.is_text:
         table = replace(table, cells=table.cells.copy())
         for column, meaning in enumerate(meanings):
@@ -146,7 +146,9 @@ def guess_codes(
     values: NDArray[np.float64], meaning: Meaning = "component"
 ) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
     """Two masks over a column, of shape (rows,): the gap codes, and what may be such codes."""
-    coded, huge = np.isin(np.abs(values), _CODES), np.abs(values) >= _HUGE
+    sizes = np.abs(values)
+    coded, huge = sizes >= _CODES[0], sizes >= _HUGE
+    coded[coded] = _CODES[np.searchsorted(_CODES[:-1], sizes[coded])] == sizes[coded]
     # Readings in a tiny unit are huge too, but they take many values.
     if len(np.unique(values[huge])) <= 2:
         coded |= huge
@@ -175,10 +177,12 @@ def guess_codes(
 
 def _odd_extremes(readings: NDArray[np.float64], meaning: Meaning) -> list[float]:
     """The ends of the sorted readings, if they behave like a code that has no usual form."""
-    distinct, counts = np.unique(readings, return_counts=True)
-    if len(distinct) < 5:
+    if np.count_nonzero(readings[1:] != readings[:-1]) < 4:
         return []
-    low, next_low, next_high, high = distinct[[0, 1, -2, -1]].tolist()
+    low, high = readings[[0, -1]].tolist()
+    above, below = np.searchsorted(readings, low, "right"), np.searchsorted(readings, high) - 1
+    next_low, next_high = readings[[above, below]].tolist()
+    counts = (above, len(readings) - 1 - below)
     if meaning == "direction":
         return [low] if low < 0 <= next_low and high > 180 else []
     odd = [low] if counts[0] > 1 and next_low - low > 3 * (next_high - next_low) and low else []

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from kofn.base import limits
+from kofn.base.arrays import Ints
 from kofn.base.decode import shown
 from kofn.base.errors import InputError
 from kofn.base.text import listed, plural, quote
@@ -19,6 +20,7 @@ from kofn.files.signal_columns import find_columns, obvious_columns
 from kofn.files.tables import headings
 from kofn.files.tables.reader import read_table
 from kofn.files.tables.table import Table
+from kofn.files.time.stamps import usable_stamps
 
 __all__ = ["SignalFile", "read_signal"]
 
@@ -27,6 +29,7 @@ __all__ = ["SignalFile", "read_signal"]
 class SignalFile:
     values: NDArray[np.float64]  # one row a round
     skipped: int  # rows with a gap
+    steps: Ints  # for each row of `values`, the record's steps since the row before; 1 at least
     description: str
     notes: tuple[str, ...]
     sha256: str
@@ -40,7 +43,7 @@ def read_signal(
     direction_deg: str | None = None,
     missing: Missing = None,
 ) -> SignalFile:
-    """Read a signal, skipping the rows that have a gap.
+    """Read a signal in the order of its time stamps, skipping the rows that have a gap.
 
     Args:
         path: The file.
@@ -62,7 +65,7 @@ def read_signal(
         table = check_first_row(table)
     if not wanted:
         table = obvious_columns(table)
-    is_polar = magnitude is not None
+    table, is_polar = table.loaded(), magnitude is not None
     meanings: list[Meaning] = ["component"] * table.width
     if is_polar:
         meanings = ["magnitude", "direction"]
@@ -71,13 +74,22 @@ def read_signal(
     values, notes = numbers.values, [*table.notes, *numbers.notes]
     if is_polar:
         notes += _check_polar(table, values)
-    gaps = np.isnan(values).any(axis=1)
+    gaps = np.asarray(np.isnan(values).any(axis=1))
     if gaps.all():
         raise table.error(
             "every row has a gap, so no signal is left. Choose columns that hold readings.",
             column=int(np.argmax(np.isnan(values).sum(axis=0))),
         )
-    values = values[~gaps]
+    stamps, about_time = usable_stamps(table)
+    notes += about_time
+    if stamps:
+        order, places = stamps.order, np.cumsum(np.maximum(stamps.steps(), 1))
+    else:
+        order = np.arange(table.height)
+        places = order + np.searchsorted(table.empty_rows, table.lines)
+    is_kept = ~gaps[order]
+    values, places = values.take(order[is_kept], axis=0), places[is_kept]
+    steps = np.diff(places, prepend=places[0] - 1)
     source = "columns " if table.width > 1 else "column "
     source += listed(map(table.label, range(table.width)), limits.DIMENSION)
     if is_polar:
@@ -95,7 +107,7 @@ def read_signal(
         notes.append(
             f"Skipped {plural(skipped, 'row')} with a gap, starting at {table.row_word} {first}."
         )
-    return SignalFile(values, skipped, description, tuple(notes), digest)
+    return SignalFile(values, skipped, steps, description, tuple(notes), digest)
 
 
 def _wanted(

@@ -3,11 +3,12 @@
 import math
 import numbers
 import re
+from collections.abc import Sequence
 from decimal import Decimal, InvalidOperation
 from typing import NamedTuple
 
 from kofn.base.text import quote
-from kofn.settings.units import UnclearUnitError, unit_named
+from kofn.settings.units import UnclearUnitError, compounds, tidied, unit_named
 
 _NUMBER = r"[-+]?(?:\d+(?:_\d+)*\.?(?:\d+(?:_\d+)*)?|\.\d+)(?:[eE][-+]?\d{1,4})?"
 # Pint evaluates arithmetic, so it only ever sees one or two bare unit names.
@@ -28,6 +29,22 @@ UNITS = {
     "voltage": ("V", "3 V"),
     "area": ("m^2", "10 cm^2"),
 }
+# What a column of a record may hold, in SI units.
+COLUMN_UNITS = {
+    "time": "s",
+    "length": "m",
+    "speed": "m/s",
+    "acceleration": "m/s^2",
+    "magnetic field": "T",
+    "power": "W",
+    "energy": "J",
+    "irradiance": "W/m^2",
+    "irradiation": "J/m^2",
+    "illuminance": "lx",
+    "photon flux": "mol/m^2/s",
+    "voltage": "V",
+    "current": "A",
+}
 YEAR = 365.25 * 86400
 _TIME_UNITS = (("years", YEAR), ("months", YEAR / 12), ("days", 86400), ("h", 3600), ("min", 60))
 
@@ -37,6 +54,14 @@ class Amount(NamedTuple):
 
     value: float
     kind: str
+
+
+class ColumnUnit(NamedTuple):
+    """The unit of a column of numbers."""
+
+    text: str  # as it is written
+    size: float  # in SI units
+    kind: str  # a key of COLUMN_UNITS
 
 
 def _text(value: str) -> str:
@@ -112,6 +137,24 @@ def amount(value: object, *kinds: str) -> Amount:
         if unit.is_compatible_with(UNITS[kind][0]):
             return Amount(number((size * unit).m_as(UNITS[kind][0])), kind)
     raise ValueError(f"{quote(value)} is in {unit}, a unit of the wrong kind. {cure}")
+
+
+def leading_unit(text: str, kinds: Sequence[str]) -> ColumnUnit | None:
+    """The longest unit of these kinds that a text starts with, such as W m-2 or 0.1 MJ/m²."""
+    text = tidied(text[:80])
+    scale = re.match(rf"({_NUMBER}) *\*? *|", text)
+    assert scale is not None
+    for end, unit in reversed(list(compounds(text[scale.end() :]))):
+        for kind in kinds:
+            if unit.is_compatible_with(COLUMN_UNITS[kind]):
+                size = (float(scale[1] or 1) * unit).m_as(COLUMN_UNITS[kind])
+                written = text[: scale.end() + end]
+                return ColumnUnit(
+                    written + ")" * (written.count("(") > written.count(")")),
+                    float(f"{size:.14g}"),
+                    kind,
+                )
+    return None
 
 
 def _about_decibels(value: object, dbm: float) -> str:

@@ -1,6 +1,8 @@
 """The names of units, read as a person means them. What is unclear is asked about."""
 
 import re
+import unicodedata
+from collections.abc import Iterator
 from functools import cache, lru_cache
 from typing import Any
 
@@ -30,6 +32,14 @@ _PREFIXED = re.compile(rf"([{''.join(_PREFIXES)}]?)({'|'.join(_BASES)})")
 _MAY_BE_MEGA = {"second": "s", "watt": "W", "joule": "J", "watt_hour": "Wh"}
 # As times, these would be hectoseconds, yoctoseconds and deciseconds.
 _PLURALS = {"hs": "h for hours", "ys": "years", "ds": "days"}
+# In a record's headings, these mean what weather services mean by them.
+_IN_RECORDS = {"MJ": "megajoule", "MW": "megawatt", "MWh": "megawatt_hour", "m": "meter"}
+_IN_RECORDS |= dict.fromkeys(("ly", "Ly"), "langley") | dict.fromkeys(("kt", "kts", "kn"), "knot")
+_FACTOR = re.compile(
+    r"(?P<joint>[ _*·⋅.(-]*(?P<per>/|per[ _])?[ (]*)(?P<square>square[ _]|sq[. _]? ?)?"
+    r"(?P<name>[^\W\d_]{1,24})(?:\^?[({]?(?P<power>[-+]?[12])[)}]?(?!\d))?",
+    re.IGNORECASE,
+)
 
 
 class UnclearUnitError(ValueError):
@@ -87,3 +97,35 @@ def _plain_unit(name: str) -> Any:
         return unit if (0 * unit).to_base_units().magnitude == 0 else None
     except Exception:  # Pint raises many kinds for units that cannot be multiplied
         return None
+
+
+def tidied(text: str) -> str:
+    """Text with its powers as plain digits, and with a space in a unit such as Wm-2."""
+    text = unicodedata.normalize("NFKC", text).replace("\u2212", "-").replace("**", "^")
+    return re.sub(r"(?i)(?<![a-z])([km]?(?:wh?|j))(c?m\^?-?2)", r"\1 \2", text)
+
+
+def compounds(text: str) -> Iterator[tuple[int, Any]]:
+    """Each Pint unit that `tidied` text starts with, shortest first, and where it ends.
+
+    "Wh/m2 a day" starts with Wh and with Wh/m2. All that follows a stroke divides, as in MJ/m2.d.
+    """
+    unit, end, divides = None, 0, False
+    while (factor := _FACTOR.match(text, end)) and (named := _factor_named(factor["name"])):
+        power = 2 if factor["square"] else int(factor["power"] or 1)
+        # In a heading such as GHI_W_m2, the stroke is left out.
+        is_area = unit is not None and power == 2 and named.is_compatible_with("m")
+        divides = divides or is_area or bool(factor["per"])
+        named **= -abs(power) if divides else power
+        unit, end = named if unit is None else unit * named, factor.end()
+        yield end, unit
+
+
+def _factor_named(name: str) -> Any:
+    try:
+        unit = (
+            _registry().Unit(_IN_RECORDS[name]) if name in _IN_RECORDS else unit_named(name, False)
+        )
+    except UnclearUnitError:
+        return None
+    return None if unit is None or unit.dimensionless else unit

@@ -40,7 +40,10 @@ def read_delimited(text: str, name: str) -> Source:
                 "rounds, scales and wraps a matrix. Save it with writematrix or save -ascii."
             )
     lines, dense = list(sample.values()), _dense_lines(text, list(sample.values()))
-    delimiter = min(_DELIMITERS, key=lambda mark: (_misfit(dense, mark)[:2], _misfit(lines, mark)))
+    # Those that never occur fit equally, so the most trusted of them stands for all.
+    absent = [mark for mark in _DELIMITERS[:-1] if mark not in "".join(lines + dense)]
+    marks = [mark for mark in _DELIMITERS if mark not in absent[1:]]
+    delimiter = min(marks, key=lambda mark: (_misfit(dense, mark)[:2], _misfit(lines, mark)))
     if delimiter == "," and _is_one_column_with_decimal_commas(text, sample, name):
         delimiter = " "
     return Source(partial(_rows, text, delimiter, name), delimiter)

@@ -13,7 +13,7 @@ from kofn.base.text import plural, quote
 from kofn.files.tables.blocks import Block, Survey, survey
 from kofn.files.tables.cells import Kind, kind_of
 from kofn.files.tables.header_lines import Wanted, as_headings
-from kofn.files.tables.rows import Source, filled_width
+from kofn.files.tables.rows import Row, Source, filled_width
 
 
 @dataclass(frozen=True)
@@ -24,6 +24,7 @@ class Extent:
     rows: int  # at least
     named: int | None = None  # the line that holds the user's headings
     notes: tuple[str, ...] = ()
+    below: tuple[Row, ...] = ()  # the first lines of text under the table
 
 
 def find_table(source: Source, headings: Collection[str], *, loose_end: bool) -> Extent:
@@ -62,7 +63,8 @@ def find_table(source: Source, headings: Collection[str], *, loose_end: bool) ->
         rows += [(block.first, block.first_row) for block in blocks[high + 1 : high + 2]]
         start = rows[0] if rows else (last + 1, [])
         notes.append(_set_aside(source, "below", start, found.last_line, blocks[high + 1 :]))
-    return Extent(top, blocks[low].first, last, blocks[main].count, header_line, tuple(notes))
+    first, count = blocks[low].first, blocks[main].count
+    return Extent(top, first, last, count, header_line, tuple(notes), tuple(below))
 
 
 def _set_aside(

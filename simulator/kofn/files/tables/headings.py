@@ -83,6 +83,14 @@ def stem(heading: str) -> str:
     return key(_BRACKETS.sub("", heading[:200].strip())) or key(heading)
 
 
+def without_brackets(heading: str) -> list[str]:
+    """The heading, and what is left as each pair of brackets is taken off its end."""
+    forms = [heading[:200].strip()]
+    while (shorter := _BRACKETS.sub("", forms[-1]).strip()) not in ("", forms[-1]):
+        forms.append(shorter)
+    return forms
+
+
 def describe(heading: str) -> Heading:
     words, bare = _words(heading), stem(heading)
     if heading.strip() in ("#", "№"):

@@ -8,6 +8,7 @@ from collections import deque
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,17 +16,18 @@ from kofn.base import limits
 from kofn.base.decode import CODE_PAGE, decode_with_encoding, read_bytes, shown
 from kofn.base.errors import InputError
 from kofn.base.text import listed, plural, quote
-from kofn.files.tables import headings
+from kofn.files.tables import bulk, headings
 from kofn.files.tables.binary.matlab import read_matlab
 from kofn.files.tables.binary.npy import read_array
 from kofn.files.tables.binary.packed import unpacked
 from kofn.files.tables.cells import Kind, kind_of
+from kofn.files.tables.clock import time_columns
 from kofn.files.tables.delimited import read_delimited, split
 from kofn.files.tables.extent import find_table
 from kofn.files.tables.header_lines import Wanted
 from kofn.files.tables.layout import Layout, find_layout
 from kofn.files.tables.rows import COLUMNS_SEEN, Chooser, Row, SizeCheck, Source, check_cells
-from kofn.files.tables.table import Table
+from kofn.files.tables.table import Clock, Table
 
 _SAVE_AS = "Save the table as .csv, .xlsx or .npy."
 _FOREIGN = {
@@ -42,11 +44,21 @@ _FOREIGN = {
     b"\x28\xb5\x2f\xfd": "packed with Zstandard. Unpack it first.",
 }
 _HEADER_LINES = 8
+_LEGEND_LINES = 1000
 _DIGIT = re.compile(r"\d")
 _SUMMARY = re.compile(
     r"(grand|sub)?totals?|sum|summe|gesamt|mean|mittel(wert)?|averages?|avg|median|count"
     r"|std|std?dev|standarddeviation|variance|(min|max)(imum)?"
 )
+
+
+class _Request(NamedTuple):
+    """The arguments of `read_table`."""
+
+    wanted: Collection[str]
+    choose: Chooser | None
+    check_size: SizeCheck | None
+    is_log: bool
 
 
 def read_table(
@@ -65,37 +77,45 @@ def read_table(
         choose: Picks the columns to keep; without it, all are kept.
         check_size: May refuse the table before it is stored.
         is_log: Whether a logger may have written the file. A last row that is cut short, and a
-            header that is repeated after a restart, are then set aside rather than refused.
+            header that is repeated after a restart, are then set aside rather than refused. The
+            table gets its `clock`, and if it is long, its `cells` are whole only once `loaded`.
     """
     data = read_bytes(path, limits.TABLE_BYTES)
     digest, name = hashlib.sha256(data).hexdigest(), shown(path)
     if data.startswith(b"\x1f\x8b"):
         data = unpacked(data, name)
-    if table := _read_binary(data, name, wanted, choose, check_size):
+    request = _Request(wanted, choose, check_size, is_log)
+    if table := _read_binary(data, name, request):
         return table, digest
-    doubt = None
     if data.startswith(b"PK\x03\x04"):
         from kofn.files.tables.workbook import read_workbook  # openpyxl is slow to import
 
         source = read_workbook(data, name)
-        name = f"{name}, sheet {quote(source.sheet)}"
+        table = _read_rows(source, f"{name}, sheet {quote(source.sheet)}", request)[0]
     else:
         text, encoding = decode_with_encoding(data, path)
-        source = read_delimited(text, name)
+        del data
+        table = _read_long(text, name, request) if is_log else None
+        table = table or _read_rows(read_delimited(text, name), name, request)[0]
+        cure = "If names look wrong, save it as UTF-8."
         if encoding == CODE_PAGE:
-            doubt = "The file is not UTF-8 and is read as Windows-1252."
+            table = table.noting(f"The file is not UTF-8 and is read as Windows-1252. {cure}")
         elif "\ufffd" in text:
             line = text.count("\n", 0, text.index("\ufffd")) + 1
-            doubt = f"Line {line} holds a damaged character."
-    del data
+            table = table.noting(f"Line {line} holds a damaged character. {cure}")
+    return table if choose else _without_empty_columns(table), digest
+
+
+def _read_rows(source: Source, name: str, request: _Request) -> tuple[Table, Layout]:
+    """The table among the rows of a text or a worksheet."""
+    wanted, choose, check_size, is_log = request
     extent = find_table(source, wanted, loose_end=is_log)
     rows = itertools.dropwhile(lambda row: row[0] < extent.top, source.rows())
     rows_within = itertools.takewhile(lambda row: row[0] <= extent.last, rows)
     head = _head(rows_within)
     layout = find_layout(head, source.delimiter, Wanted(wanted), extent, name)
-    body: Iterator[Row] = itertools.chain(
-        (row for row in head if row[0] >= layout.first_line), rows_within
-    )
+    head_of_body = [row for row in head if row[0] >= layout.first_line]
+    body: Iterator[Row] = itertools.chain(head_of_body, rows_within)
     columns = choose(layout.header, layout.width, name) if choose else None
     least_rows = extent.rows - sum(
         extent.first <= line < layout.first_line and isinstance(row, list) for line, row in head
@@ -104,28 +124,83 @@ def read_table(
         check_size(layout.header, least_rows, layout.numeric_columns, name)
     check_cells(least_rows * (layout.width if columns is None else len(columns)), name)
     source = replace(source, notes=(*source.notes, *extent.notes))
+    above = itertools.takewhile(lambda row: row[0] < layout.first_line, source.rows())
+    top = list(deque(above, maxlen=_LEGEND_LINES))
     repeats: list[int] = []
     if is_log and layout.header:
-        # A logger's title may hold numbers, and so lie above the table's extent.
-        top = itertools.takewhile(lambda row: row[0] < layout.first_line, source.rows())
-        body = _without_repeats(body, deque(top, maxlen=_HEADER_LINES), repeats)
-    table = _collect(source, body, layout, columns, name)
+        body = _without_repeats(body, top[-_HEADER_LINES:], repeats)
+    parts = {}
+    if is_log:
+        filled = (
+            row
+            for _, row in head_of_body
+            if isinstance(row, list) and row not in (layout.header, [])
+        )
+        first = [
+            (row + [""] * COLUMNS_SEEN)[: layout.width] for row in itertools.islice(filled, 30)
+        ]
+        parts = time_columns(layout.header, first, columns or ())
+    kept = None if columns is None else [*columns, *parts.values()]
+    table = _collect(source, body, layout, kept, name)
     if repeats:
         where = f"{table.row_word} {listed(map(str, repeats), 5)}"
         table = table.noting(f"Skipped as a repeat of the header: {where}.")
-    if doubt:
-        table = table.noting(f"{doubt} If names look wrong, save it as UTF-8.")
-    return table if choose else _without_empty_columns(table), digest
+    legend = (
+        row if isinstance(row, str) else " ".join(row[:COLUMNS_SEEN])
+        for _, row in (*top, *extent.below)
+    )
+    table = replace(table, legend=tuple(legend))
+    if columns is not None:
+        parts = {part: at for at, part in enumerate(parts, len(columns))}
+    table = replace(table, clock=Clock.of(table, parts))
+    return table if columns is None else table.take(range(len(columns))), layout
 
 
-def _read_binary(
-    data: bytes,
-    name: str,
-    wanted: Collection[str],
-    choose: Chooser | None,
-    check_size: SizeCheck | None,
-) -> Table | None:
+def _read_long(text: str, name: str, request: _Request) -> Table | None:
+    """A long record whose later lines are all plain rows of the table that its first lines hold."""
+    if (start := bulk.first_lines(text)) is None:
+        return None
+    try:
+        source = read_delimited(start, name)
+        table, layout = _read_rows(source, name, request)
+    except InputError:
+        return None
+    if table.lines[-1] != bulk.FIRST_LINES or 2 * table.height < bulk.FIRST_LINES:
+        return None
+    body, delimiter = text[len(start) :].rstrip("\n "), source.delimiter or " "
+    tables = [table, table.clock.table] if table.clock else [table]
+    columns = sorted({int(position) - 1 for part in tables for position in part.positions})
+    if (cells := bulk.split_body(body, delimiter, layout.width, columns)) is None:
+        return None
+    later = bulk.FIRST_LINES + 1 + np.arange(len(cells[0]))
+    is_empty = bulk.empty_lines(body, delimiter, cells)
+    lines = np.append(table.lines, later[~is_empty])
+    if is_empty.any():
+        cells = tuple(column.filter(~is_empty) for column in cells)
+        empty = later[is_empty & (later < lines[-1])].tolist()
+        table = replace(table, empty_rows=(*table.empty_rows, *empty))
+    check_cells(len(lines) * table.width, name)
+    last = body[-(2**16) :].rstrip(f"\n{delimiter}").rpartition("\n")[2]
+    _refuse_summary(split(last, delimiter), f"{name}, line {lines[-1]}")
+
+    first = {
+        at: part.cells[:, column] for part in tables for column, at in enumerate(part.positions)
+    }
+    whole = bulk.joined(np.column_stack([first[column + 1] for column in columns]), cells)
+    if whole is None:
+        return None
+
+    def extended(part: Table) -> Table:
+        own = tuple(whole[columns.index(position - 1)] for position in part.positions)
+        return replace(part, lines=lines, whole=own)
+
+    clock = table.clock and replace(table.clock, table=extended(table.clock.table))
+    return replace(extended(table), clock=clock)
+
+
+def _read_binary(data: bytes, name: str, request: _Request) -> Table | None:
     """The table in a format that stores columns of numbers; None for text or a workbook."""
+    wanted, choose, check_size, is_log = request
     for magic, what in _FOREIGN.items():
         if data.startswith(magic):
             raise InputError(f"{name} is {what}")
@@ -134,14 +209,20 @@ def _read_binary(
     if data.startswith(b"PAR1") and (data.endswith(b"PAR1") or data[4:5] == b"\x15"):
         from kofn.files.tables.binary.parquet import read_parquet  # PyArrow is slow to import
 
-        return read_parquet(data, name, choose, check_size)
+        return read_parquet(data, name, choose, check_size, is_log)
     if data.startswith(b"\x93NUMPY"):
         table = read_array(data, name, check_size)
     elif data.startswith(b"MATLAB 5.0 MAT"):
         table = read_matlab(data, name, wanted, check_size)
     else:
         return None
-    return table.take(choose(table.header, table.width, name)) if choose else table
+    columns = choose(table.header, table.width, name) if choose else None
+    if is_log and table.header:
+        first = [[f"{cell:.15g}" for cell in row] for row in table.cells[:30, :COLUMNS_SEEN]]
+        table = replace(
+            table, clock=Clock.of(table, time_columns(table.header, first, columns or ()))
+        )
+    return table if columns is None else table.take(columns)
 
 
 def _head(rows: Iterator[Row]) -> list[Row]:
@@ -271,6 +352,8 @@ def _without_empty_columns(table: Table) -> Table:
     used = (table.cells != "").any(axis=0)
     if table.header:
         used |= np.array([bool(heading) for heading in table.header])
+    if table.whole:
+        used[~used] = [table.kind(at) is not Kind.BLANK for at in np.flatnonzero(~used).tolist()]
     kept = np.flatnonzero(used)
     if not table.header and kept[-1] - kept[0] >= len(kept):
         first = kept[0] + np.argmin(used[kept[0] :])

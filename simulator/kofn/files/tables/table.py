@@ -9,11 +9,14 @@ from numpy.typing import NDArray
 
 from kofn.base.errors import InputError
 from kofn.base.text import quote
+from kofn.files.tables import bulk
 from kofn.files.tables.cells import Kind, kind_of
 
 
 @dataclass(frozen=True)
 class Table:
+    """Of a long record, `cells` has only the first rows, until it is `loaded`."""
+
     name: str  # the file, and the sheet if there is one, as messages give them
     header: tuple[str, ...] | None
     cells: NDArray[Any]  # text, or numbers if the file is a NumPy array
@@ -26,10 +29,13 @@ class Table:
     transposed: bool = False
     group: int = 1  # how many lines of the file make one row
     last_line: int | None = None  # of the last row, if that has several
+    legend: tuple[str, ...] = ()  # the lines above and below the table, which may give units
+    clock: "Clock | None" = None  # a record's columns of time, whichever columns were chosen
+    whole: tuple[bulk.Column, ...] = ()  # each column, if `cells` has only the first rows
 
     @property
     def height(self) -> int:
-        return int(self.cells.shape[0])
+        return len(self.lines)
 
     @property
     def width(self) -> int:
@@ -75,14 +81,32 @@ class Table:
         if not self.is_text:
             return Kind.NUMBER
         cells = self.cells[:, column]
-        found = {kind_of(cell) for cell in cells[np.flatnonzero(cells != "")[:1000]].tolist()}
+        filled = cells[np.flatnonzero(cells != "")[:1000]].tolist()
+        if self.whole and not filled:
+            filled = bulk.distinct(self.texts(column))[0][1:1000]
+        found = set(map(kind_of, filled))
         order = (Kind.NUMBER, Kind.DAMAGED, Kind.WORDS, Kind.GAP)
         return next((kind for kind in order if kind in found), Kind.BLANK)
 
     def take(self, columns: Sequence[int] | NDArray[np.intp]) -> Self:
         header = tuple(self.header[column] for column in columns) if self.header else None
         cells, positions = self.cells[:, columns], self.positions[columns]
-        return replace(self, header=header, cells=cells, positions=positions)
+        whole = tuple(self.whole[column] for column in columns) if self.whole else ()
+        return replace(self, header=header, cells=cells, positions=positions, whole=whole)
+
+    def texts(self, column: int) -> bulk.Texts:
+        """A whole column as text. `bulk.distinct` turns a column of labels into numbers."""
+        return self.whole[column].texts if self.whole else bulk.as_texts(self.cells[:, column])
+
+    def loaded(self) -> Self:
+        """The table with all its rows in `cells`: as numbers if all are plain, or else as text."""
+        if not self.whole:
+            return self
+        numbers = [column.numbers for column in self.whole if column.numbers is not None]
+        if len(numbers) == self.width:
+            return replace(self, cells=np.array(numbers).T, whole=())
+        texts = np.column_stack([column.texts.to_numpy() for column in self.whole])
+        return replace(self, cells=texts.astype(np.dtypes.StringDType()), whole=())
 
     def transpose(self, header: tuple[str, ...] | None) -> Self:
         return replace(
@@ -96,3 +120,43 @@ class Table:
 
     def noting(self, note: str) -> Self:
         return replace(self, notes=(*self.notes, note))
+
+
+@dataclass(frozen=True)
+class Clock:
+    """The columns that tell a record's time."""
+
+    table: Table
+    parts: dict[str, int]  # the column of each part, as `clock.time_columns` names them
+
+    @classmethod
+    def of(cls, table: Table, parts: dict[str, int]) -> Self | None:
+        columns = list(parts.values())
+        return (
+            cls(table.take(columns), {part: at for at, part in enumerate(parts)}) if parts else None
+        )
+
+    def only(self, parts: Sequence[str]) -> Self:
+        return replace(self, parts={part: self.parts[part] for part in parts})
+
+    def heading(self, part: str) -> str:
+        return self.table.heading(self.parts[part])
+
+    def texts(self, part: str) -> bulk.Texts:
+        return self.table.texts(self.parts[part])
+
+    def cell(self, row: int, part: str) -> str:
+        cells, column = self.table.cells, self.parts[part]
+        if row >= len(cells):
+            return str(self.table.texts(column)[row].as_py())
+        cell = cells[row, column]
+        return cell if isinstance(cell, str) else f"{cell:.15g}"
+
+    def text(self, row: int) -> str:
+        """A row's stamp as it is written, with its parts joined as in 2031-04-02 13:30."""
+        joints = {"month": "-", "day": "-", "minute": ":", "second": ":"}
+        text = ""
+        for part in self.parts:
+            joint, cell = joints.get(part, " ") if text else "", self.cell(row, part)
+            text += joint + (cell.zfill(2) if joint in ("-", ":") else cell)
+        return text

@@ -1,5 +1,8 @@
 """A Parquet file as a table. Its sizes are checked first, and only chosen columns are read."""
 
+import itertools
+from collections.abc import Collection
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,12 +13,13 @@ from numpy.typing import NDArray
 from kofn.base.errors import InputError
 from kofn.base.text import quote
 from kofn.files.tables.binary.packed import check_unpacked
-from kofn.files.tables.rows import Chooser, SizeCheck, check_cells
-from kofn.files.tables.table import Table
+from kofn.files.tables.clock import time_columns
+from kofn.files.tables.rows import COLUMNS_SEEN, Chooser, SizeCheck, check_cells
+from kofn.files.tables.table import Clock, Table
 
 
 def read_parquet(
-    data: bytes, name: str, choose: Chooser | None, check_size: SizeCheck | None
+    data: bytes, name: str, choose: Chooser | None, check_size: SizeCheck | None, is_log: bool
 ) -> Table:
     try:
         schema = pq.read_schema(pa.BufferReader(data))
@@ -38,19 +42,38 @@ def read_parquet(
                     f"{name}, column {quote(header[at])}: it holds lists, or shares its name. "
                     "Give each component a column and a name of its own."
                 )
-        stored = file.read([header[at] for at in kept], use_threads=False)
-        columns = [_column(stored.column(header[at]), name) for at in kept]
-        if any(column.dtype.kind == "T" for column in columns):
-            columns = [column.astype(np.dtypes.StringDType()) for column in columns]
-        cells = np.column_stack(columns)
+        table = _table(file, kept, name)
+        return replace(table, clock=_clock(file, kept if choose else (), name)) if is_log else table
     except InputError:
         raise
     except (pa.ArrowException, OSError, ValueError):
         raise InputError(
             f"{name} is a damaged or incomplete Parquet file. Save it again, or as .csv."
         ) from None
-    lines, positions = np.arange(1, len(cells) + 1), np.array(kept) + 1
-    return Table(name, tuple(header[at] for at in kept), cells, lines, positions)
+
+
+def _table(file: Any, kept: list[int], name: str) -> Table:
+    header = tuple(file.schema_arrow.names[at] for at in kept)
+    stored = file.read(list(header), use_threads=False)
+    columns = [_column(stored.column(heading), name) for heading in header]
+    if any(column.dtype.kind == "T" for column in columns):
+        columns = [column.astype(np.dtypes.StringDType()) for column in columns]
+    cells = np.column_stack(columns)
+    return Table(name, header, cells, np.arange(1, len(cells) + 1), np.array(kept) + 1)
+
+
+def _clock(file: Any, readings: Collection[int], name: str) -> Clock | None:
+    schema = file.schema_arrow
+    # Whatever it is called, and wherever it stands, a column of this type is the time.
+    stamped = [at for at, kind in enumerate(schema.types) if pa.types.is_timestamp(kind)]
+    parts = {"date": stamped[0]} if stamped else {}
+    if not parts:
+        first = next(file.iter_batches(30, use_threads=False)).columns[:COLUMNS_SEEN]
+        cells = [[str(cell)[:60] for cell in column.to_pylist()] for column in first]
+        parts = time_columns(schema.names, list(zip(*cells, strict=True)), readings)
+    if not parts or any(schema.names.count(schema.names[at]) > 1 for at in parts.values()):
+        return None
+    return Clock(_table(file, list(parts.values()), name), dict(zip(parts, itertools.count())))
 
 
 def _is_number(kind: Any) -> bool:

@@ -1,0 +1,58 @@
+"""The unit of a column, as its heading, a row of units or a legend states it."""
+
+import re
+from collections.abc import Sequence
+
+from kofn.files.tables import headings
+from kofn.settings.quantities import ColumnUnit, leading_unit
+from kofn.settings.units import tidied
+
+# A unit starts a word. It may have a scale such as 0.1 before it, but no height such as 10 m.
+_START = re.compile(r"(?<![^\W_])(?<![/^.])(?:(?<![-+])(?:0\.0*1|10+|1e-?\d) *\*? *)?[^\W\d_]")
+_OF_ALL_COLUMNS = re.compile(r"\W*(all )?(units?|uom|values|data)\b|[^:=]*\b(ir)?radia", re.I)
+
+
+def stated_unit(heading: str, legend: Sequence[str], kinds: Sequence[str]) -> ColumnUnit | None:
+    """A column's unit, if the file states one of these kinds.
+
+    Args:
+        heading: The column's, to which any row of units has been added in brackets.
+        legend: The lines around the table. One that starts with the heading goes before one that
+            speaks of all columns, as "Units: kWh/m2" does.
+        kinds: Keys of `quantities.COLUMN_UNITS`.
+    """
+    if unit := _unit_in(heading, kinds):
+        return unit
+    name = re.escape(headings.without_brackets(heading)[-1])
+    for start in (rf"[\W\d]*{name} *[.:=(\[,;-]", rf"[\W\d]*{name}\s") if name else ():
+        for line in legend:
+            if (named := re.match(start, line[:500], re.IGNORECASE)) and (
+                unit := _unit_in(line[named.end() - 1 :], kinds, is_prose=True)
+            ):
+                return unit
+    general = [line for line in legend if _OF_ALL_COLUMNS.match(line[:500])]
+    units = [unit for line in general if (unit := _unit_in(line, kinds, is_prose=True))]
+    return units[0] if len({unit[1:] for unit in units}) == 1 else None
+
+
+def _unit_in(text: str, kinds: Sequence[str], is_prose: bool = False) -> ColumnUnit | None:
+    """The unit that fills brackets, or else ends a heading, or else has a stroke or a power."""
+    text = tidied(text[:500]).strip()
+    found: list[tuple[int, bool, ColumnUnit]] = []
+    for start in _START.finditer(text):
+        if (found and start.start() < found[-1][0]) or not (
+            unit := leading_unit(text[start.start() :], kinds)
+        ):
+            continue
+        end = start.start() + len(unit.text)
+        before, after = text[: start.start()].rstrip(), text[end:].lstrip()
+        fills_brackets = before.removesuffix("in").rstrip().endswith(("(", "[")) and after[:1] in (
+            ")",
+            "]",
+        )
+        is_compound = bool(re.search(r"/|\d$|per", unit.text))
+        # A heading of one letter is a name, as W is for the upward wind.
+        ends_heading = not is_prose and not after and (before or len(unit.text) > 2)
+        if fills_brackets or is_compound or ends_heading:
+            found.append((end, fills_brackets, unit))
+    return max(found, key=lambda one: (one[1], one[0] * (not is_prose)))[2] if found else None
