@@ -27,6 +27,7 @@ def test_a_table_past_a_limit_is_refused_before_it_is_stored(
     path, monkeypatch, read, text, message
 ):
     monkeypatch.delattr("kofn.files.tables.reader._collect")
+    monkeypatch.setattr("kofn.files.tables.bulk.FIRST_LINES", 10_000)
     path.write_text(text)
     with pytest.raises(InputError, match=message):
         read(path)
@@ -43,3 +44,9 @@ def test_an_array_past_a_limit_is_refused(path):
         np.save(stream, np.ones((501, 2), np.int8))
     with pytest.raises(InputError, match="more than the limit of 500 sensors"):
         read_design(path)
+
+
+def test_a_long_clean_table_has_the_same_limit(path):
+    path.write_text("1,0\n" * 5001)
+    with pytest.raises(InputError, match="limit of 10,000 cells"):
+        read_signal(path)

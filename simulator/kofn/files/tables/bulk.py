@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from kofn.files.tables.cells import GAPS, parse
-from kofn.files.tables.rows import MOST_ROWS
+from kofn.files.tables.rows import is_too_large
 
 Texts = Any
 """A PyArrow array of strings."""
@@ -50,7 +50,7 @@ def split_body(
             return None
         data = _single_spaced(np.frombuffer(data, np.uint8))
     lines = 1 + np.count_nonzero(np.frombuffer(data, np.uint8) == _LINE_END)
-    if lines + FIRST_LINES > MOST_ROWS:
+    if is_too_large(int(lines) + FIRST_LINES, len(columns)):
         return None
     names = [str(column) for column in range(width)]
     kept = [names[column] for column in columns]

@@ -179,7 +179,6 @@ def _read_long(text: str, name: str, request: _Request) -> Table | None:
         cells = tuple(column.filter(~is_empty) for column in cells)
         empty = later[is_empty & (later < lines[-1])].tolist()
         table = replace(table, empty_rows=(*table.empty_rows, *empty))
-    check_cells(len(lines) * table.width, name)
     last = body[-(2**16) :].rstrip(f"\n{delimiter}").rpartition("\n")[2]
     _refuse_summary(split(last, delimiter), f"{name}, line {lines[-1]}")
 

@@ -41,6 +41,10 @@ def filled_width(row: list[str]) -> int:
     return width
 
 
+def is_too_large(rows: int, columns: int) -> bool:
+    return rows > MOST_ROWS or rows * columns > MOST_CELLS
+
+
 def check_cells(count: int, name: str) -> None:
     if count > MOST_CELLS:
         raise InputError(f"{name} has more than the limit of {MOST_CELLS:,} cells. Cut it down.")
