@@ -4,6 +4,7 @@ import os
 from collections.abc import Sequence
 from pathlib import Path
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from kofn import geometry
@@ -33,7 +34,7 @@ def _sensors(
         # Its vectors are directions already, whatever it was made from.
         if at is not None and subject == "The design":
             raise InputError("at needs positions, but a design holds directions. Remove at.")
-        return geometry.Sensors(given.vectors, given.sigma, given.names, given.components)
+        return given.hardware
     sensors = geometry.Sensors(geometry.checked_table(given, subject))
     return sensors if at is None else geometry.seen_from(sensors, at)
 
@@ -73,7 +74,10 @@ def _write(layout: geometry.Layout, out: FileName | None, figure: FileName | Non
         from kofn.files.design_writer import write_design
 
         angles = geometry.angles_of(layout.vectors)
-        write_design(Path(out), layout.vectors, layout.names, layout.sigma, angles)
+        names, parts = layout.names, None
+        if layout.parts:
+            names, parts = layout.axis_names, layout.part_labels
+        write_design(Path(out), layout.vectors, names, layout.sigma, angles, parts)
     if figure is not None:
         from kofn.report.figures.directions import write_figure
 
@@ -187,8 +191,15 @@ def _judged_sensors(
     sigma: ArrayLike | None,
     at: ArrayLike | None,
     console: Console,
+    parts: Sequence[object] | None = None,
 ) -> geometry.Sensors:
     sensors = _sensors(design, "The design", dimension, columns, at, console)
+    if parts is not None:
+        if sensors.parts or at is not None or np.asarray(parts).shape != (len(sensors.vectors),):
+            raise InputError(
+                "parts needs one label for each row of a design that has neither parts nor at."
+            )
+        sensors = geometry.grouped(sensors, parts)
     if dimension not in (None, size := sensors.vectors.shape[1]):
         raise InputError(f"The design has dimension {size}, not {dimension}. Remove dimension.")
     if sigma is not None and sensors.sigma is not None:
@@ -204,6 +215,8 @@ def evaluate(
     columns: Columns | None = None,
     sigma: ArrayLike | None = None,
     at: ArrayLike | None = None,
+    parts: Sequence[object] | None = None,
+    lose_axes: int = 0,
     figure: FileName | None = None,
 ) -> geometry.Layout:
     """Judge a design over all its subsets of K sensors.
@@ -218,6 +231,9 @@ def evaluate(
             sensor. With it, or with the design's own, the figures are those of weighted least
             squares at that noise. Otherwise they are at unit noise.
         at: A target's M coordinates. The rows are then the positions of range sensors.
+        parts: A label for each row, like a file's column `part`. Rows that share one are the axes
+            of one sensor, and `sigma` may then have a value for each row.
+        lose_axes: How many single axes the K parts also lose.
         figure: A .png, .pdf or .svg file to draw the design in.
 
     Returns:
@@ -235,9 +251,9 @@ def evaluate(
         0.01
     """
     _check_outputs(None, figure)
-    sensors = _judged_sensors(design, dimension, columns, sigma, at, Console())
+    sensors = _judged_sensors(design, dimension, columns, sigma, at, Console(), parts)
     try:
-        layout = geometry.judge(sensors, active)
+        layout = geometry.judge(sensors, active, lose_axes)
     except InputError as error:
         if isinstance(design, str | os.PathLike):
             raise InputError(f"{shown(Path(design))}: {error}") from None
@@ -273,4 +289,6 @@ def tolerance(
         0.7071
     """
     sensors = _judged_sensors(design, dimension, columns, sigma, at, Console())
-    return geometry.tolerance(geometry.weighted(sensors.vectors, sensors.sigma), active, degrees)
+    return geometry.tolerance(
+        geometry.weighted(sensors.vectors, sensors.sigma), active, degrees, sensors.parts
+    )

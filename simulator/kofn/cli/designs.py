@@ -32,6 +32,9 @@ Columns = Annotated[
     str | None,
     Option(metavar="A,B,...", help="The file's columns to read, or names for bare columns."),
 ]
+LoseAxes = Annotated[
+    int, Option(metavar="F", help="The K parts also lose F single axes.", show_default=False)
+]
 FigureFile = Annotated[
     Path | None, Option(metavar="FILE", help="Draw the sensors in a .png, .pdf or .svg file.")
 ]
@@ -154,6 +157,7 @@ def evaluate(
     columns: Columns = None,
     sigma: Sigma = None,
     at: Target = None,
+    lose_axes: LoseAxes = 0,
     tolerance_deg: Degrees = None,
     figure: FigureFile = None,
     as_json: Json = False,
@@ -169,6 +173,7 @@ def evaluate(
         columns=columns,
         sigma=_numbers("--sigma", sigma, "0.1,0.1,0.3"),
         at=_numbers("--at", at, "3,2"),
+        lose_axes=lose_axes,
         figure=figure,
     )
     _show(assess(layout, tolerance_deg), as_json, figure)

@@ -74,7 +74,11 @@ class Recipe:
 
     def content(self) -> object:
         """All that the design depends on. Its digest names finished work."""
-        content = dict(vars(self), constraints=self.constraints and vars(self.constraints))
+        constraints = self.constraints and {
+            key: value[:5] if isinstance(value, geometry.Sensors) and not value.parts else value
+            for key, value in vars(self.constraints).items()
+        }  # the fields of `Sensors` past the fifth are those of parts
+        content = dict(vars(self), constraints=constraints)
         # Leaving out what is not asked for keeps the names of earlier releases' work.
         unused = [key for key in ("constraints", "tie_break") if not content[key]]
         return {key: value for key, value in content.items() if key not in unused}
@@ -244,6 +248,11 @@ class _Reader(NamedTuple):
 def _checked(sensors: geometry.Sensors) -> geometry.Sensors:
     """Refuse vectors that a study cannot simulate."""
     vectors = sensors.vectors
+    if sensors.parts:
+        raise InputError(
+            "A study cannot simulate parts with several axes. Judge them with kofn evaluate, or "
+            "rename the column headed part to make each row a sensor."
+        )
     if vectors.shape[1] > limits.DIMENSION:
         raise InputError(f"A study takes at most {limits.DIMENSION} components. Use fewer.")
     if (zero := ~vectors.any(axis=1)).any():

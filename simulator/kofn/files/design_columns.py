@@ -59,7 +59,7 @@ def with_headings(table: Table, names: Sequence[str | int]) -> Table:
         )
     columns = list(range(min(table.width, 1000)))
     if len(names) < table.width:
-        if headings.describe(str(names[0])).role is not Role.NAME:
+        if headings.describe(str(names[0])).role not in (Role.NAME, Role.PART):
             columns = [column for column in columns if table.kind(column) is not Kind.WORDS]
         if len(names) < len(columns) and is_row_count(first_numbers(table, columns[0]).values):
             raise table.error(
@@ -97,7 +97,7 @@ def read_chosen(table: Table, described: list[Heading], wanted: Sequence[str | i
     columns = [
         column
         for column in columns
-        if described[column].role is not Role.SIGMA
+        if described[column].role not in (Role.SIGMA, Role.PART)
         and not (described[column].role is Role.NAME and described[column].stem in ("name", "id"))
     ]
     if not columns:
@@ -156,7 +156,7 @@ def _read(table: Table, described: list[Heading], columns: list[int]) -> Reading
 
 def _holds_values(table: Table, described: list[Heading], column: int) -> bool:
     role = described[column].role
-    if role in (Role.NAME, Role.INDEX, Role.SIGMA):
+    if role in (Role.NAME, Role.INDEX, Role.SIGMA, Role.PART):
         if role is Role.INDEX and _has_fractions(table, column):
             raise table.error(
                 "the heading suggests row numbers, but these are not whole. Rename the column if "

@@ -15,7 +15,7 @@ from kofn.files.tables.table import Table
 def on_table(table: Table, described: list[Heading], used: list[int | None]) -> list[str]:
     notes = []
     # A saved index is no news, but a column dropped from a table with no header is.
-    expected = (Role.INDEX, Role.UNNAMED, Role.SIGMA) if table.header else ()
+    expected = (Role.INDEX, Role.UNNAMED, Role.SIGMA, Role.PART) if table.header else ()
     unused = [
         table.column_place(column)
         for column, heading in enumerate(described)
@@ -32,7 +32,10 @@ def on_names(names: tuple[str, ...] | None) -> list[str]:
     repeated = [name for name, count in Counter(names or ()).items() if count > 1]
     if not repeated:
         return []
-    return [f"More than one sensor is named {listed(map(quote, repeated), 3)}."]
+    return [
+        f"More than one sensor is named {listed(map(quote, repeated), 3)}. If such rows are the "
+        "axes of one sensor, head the column part."
+    ]
 
 
 def on_vectors(table: Table, vectors: NDArray[np.float64]) -> list[str]:

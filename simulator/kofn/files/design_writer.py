@@ -30,7 +30,8 @@ class _Table(NamedTuple):
     headings: list[str]
     numbers: NDArray[np.float64]
     """Shape (N, headings)."""
-    names: Sequence[str] | None
+    texts: Mapping[str, Sequence[str]]
+    """Columns of words by heading."""
 
 
 def check_writable(path: Path, suffixes: Sequence[str] = _SUFFIXES) -> None:
@@ -57,10 +58,12 @@ def check_writable(path: Path, suffixes: Sequence[str] = _SUFFIXES) -> None:
 
 
 def _table(
-    vectors: NDArray[np.float64], names: Sequence[str] | None, extras: Mapping[str, ArrayLike]
+    vectors: NDArray[np.float64],
+    texts: Mapping[str, Sequence[str]],
+    extras: Mapping[str, ArrayLike],
 ) -> _Table:
     headings = [*default_components(vectors.shape[1]), *extras]
-    return _Table(headings, np.column_stack([vectors, *extras.values()]), names)
+    return _Table(headings, np.column_stack([vectors, *extras.values()]), texts)
 
 
 def write_design(
@@ -69,6 +72,7 @@ def write_design(
     names: Sequence[str] | None = None,
     sigma: Sequence[float] | None = None,
     angles: Mapping[str, ArrayLike] | None = None,
+    parts: Sequence[str] | None = None,
 ) -> None:
     """Write a design in the format that the suffix names: all of the file, or none of it.
 
@@ -79,6 +83,7 @@ def write_design(
         sigma: Each sensor's noise.
         angles: Columns in degrees by heading, to stand beside the components. They are left out
             of an .npy file, and where they would take a file past its limit.
+        parts: The part whose axis each row is. An .npy file numbers them instead.
     """
     check_writable(path)
     matrix, suffix = np.asarray(vectors, dtype=np.float64), path.suffix.lower()
@@ -92,7 +97,11 @@ def write_design(
         )
     if angles and suffix != ".npy" and size + len(matrix) * len(angles) <= most:
         extras = {**angles, **extras}
-    table, stream = _table(matrix, names, extras), io.BytesIO()
+    if parts and suffix == ".npy":
+        numbers = {label: number for number, label in enumerate(dict.fromkeys(parts))}
+        extras["part"] = [numbers[label] for label in parts]
+    texts = {heading: words for heading, words in (("part", parts), ("name", names)) if words}
+    table, stream = _table(matrix, texts, extras), io.BytesIO()
     if suffix == ".npy":
         _write_array(stream, table)
     elif suffix == ".xlsx":
@@ -122,7 +131,7 @@ def _unwritable(path: Path, error: Exception) -> InputError:
 def design_text(vectors: NDArray[np.float64], sigma: Sequence[float] | None = None) -> bytes:
     """The content of a .csv file with these vectors (N, M), and each sensor's noise if given."""
     stream = io.BytesIO()
-    _write_text(stream, _table(vectors, None, {"sigma": sigma} if sigma else {}), ",")
+    _write_text(stream, _table(vectors, {}, {"sigma": sigma} if sigma else {}), ",")
     return stream.getvalue()
 
 
@@ -132,14 +141,16 @@ def _rows(numbers: NDArray[np.float64]) -> Iterator[list[str]]:
 
 
 def _write_text(stream: BinaryIO, table: _Table, delimiter: str) -> None:
-    names, headings, rows = table.names, table.headings, _rows(table.numbers)
-    if names:
+    texts, headings, rows = table.texts.values(), table.headings, _rows(table.numbers)
+    if texts:
         # Names may hold spaces. They come last, where a leading # cannot make a comment.
         delimiter = delimiter.replace(" ", "\t")
-        headings = [*headings, "name"]
-        rows = ([*row, spreadsheet_text(name)] for row, name in zip(rows, names, strict=True))
+        headings = [*headings, *table.texts]
+        rows = (
+            [*row, *map(spreadsheet_text, words)] for row, *words in zip(rows, *texts, strict=True)
+        )
     # Excel needs the byte-order mark to read names that are not ASCII.
-    encoding = "utf-8" if "".join(names or ()).isascii() else "utf-8-sig"
+    encoding = "utf-8" if all("".join(words).isascii() for words in texts) else "utf-8-sig"
     text = io.TextIOWrapper(stream, encoding, newline="")
     writer = csv.writer(text, delimiter=delimiter, lineterminator="\n")
     writer.writerow(headings)
@@ -149,7 +160,7 @@ def _write_text(stream: BinaryIO, table: _Table, delimiter: str) -> None:
 
 def _write_array(stream: BinaryIO, table: _Table) -> None:
     sensors, width = table.numbers.shape
-    if sensors >= width and "sigma" not in table.headings:
+    if sensors >= width and {"sigma", "part"}.isdisjoint(table.headings):
         np.save(stream, table.numbers)
         return
     # A bare wide array would be read as the paper's M×N matrix; named fields act as a header.
@@ -163,14 +174,14 @@ def _write_workbook(stream: BinaryIO, table: _Table) -> None:
 
     book = Workbook(write_only=True)
     sheet = book.create_sheet("design")
-    sheet.append([*table.headings, "name"] if table.names else table.headings)
+    sheet.append([*table.headings, *table.texts])
     for sensor, row in enumerate(_rows(table.numbers)):
         # openpyxl rounds floats to 16 digits, one too few; text typed as a number keeps all 17.
         cells = [WriteOnlyCell(sheet, value) for value in row]
         for cell in cells:
             cell.data_type = "n"
-        if table.names:
-            cells.append(WriteOnlyCell(sheet, visible(table.names[sensor])))
+        for words in table.texts.values():
+            cells.append(WriteOnlyCell(sheet, visible(words[sensor])))
             cells[-1].data_type = "s"  # never a formula
         sheet.append(cells)
     book.save(stream)

@@ -44,6 +44,7 @@ class DesignFile:
     sha256: str
     sigma: tuple[float, ...] | None = None  # each sensor's noise, from a column headed sigma
     looks_like_positions: bool = False  # the rows seem to be places rather than directions
+    parts: tuple[str, ...] | None = None  # from a column headed part: whose axis each row is
 
 
 def read_design(
@@ -103,12 +104,12 @@ def read_design(
     if names is not None and not all(names):
         names = tuple(name or table.row_place(row) for row, name in enumerate(names))
     vectors = np.ascontiguousarray(reading.vectors)
-    sigma = read_sigma(table, described)
+    sigma, parts = read_sigma(table, described), _parts(table, described)
     notes = [
         *table.notes,
         *reading.notes,
         *design_notes.on_table(table, described, [*reading.columns, *reading.checked, named]),
-        *design_notes.on_names(names),
+        *design_notes.on_names(None if parts else names),
     ]
     if not positions:
         notes += design_notes.on_vectors(table, vectors)
@@ -119,12 +120,27 @@ def read_design(
         vectors,
         names,
         _component_names(table, reading),
-        _description(table, reading, named, sigma is not None),
+        _description(table, reading, named, sigma is not None, parts),
         tuple(notes),
         digest,
         sigma,
         are_places,
+        parts,
     )
+
+
+def _parts(table: Table, described: list[Heading]) -> tuple[str, ...] | None:
+    """The labels in the column headed part, if there is one."""
+    found = [column for column, heading in enumerate(described) if heading.role is Role.PART]
+    if not found:
+        return None
+    if found[1:]:
+        raise table.error("this heading appears twice. Keep one of the two.", column=found[1])
+    labels = tuple(" ".join(_name(cell).split()) for cell in table.cells[:, found[0]].tolist())
+    if blank := [row for row, label in enumerate(labels) if label in ("", "nan")]:
+        cure = "Name the part on every row: rows with the same part are one sensor."
+        raise table.error(f"the part is missing. {cure}", blank[0], found[0])
+    return labels
 
 
 def _name(cell: str | float) -> str:
@@ -159,7 +175,9 @@ def _component_names(table: Table, reading: Reading) -> tuple[str, ...]:
     return given if is_news and all(given) else default
 
 
-def _description(table: Table, reading: Reading, named: int | None, has_sigma: bool) -> str:
+def _description(
+    table: Table, reading: Reading, named: int | None, has_sigma: bool, labels: Sequence[str] | None
+) -> str:
     sensors, size = reading.vectors.shape
     source = table.row_word if table.transposed else "column"
     if len(reading.columns) > 1:
@@ -167,7 +185,10 @@ def _description(table: Table, reading: Reading, named: int | None, has_sigma: b
     source += f" {listed(map(table.label, reading.columns))}"
     if table.group > 1:
         source = "one number after another"
-    parts = [f"{plural(sensors, 'sensor')} in dimension {size}, from {source}"]
+    count = plural(len(set(labels)) if labels else sensors, "sensor")
+    if labels and len(set(labels)) < sensors:
+        count += f" with {sensors:,} axes, grouped by column 'part',"
+    parts = [f"{count} in dimension {size}, from {source}"]
     if reading.convention:
         parts[0] += f" {reading.convention}"
     if named is not None:

@@ -1,4 +1,4 @@
-"""Pure mathematics: designs, their worst subsets, and bounds. A design has one row per sensor.
+"""Pure mathematics: designs, their worst subsets, and bounds.
 
 Start with `designs.design` and `evaluation.evaluate`. `free` points equal sensors that may face
 anywhere, and `mounting` those that hardware limits.
@@ -15,13 +15,21 @@ from kofn.geometry.designs import (
     design_vectors,
 )
 from kofn.geometry.evaluation import Evaluation, evaluate
-from kofn.geometry.layout import Layout, angles_of, judge, weighted, with_sigma
+from kofn.geometry.layout import Layout, angles_of, judge
 from kofn.geometry.linalg.spectra import SINGULAR_RATIO
-from kofn.geometry.linalg.vectors import from_angles
-from kofn.geometry.margins import Neighbour, Tolerance, fragile, neighbours, tolerance
+from kofn.geometry.linalg.vectors import by_part, from_angles
+from kofn.geometry.margins import (
+    Neighbour,
+    Tolerance,
+    fragile,
+    neighbours,
+    neighbours_of,
+    tolerance,
+)
 from kofn.geometry.mounting.positions import seen_from
-from kofn.geometry.mounting.problem import Constraints, Sensors, make_problem
+from kofn.geometry.mounting.problem import Constraints, make_problem
 from kofn.geometry.redundancy import WrongReadings
+from kofn.geometry.sensors import Sensors, grouped, weighted, with_sigma
 from kofn.geometry.subsets.worst import WorstSubset, worst_subset
 from kofn.geometry.supplied import from_file, position_hints, read_file
 from kofn.geometry.theory.bounds import upper_bound
@@ -42,6 +50,7 @@ __all__ = [
     "WorstSubset",
     "WrongReadings",
     "angles_of",
+    "by_part",
     "check_sizes",
     "checked_table",
     "design",
@@ -50,9 +59,11 @@ __all__ = [
     "fragile",
     "from_angles",
     "from_file",
+    "grouped",
     "judge",
     "make_problem",
     "neighbours",
+    "neighbours_of",
     "position_hints",
     "read_file",
     "seen_from",

@@ -10,6 +10,7 @@ from kofn.base import limits
 from kofn.base.arrays import Floats
 from kofn.base.errors import InputError
 from kofn.base.text import plural, quote
+from kofn.geometry.linalg.vectors import Integers, by_part
 
 
 def check_whole(name: str, value: object, least: int) -> None:
@@ -77,11 +78,46 @@ def checked_table(vectors: ArrayLike, subject: str) -> Floats:
     return table
 
 
-def checked_vectors(vectors: ArrayLike, active: int) -> Floats:
-    """The design as a float64 table with one row per sensor, fit for subsets of `active`."""
+def check_part_sizes(axes: Integers, active: int, dimension: int, lose_axes: int = 0) -> None:
+    """Require that some K of the sensors, which have these numbers of axes, can have M rows."""
+    check_whole("lose_axes", lose_axes, 0)
+    if axes.max(initial=1) == 1:
+        check_sizes(len(axes), active, dimension)
+        if lose_axes:
+            raise InputError(
+                "lose_axes is for parts with several axes, and each of these sensors has one. "
+                "Lower active (K) instead, or group the rows with a column headed part."
+            )
+        return
+    check_sizes(len(axes), active, 1)
+    check_sizes(max(len(axes) * int(axes.max()), dimension), dimension, dimension)
+    fewest, most = (int(order[:active].sum()) for order in (np.sort(axes), np.sort(axes)[::-1]))
+    if most - lose_axes < dimension or lose_axes >= fewest:
+        rows = most if most - lose_axes < dimension else fewest
+        loss, cure = (f", less {lose_axes:,} lost,", ", or lose fewer") if lose_axes else ("", "")
+        raise InputError(
+            f"With active (K) at {active:,}, {rows:,} axes{loss} cannot determine a signal of "
+            f"dimension {dimension}. Raise active{cure}."
+        )
+
+
+def checked_parts(parts: ArrayLike, rows: int) -> Integers:
+    """Each row's sensor, numbered from 0 without gaps."""
+    labels = np.asarray(parts)
+    if labels.shape != (rows,):
+        raise InputError(f"parts needs one label for each of the {plural(rows, 'row')}.")
+    return np.unique(labels, return_inverse=True)[1]
+
+
+def checked_vectors(vectors: ArrayLike, active: int, parts: ArrayLike | None = None) -> Floats:
+    """A design fit for subsets of `active`: of shape (N, M), or with `parts` (N, A, M)."""
     table = checked_table(vectors, "The design")
-    check_sizes(table.shape[0], active, table.shape[1])
-    return table
+    if parts is None:
+        check_sizes(table.shape[0], active, table.shape[1])
+        return table
+    owners = checked_parts(parts, len(table))
+    check_part_sizes(np.bincount(owners), active, table.shape[1])
+    return by_part(table, owners)
 
 
 def checked_sigma(sigma: ArrayLike, counts: dict[int, str]) -> Floats:

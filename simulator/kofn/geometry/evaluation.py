@@ -1,18 +1,26 @@
 """Everything that is reported about one design at one K."""
 
 import math
-from dataclasses import KW_ONLY, dataclass, field
+from dataclasses import KW_ONLY, dataclass, field, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from kofn.base.arrays import Floats
-from kofn.geometry.accuracy import Accuracy, between, exact
-from kofn.geometry.checks import checked_vectors
+from kofn.geometry.accuracy import Accuracy, KnownValue, between, exact
+from kofn.geometry.checks import check_part_sizes, checked_parts, checked_table
 from kofn.geometry.linalg.spectra import spectrum
 from kofn.geometry.linalg.threads import one_thread
-from kofn.geometry.linalg.vectors import rescaled
+from kofn.geometry.linalg.vectors import (
+    Integers,
+    by_part,
+    padded_places,
+    rescaled,
+    rows_of,
+)
+from kofn.geometry.search.evolution import Progress
+from kofn.geometry.subsets.cases import Cases, measure_cases
 from kofn.geometry.subsets.enumeration import FULL_WORK, Enumeration, enumerate_subsets
 from kofn.geometry.subsets.estimates import (
     Means,
@@ -45,6 +53,10 @@ class Evaluation:
             where `max_component_mse_high`, a certified ceiling, is greater.
         max_component_mse_high: That ceiling.
         all_working_mse, all_working_component_mse: The MSE with all N sensors working.
+        parts: For sensors with several axes, each row's sensor. N, K and `worst_subset` then count
+            sensors, not rows.
+        lose_axes, lost_axes: How many single axes every subset also loses, and the rows that
+            `worst_subset` loses.
         accuracy: For each figure's name, its `kind` (exact, interval or sampled), `low` and `high`.
 
     Example:
@@ -71,6 +83,9 @@ class Evaluation:
     max_component_mse_high: tuple[float, ...] | None = field(default=None, repr=False)
     all_working_mse: float | None = None
     all_working_component_mse: tuple[float, ...] | None = field(default=None, repr=False)
+    parts: tuple[int, ...] | None = field(default=None, repr=False)
+    lose_axes: int = field(default=0, repr=False)
+    lost_axes: tuple[int, ...] = field(default=(), repr=False)
 
 
 def exact_means(enumeration: Enumeration) -> Means:
@@ -99,43 +114,110 @@ def _evaluate(vectors: Floats, active: int, scale: float) -> Evaluation:
         condition, mse = exact(enumeration.condition_number), exact(enumeration.worst_mse)
         means = exact_means(enumeration)
         maxima = ceilings = enumeration.component_maxima
-    variance = min(max(1 / scale / scale, 5e-324), 1.7e308)
     figures = {
-        "sigma_min": between(worst.sigma_min, worst.sigma_min_low, worst.sigma_min).times(scale),
+        "sigma_min": between(worst.sigma_min, worst.sigma_min_low, worst.sigma_min),
         "condition_number": condition,
-        "worst_mse": mse.times(variance),
-        "mean_mse": means.mean_mse.times(variance),
+        "worst_mse": mse,
+        "mean_mse": means.mean_mse,
         "singular_fraction": means.singular_fraction,
     }
     by_component = {
-        "worst_component_mse": spectrum(vectors.take(worst.indices, axis=0)).component_mse,
+        "worst_component_mse": spectrum(rows_of(vectors, worst.indices)).component_mse,
         "mean_component_mse": means.components,
         "max_component_mse": maxima,
         "max_component_mse_high": ceilings,
-        "all_working_component_mse": spectrum(vectors).component_mse,
+        "all_working_component_mse": spectrum(rows_of(vectors)).component_mse,
     }
+    return _scaled(len(vectors), worst.indices, figures, by_component, scale)
+
+
+def _scaled(
+    sensors: int,
+    worst: Integers,
+    figures: dict[str, KnownValue],
+    by_component: dict[str, Floats],
+    scale: float,
+) -> Evaluation:
+    """The evaluation of rows that are `scale` times those with these figures."""
+    variance = min(max(1 / scale / scale, 5e-324), 1.7e308)
+    for name, factor in (("sigma_min", scale), ("worst_mse", variance), ("mean_mse", variance)):
+        figures[name] = figures[name].times(factor)
     scaled: dict[str, Any] = {name: figure.value for name, figure in figures.items()}
     for name, values in by_component.items():
         scaled[name] = tuple(value * variance for value in values.tolist())
     return Evaluation(
-        dimension=vectors.shape[1],
-        sensors=len(vectors),
-        active=active,
-        worst_subset=tuple(worst.indices.tolist()),
+        dimension=len(scaled["max_component_mse"]),
+        sensors=sensors,
+        active=len(worst),
+        worst_subset=tuple(worst.tolist()),
         all_working_mse=sum(scaled["all_working_component_mse"]),
         accuracy={name: figure.accuracy for name, figure in figures.items()},
         **scaled,
     )
 
 
-def evaluate(vectors: ArrayLike, active: int) -> Evaluation:
+def evaluate_views(
+    views: Floats,
+    owners: Integers,
+    cases: Cases,
+    weights: Floats | None = None,
+    clock: bool = False,
+    progress: Progress = lambda _: None,
+) -> tuple[Evaluation, Floats]:
+    """The figures that are worst over several views, and each view's worst MSE.
+
+    `views` has shape (views, rows, M), and `owners` holds each row's sensor. The rest is as for
+    `measure_cases`.
+    """
+    cases.check(len(views), views.shape[-1])
+    table, scale = rescaled(by_part(views, owners))
+    with one_thread():
+        found = measure_cases(table, cases, weights, clock, progress)
+        whole = measure_cases(table, Cases(cases.axes, len(cases.axes)), weights, clock).enumeration
+    total, means = found.enumeration, exact_means(found.enumeration)
+    figures = {
+        "sigma_min": exact(total.sigma_min),
+        "condition_number": exact(total.condition_number),
+        "worst_mse": exact(total.worst_mse),
+        "mean_mse": means.mean_mse,
+        "singular_fraction": means.singular_fraction,
+    }
+    by_component = {
+        "worst_component_mse": found.components,
+        "mean_component_mse": means.components,
+        "max_component_mse": total.component_maxima,
+        "max_component_mse_high": total.component_maxima,
+        "all_working_component_mse": whole.component_maxima,
+    }
+    evaluation = replace(
+        _scaled(len(cases.axes), total.worst, figures, by_component, scale),
+        all_working_mse=whole.worst_mse / scale / scale,
+        lose_axes=cases.lost,
+        lost_axes=tuple(np.flatnonzero(np.isin(padded_places(owners), found.lost)).tolist()),
+    )
+    return evaluation, found.view_mse / scale / scale
+
+
+def evaluate(
+    vectors: ArrayLike, active: int, parts: ArrayLike | None = None, lose_axes: int = 0
+) -> Evaluation:
     """Judge a design over all its subsets of K sensors, at unit noise.
 
     Args:
-        vectors: Shape (N, M), with rows of any length. For weighted least squares, divide each
-            by its noise first, as `layout.weighted` does.
-        active: K, from M to N.
+        vectors: Shape (rows, M), with rows of any length. For weighted least squares, divide each
+            by its noise first, as `sensors.weighted` does.
+        active: K.
+        parts: Each row's sensor, where sensors have several axes.
+        lose_axes: How many single axes each subset of such sensors also loses.
     """
-    table, scale = rescaled(checked_vectors(vectors, active))
-    with one_thread(table):
-        return _evaluate(table, int(active), scale)
+    rows = checked_table(vectors, "The design")
+    owners = np.arange(len(rows)) if parts is None else checked_parts(parts, len(rows))
+    check_part_sizes(np.bincount(owners), active, rows.shape[1], lose_axes)
+    if lose_axes:
+        cases = Cases(np.bincount(owners), int(active), int(lose_axes))
+        evaluation = evaluate_views(rows[None], owners, cases)[0]
+    else:
+        table, scale = rescaled(rows if parts is None else by_part(rows, owners))
+        with one_thread(table):
+            evaluation = _evaluate(table, int(active), scale)
+    return evaluation if parts is None else replace(evaluation, parts=tuple(owners.tolist()))

@@ -4,13 +4,12 @@ from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from kofn.base.arrays import Floats
-from kofn.geometry.checks import checked_sigma, checked_vectors
+from kofn.geometry.checks import checked_table
 from kofn.geometry.evaluation import Evaluation, evaluate
-from kofn.geometry.mounting.problem import Sensors
 from kofn.geometry.redundancy import WrongReadings, wrong_readings
+from kofn.geometry.sensors import Sensors, weighted
 
 
 def _azimuths(vectors: Floats) -> Floats:
@@ -34,28 +33,37 @@ def angles_of(vectors: Floats) -> dict[str, Floats]:
     return {"azimuth_deg": _azimuths(vectors), "elevation_deg": np.degrees(rise).round(10) + 0.0}
 
 
-def weighted(vectors: Floats, sigma: tuple[float, ...] | None) -> Floats:
-    """Vectors (N, M), each over its noise in `sigma` (N,), or unchanged if that is None.
-
-    Least squares on these rows is weighted least squares on the vectors.
-    """
-    return vectors if sigma is None else vectors / np.array(sigma)[:, None]
-
-
 @dataclass(frozen=True, eq=False)
 class Layout(Evaluation):
     """An `Evaluation` together with the sensors that it judges."""
 
     vectors: Floats = field(repr=False)
-    """Shape (N, M), one row for each sensor."""
+    """Shape (rows, M): a row for each sensor, or with `parts` for each axis."""
     sigma: tuple[float, ...] | None = field(repr=False)
-    """Each sensor's noise. With it, the figures are those of weighted least squares."""
+    """Each row's noise. With it, the figures are those of weighted least squares."""
     names: tuple[str, ...] | None = field(repr=False)
     """The sensors' names, if a file gave them."""
     components: tuple[str, ...] | None = field(repr=False)
     """What the M components are called, if a file named them."""
     distances: Floats | None = field(repr=False)
     """For range sensors, each one's distance from the target, or nan if it has no position."""
+    axis_names: tuple[str, ...] | None = field(default=None, repr=False, kw_only=True)
+    """With `parts`, each row's name, if a file gave them."""
+
+    @property
+    def hardware(self) -> Sensors:
+        """The sensors without their figures."""
+        described = (self.sigma, self.names, self.components)
+        return Sensors(self.vectors, *described, parts=self.parts, axis_names=self.axis_names)
+
+    @property
+    def part_labels(self) -> list[str]:
+        """For each row, what its sensor is called."""
+        return [self.names[one] if self.names else str(one) for one in self.hardware.owners]
+
+    def at_active(self, active: int) -> "Layout":
+        """The same sensors, judged in the same way at another K."""
+        return self if active == self.active else judge(self.hardware, active, self.lose_axes)
 
     @property
     def angle_deg(self) -> Floats | None:
@@ -76,26 +84,19 @@ class Layout(Evaluation):
     def wrong_readings(self) -> WrongReadings:
         """How many wrong readings the K sensors can detect and name. Computed on first use."""
         sigma = None if self.sigma is None else np.array(self.sigma)
-        return wrong_readings(weighted(self.vectors, self.sigma), self.active, sigma)
+        parts = None if self.parts is None else np.array(self.parts)
+        return wrong_readings(weighted(self.vectors, self.sigma), self.active, sigma, parts)
 
 
-def with_sigma(sensors: Sensors, sigma: ArrayLike | None) -> Sensors:
-    """The sensors with this noise in place of their own: one value, or one for each."""
-    if sigma is None:
-        return sensors
-    count = len(sensors.vectors)
-    values = checked_sigma(sigma, {1: "all", count: "each sensor"})
-    return sensors._replace(sigma=tuple(np.broadcast_to(values, count).tolist()))
-
-
-def judge(sensors: Sensors, active: int) -> Layout:
+def judge(sensors: Sensors, active: int, lose_axes: int = 0) -> Layout:
     """Evaluate sensors over their subsets of `active`, at their own noise if they state it."""
-    vectors = checked_vectors(sensors.vectors, active)
+    vectors = checked_table(sensors.vectors, "The design")
     return Layout(
-        **vars(evaluate(weighted(vectors, sensors.sigma), active)),
+        **vars(evaluate(weighted(vectors, sensors.sigma), active, sensors.parts, lose_axes)),
         vectors=vectors,
         sigma=sensors.sigma,
         names=sensors.names,
+        axis_names=sensors.axis_names,
         components=sensors.components,
         distances=None if sensors.offsets is None else np.linalg.norm(sensors.offsets, axis=1),
     )

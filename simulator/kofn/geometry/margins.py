@@ -1,16 +1,25 @@
 """What a design has to spare: other numbers of readings, and errors in mounting."""
 
+import contextlib
 import math
 from dataclasses import dataclass
 
 from numpy.typing import ArrayLike
 
 from kofn.base.arrays import Floats
+from kofn.base.errors import InputError
 from kofn.geometry.checks import check_number, checked_vectors
 from kofn.geometry.evaluation import exact_means
+from kofn.geometry.layout import Layout
 from kofn.geometry.linalg.spectra import spectrum
 from kofn.geometry.linalg.threads import one_thread
-from kofn.geometry.linalg.vectors import rescaled, trace_range
+from kofn.geometry.linalg.vectors import (
+    axes_of,
+    rescaled,
+    rows_of,
+    trace_range,
+)
+from kofn.geometry.sensors import weighted
 from kofn.geometry.subsets.branching import branch_and_bound
 from kofn.geometry.subsets.enumeration import FULL_WORK, enumerate_subsets
 from kofn.geometry.subsets.probes import descend
@@ -48,7 +57,7 @@ def _neighbour(vectors: Floats, active: int, scale: float, share: float) -> Neig
     if enumeration is not None:
         worst_mse, mean_mse = enumeration.worst_mse, exact_means(enumeration).mean_mse.value
     elif has_windows(vectors) or not worst.sigma_min:
-        worst_mse = spectrum(vectors.take(worst.indices, axis=0)).mse
+        worst_mse = spectrum(rows_of(vectors, worst.indices)).mse
     return Neighbour(
         active,
         worst.sigma_min * scale,
@@ -59,23 +68,36 @@ def _neighbour(vectors: Floats, active: int, scale: float, share: float) -> Neig
     )
 
 
-def neighbours(vectors: ArrayLike, active: int) -> list[Neighbour]:
-    """The figures of vectors (N, M) at K − 1, K and K + 1, as far as those lie from M to N."""
-    table, scale = rescaled(checked_vectors(vectors, active))
-    sensors, dimension = table.shape
-    counts = range(max(dimension, active - 1), min(sensors, active + 1) + 1)
+def neighbours(vectors: ArrayLike, active: int, parts: ArrayLike | None = None) -> list[Neighbour]:
+    """The figures at K − 1, K and K + 1, as far as so many sensors exist and can have M rows."""
+    table, scale = rescaled(checked_vectors(vectors, active, parts))
+    fewest = math.ceil(table.shape[-1] / axes_of(table))
+    counts = range(max(fewest, active - 1), min(len(table), active + 1) + 1)
     with one_thread(table):
         return [_neighbour(table, k, scale, 1.0 if k == active else _SHARE) for k in counts]
 
 
-def fragile(vectors: ArrayLike, active: int) -> bool:
-    """Whether one lost reading can leave no estimate.
+def neighbours_of(layout: Layout) -> list[Neighbour]:
+    """`neighbours` of a layout, as it was judged. A K that would be slow to list is left out."""
+    if not layout.lose_axes:
+        return neighbours(weighted(layout.vectors, layout.sigma), layout.active, layout.parts)
+    found = []
+    for active in range(layout.active - 1, layout.active + 2):
+        with contextlib.suppress(InputError):
+            near = layout.at_active(active)
+            figures = (near.sigma_min, near.sigma_min, True, near.worst_mse, near.mean_mse)
+            found.append(Neighbour(active, *figures))
+    return found
+
+
+def fragile(vectors: ArrayLike, active: int, parts: ArrayLike | None = None) -> bool:
+    """Whether one lost sensor can leave no estimate.
 
     True is always certain. False is certain where `neighbours` has a positive `sigma_min_low` at
     K − 1; elsewhere it means that the search met no singular subset.
     """
-    table, _ = rescaled(checked_vectors(vectors, active))
-    if active == table.shape[1]:
+    table, _ = rescaled(checked_vectors(vectors, active, parts))
+    if (active - 1) * axes_of(table) < table.shape[-1]:
         return True
     with one_thread(table):
         return find_worst(table, int(active) - 1, _SHARE).sigma_min == 0
@@ -84,12 +106,12 @@ def fragile(vectors: ArrayLike, active: int) -> bool:
 def _turned_range(vectors: Floats, active: int, turn: float) -> tuple[float, float]:
     worst = find_worst(vectors, active)
     # On a line there is nowhere to turn to.
-    if turn == 0 or vectors.shape[1] == 1 or worst.sigma_min == 0:
+    if turn == 0 or vectors.shape[-1] == 1 or worst.sigma_min == 0:
         return worst.sigma_min_low, worst.sigma_min
     # sin²(max(0, φ − δ)) is convex in sin²φ, so equal angles φ lose the most (Jensen).
     spare = math.sqrt(max(0.0, trace_range(vectors, active)[1] - worst.sigma_min_low**2))
     floor = max(0.0, worst.sigma_min_low * math.cos(turn) - spare * math.sin(turn))
-    weakest = spectrum(vectors.take(worst.indices, axis=0)).axes[-1]
+    weakest = spectrum(rows_of(vectors, worst.indices)).axes[-1]
     start = descend(vectors, active, weakest, 30 if vectors.size < 100_000 else 2, turn)
     result = branch_and_bound(
         vectors, active, start, floor, BRANCH_WORK / 2, turn=turn, precision=_TURNED_PRECISION
@@ -98,14 +120,22 @@ def _turned_range(vectors: Floats, active: int, turn: float) -> tuple[float, flo
     return (value * (1 - _TURNED_PRECISION) if result.closed else min(result.limit, value)), value
 
 
-def tolerance(vectors: ArrayLike, active: int, degrees: float) -> Tolerance:
+def tolerance(
+    vectors: ArrayLike, active: int, degrees: float, parts: ArrayLike | None = None
+) -> Tolerance:
     """How much of the worst σmin survives when each sensor may be turned by up to `degrees`.
 
     Args:
         vectors: Shape (N, M), one row for each sensor.
         active: K.
         degrees: The largest angle between a sensor's true and intended direction, up to 180.
+        parts: Each row's sensor, where sensors have several axes. That is refused.
     """
+    if parts is not None:
+        raise InputError(
+            "The tolerance turns each row by itself, but the axes of a part turn together. Leave "
+            "out the tolerance, or rename the column headed part to judge the axes one by one."
+        )
     table, scale = rescaled(checked_vectors(vectors, active))
     check_number("The tolerance in degrees", degrees, 0, 180)
     with one_thread(table):

@@ -1,7 +1,7 @@
 """How many wrong readings a design can detect and name, and how large a bias must be to show.
 
 Among K readings, f wrong ones always leave a residual if every K − f sensors determine the signal,
-and can be told from any other f if every K − 2f do.
+and can be told from any other f if every K − 2f do. With parts, a reading is one axis.
 """
 
 import math
@@ -11,7 +11,8 @@ import numpy as np
 
 from kofn.base.arrays import Floats
 from kofn.geometry.linalg.threads import one_thread
-from kofn.geometry.linalg.vectors import rescaled, squared_lengths
+from kofn.geometry.linalg.vectors import Integers, by_part, rescaled, rows_of, squared_lengths
+from kofn.geometry.subsets.cases import Cases, measure_cases
 from kofn.geometry.subsets.listing import every_subset
 from kofn.geometry.subsets.worst import WorstSubset, find_worst, has_windows
 
@@ -23,6 +24,7 @@ _SHARE = 0.1  # of the work of an evaluation, for each K that is tried
 _NEGLIGIBLE = 1e-5  # of the shortest row: rounded angles leave such a σmin in place of zero
 _LARGE = 10_000  # numbers in a design, past which only a few K are tried
 _MOST_LISTED = 200_000
+_LISTED_WORK = 2e8
 
 
 @dataclass(frozen=True)
@@ -76,6 +78,35 @@ def _largest_inflation(
     return largest, True
 
 
+def _axis_inflation(parts: Floats, cases: Cases, sigma: Floats, floor: float) -> tuple[float, bool]:
+    """`_largest_inflation` for parts (N, A, M), with a `sigma` for each padded row."""
+    rows = rows_of(parts)
+    if cases.work(rows.shape[1]) > _LISTED_WORK:
+        return float((sigma**2 * (1 + squared_lengths(rows) / floor**2)).max()), False
+    largest = 0.0
+    for batch in cases.batches(max(1, 100_000 // cases.width)):
+        leverages = squared_lengths(np.linalg.qr(rows[batch.members.T])[0])
+        largest = max(largest, float((sigma[batch.members.T] ** 2 / (1 - leverages)).max()))
+    return largest, True
+
+
+def _losing_axes(parts: Floats, cases: Cases) -> WorstSubset:
+    """The worst case. Past listing, its floor is that of losing a whole part with each axis."""
+    nobody, dimension = np.arange(0), parts.shape[-1]
+    if np.sort(cases.axes)[: cases.active].sum() - cases.lost < dimension:
+        return WorstSubset(nobody, 0.0, 0.0, True)
+    if cases.work(dimension) <= _LISTED_WORK:
+        sigma_min = measure_cases(parts[None], cases).enumeration.sigma_min
+        return WorstSubset(nobody, sigma_min, sigma_min, True)
+    whole = cases.active - cases.lost
+    floor = (
+        find_worst(parts, whole, _SHARE).sigma_min_low
+        if whole * parts.shape[1] >= dimension
+        else 0.0
+    )
+    return WorstSubset(nobody, math.inf, floor, False)
+
+
 def _noncentrality(freedom: int) -> float:
     """The squared shift that a χ² test with this many degrees of freedom detects with `POWER`."""
     from scipy.special import chdtri, chndtrinc
@@ -83,48 +114,63 @@ def _noncentrality(freedom: int) -> float:
     return float(chndtrinc(chdtri(freedom, FALSE_ALARM), freedom, 1 - POWER))
 
 
-def wrong_readings(rows: Floats, active: int, sigma: Floats | None = None) -> WrongReadings:
+def wrong_readings(
+    rows: Floats, active: int, sigma: Floats | None = None, parts: Integers | None = None
+) -> WrongReadings:
     """Find how many wrong readings any K sensors of a design can detect and name.
 
     Args:
-        rows: Shape (N, M): each sensor's vector over its noise. They must be checked already.
+        rows: Shape (rows, M): each vector over its noise. They must be checked already.
         active: K.
-        sigma: Shape (N,): that noise, in the readings' unit. Without it, the bias is in σ.
+        sigma: Shape (rows,): that noise, in the readings' unit. Without it, the bias is in σ.
+        parts: Each row's sensor from 0, where sensors have several axes.
     """
     table, scale = rescaled(rows)
-    sensors, dimension = table.shape
+    dimension, noise = table.shape[1], np.ones(len(table)) if sigma is None else sigma
+    readings = active
+    if parts is not None:
+        padded, cases = by_part(table, parts), Cases(np.bincount(parts), active)
+        readings = int(np.sort(cases.axes)[-active:].sum())
     negligible = _NEGLIGIBLE * math.sqrt(squared_lengths(table).min())
     tried: dict[int, WorstSubset] = {}
 
     def floor(count: int) -> float:
         if count not in tried:
-            tried[count] = find_worst(table, count, _SHARE)
+            tried[count] = (
+                find_worst(table, count, _SHARE)
+                if parts is None
+                else _losing_axes(padded, cases._replace(lost=readings - count))
+            )
         return tried[count].sigma_min_low if tried[count].sigma_min_low > negligible else 0.0
 
     with one_thread(table):
-        if active == dimension or not floor(active - 1):
-            exact = active == dimension or tried[active - 1].sigma_min <= negligible
+        if readings == dimension or not floor(readings - 1):
+            exact = readings == dimension or tried[readings - 1].sigma_min <= negligible
             return WrongReadings(0, 0, exact, math.nan, math.nan, math.inf, exact)
-        # Find the fewest sensors that are certain to determine the signal. It is seldom far from M.
-        too_few, enough = dimension - 1, active - 1
+        # Find the fewest readings that surely determine the signal. It is seldom far from M.
+        too_few, enough = dimension - 1, readings - 1
         is_large = table.size > _LARGE and not has_windows(table)
         while enough - too_few > 1 and not (is_large and len(tried) > 2):
             middle = (too_few + enough) // 2
             if not is_large:
                 middle = min(middle, 2 * too_few - dimension + 2)
             too_few, enough = (too_few, middle) if floor(middle) else (middle, enough)
-        detected = active - enough
+        detected = readings - enough
         named = detected // 2
         margin = floor(enough)
-        naming = max(margin, floor(active - 2 * named)) if named else math.nan
-        noise = np.ones(sensors) if sigma is None else sigma
-        inflation, is_exact = _largest_inflation(table, active, noise, floor(active - 1))
+        naming = max(margin, floor(readings - 2 * named)) if named else math.nan
+        if parts is None:
+            inflation, is_exact = _largest_inflation(table, active, noise, floor(active - 1))
+        else:
+            noise = by_part(noise[:, None], parts).ravel()
+            inflation, is_exact = _axis_inflation(padded, cases, noise, floor(readings - 1))
+            is_exact &= not np.ptp(cases.axes)  # the test of the most readings is the bluntest
     return WrongReadings(
         detected,
         named,
         enough - too_few == 1 and (too_few < dimension or tried[too_few].sigma_min <= negligible),
         margin * scale,
         naming * scale,
-        math.sqrt(inflation * _noncentrality(active - dimension)),
+        math.sqrt(inflation * _noncentrality(readings - dimension)),
         is_exact,
     )

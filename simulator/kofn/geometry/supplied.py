@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from kofn.base.errors import InputError
 from kofn.geometry.mounting.positions import checked_target, seen_from
-from kofn.geometry.mounting.problem import Sensors
+from kofn.geometry.sensors import Sensors, grouped
 
 if TYPE_CHECKING:
     from kofn.files.designs import DesignFile
@@ -39,7 +39,7 @@ def read_file(
 
 def from_file(file: "DesignFile", at: ArrayLike | None) -> Sensors:
     """A file's sensors. With `at`, a target's M coordinates, its rows are their positions."""
-    sensors = Sensors(file.vectors, file.sigma, file.names, file.components)
+    sensors = grouped(Sensors(file.vectors, file.sigma, file.names, file.components), file.parts)
     return sensors if at is None else seen_from(sensors, at)
 
 

@@ -42,9 +42,12 @@ def assess(
 ) -> Printout:
     """Add the figures at K − 1 and K + 1, and those under mounting errors of `degrees`."""
     rows, active = geometry.weighted(layout.vectors, layout.sigma), layout.active
-    near = geometry.neighbours(rows, active)
-    fragile = active == layout.dimension or near[0].sigma_min == 0
-    tolerance = None if degrees is None else geometry.tolerance(rows, active, degrees)
+    tolerance = None if degrees is None else geometry.tolerance(rows, active, degrees, layout.parts)
+    near = geometry.neighbours_of(layout)
+    fragile = near[0].sigma_min == 0
+    if near[0].active == active:  # K − 1 sensors have too few rows, or too many losses to list
+        fewest = np.sort(np.bincount(layout.hardware.owners))[: active - 1].sum()
+        fragile = bool(fewest - layout.lose_axes < layout.dimension) or fragile
     return Printout(layout, near, fragile, tolerance, rival, tie_break)
 
 
@@ -132,6 +135,11 @@ def _figures(layout: geometry.Layout) -> str:
     unit = "" if layout.sigma else " / σ²"
     lines = {
         "worst subset": members,
+        **(
+            {"less the axes": mounting_text.axes(layout, layout.lost_axes)}
+            if layout.lose_axes
+            else {}
+        ),
         "σmin": _figure(layout, "sigma_min"),
         "gain bound 1/σmin": gain,
         "condition number": _figure(layout, "condition_number"),
@@ -181,7 +189,7 @@ def _may_gain_from_tie_break(printout: Printout) -> bool:
     if not isinstance(design, geometry.Design) or design.method != "optimal":
         return False
     sensors, active, dimension = design.sensors, design.active, design.dimension
-    if printout.tie_break or mounting_text.limits(design) or active == dimension:
+    if printout.tie_break or mounting_text.limits(design) or active == dimension or design.parts:
         return False
     if design.objective == "mean_mse" and design.status != "proven":
         return False
@@ -227,6 +235,10 @@ def _tolerance(layout: geometry.Layout, tolerance: geometry.Tolerance) -> str:
 def as_text(printout: Printout) -> str:
     layout = printout.layout
     sizes = f"K = {layout.active:,} of N = {layout.sensors:,} sensors"
+    if layout.parts:
+        sizes += f" with {len(layout.parts):,} axes in all"
+    if layout.lose_axes:
+        sizes += f", less any {layout.lose_axes:,} of their axes"
     blocks = [f"{sizes}, in dimension {layout.dimension}"]
     if isinstance(layout, geometry.Design):
         blocks = [f"{blocks[0]}\n{_status(layout)}", mounting_text.listing(layout)]
@@ -244,12 +256,13 @@ def as_text(printout: Printout) -> str:
 def warnings(printout: Printout) -> list[str]:
     """The lines for standard error."""
     layout, found = printout.layout, []
+    loss = "one lost part" if layout.parts else "one lost reading"
     if not layout.sigma_min:
         found.append(f"Warning: some subsets of {layout.active} sensors give no estimate at all.")
     elif printout.fragile:
-        found.append("Warning: one lost reading can leave no estimate at all.")
+        found.append(f"Warning: {loss} can leave no estimate at all.")
     elif (fewer := printout.neighbours[0].sigma_min) < 1e-3 * layout.sigma_min:
-        found.append(f"Warning: one lost reading can leave almost no estimate (σmin {fewer:.2g}).")
+        found.append(f"Warning: {loss} can leave almost no estimate (σmin {fewer:.2g}).")
     if bend := mounting_text.linearisation_warning(layout):
         found.append(bend)
     return found

@@ -1,11 +1,12 @@
 """The text that a person mounts a design from: where each sensor points, and what it withstands."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
 from kofn import geometry
-from kofn.base.text import plural, shorten, visible
+from kofn.base.text import listed, plural, shorten, visible
 from kofn.files.angles import PLANE, SPACE
 from kofn.files.tables.headings import default_components
 from kofn.report.layout import aligned, wrapped
@@ -88,17 +89,35 @@ def listing(design: geometry.Design) -> str:
     return "\n".join([text, wrapped(" ".join(legend))]) if legend else text
 
 
+def axes(layout: geometry.Layout, rows: Sequence[int]) -> str:
+    """These rows of a design of parts, each with its part."""
+    names, labels = layout.axis_names, layout.part_labels
+    owners = labels if layout.names else [f"sensor {label}" for label in labels]
+    return listed(
+        (
+            f"{shorten(names[row], 20) if names else f'row {row}'} of {shorten(owners[row], 20)}"
+            for row in rows
+        ),
+        12,
+    )
+
+
 def wrong_readings(layout: geometry.Layout) -> str:
     """How many wrong readings the K sensors can detect and name, and the least bias that shows."""
     found, active = layout.wrong_readings, layout.active
+    heading, one = "Wrong readings", "sensor"
+    if layout.parts:
+        heading, one = "Wrong axes" + (", with none lost" if layout.lose_axes else ""), "axis"
     if not found.detected:
         reason = f"Detecting one needs every {active - 1} sensors to determine the signal"
-        if active == layout.dimension:
+        if layout.parts:
+            reason = "Detecting one needs the other axes of any K to determine the signal"
+        elif active == layout.dimension:
             reason = f"Detecting one needs K = {active + 1} or more"
         verdict = "none is sure to be detected" if found.exact else "no guarantee was found"
-        return wrapped(f"Wrong readings: {verdict}. {reason}.")
+        return wrapped(f"{heading}: {verdict}. {reason}.")
     at_least = "" if found.exact else "at least "
-    text = f"Wrong readings: any {active:,} sensors can detect {at_least}{found.detected:,}"
+    text = f"{heading}: any {plural(active, 'sensor')} can detect {at_least}{found.detected:,}"
     if found.named:
         text += f" and name {at_least}{found.named:,}."
     else:
@@ -111,9 +130,9 @@ def wrong_readings(layout: geometry.Layout) -> str:
             text += f" {verb} {count:,} rests on a σmin of only {margin:.2g}, so needs huge errors."
     bias = f"{found.smallest_bias:.3g}" + ("" if layout.sigma else " σ")
     if found.smallest_bias_exact:
-        text += f" The smallest bias that is caught on any one sensor is {bias}"
+        text += f" The smallest bias that is caught on any one {one} is {bias}"
     else:
-        text += f" A bias of {bias} on any one sensor is caught, and a smaller one may be"
+        text += f" A bias of {bias} on any one {one} is caught, and a smaller one may be"
     odds = f"in {found.power:.0%} of rounds, with {found.false_alarm:.1%} false alarms"
     return wrapped(f"{text} ({odds}).")
 

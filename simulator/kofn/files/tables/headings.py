@@ -19,6 +19,7 @@ class Role(Enum):
     INCLINATION = "inclination"
     LENGTH = "length"
     SIGMA = "sigma"
+    PART = "part"
     OTHER = "other"
 
 
@@ -109,6 +110,8 @@ def describe(heading: str) -> Heading:
             return Heading(Role.ANGLE, bare, unit)
     if bare in ("sigma", "σ"):
         return Heading(Role.SIGMA, bare)
+    if bare == "part":
+        return Heading(Role.PART, bare)
     if _AXIS.fullmatch(bare):
         return Heading(Role.AXIS, bare)
     plain = [

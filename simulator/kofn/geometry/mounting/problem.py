@@ -1,7 +1,6 @@
 """What a design is asked to respect, checked once and put in the form that the searches use."""
 
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,23 +11,10 @@ from kofn.base.text import listed, plural
 from kofn.geometry.checks import check_number, checked_sigma, checked_table
 from kofn.geometry.linalg.vectors import Integers, squared_lengths
 from kofn.geometry.mounting.cone import degrees_off_axis
+from kofn.geometry.sensors import Sensors
 
 NARROWEST_CONE = 0.01  # degrees
 _ON_THE_RIM = 1e-4  # degrees: a direction typed with six decimals may miss the rim by this much
-
-
-class Sensors(NamedTuple):
-    """Sensors that the user supplies, one row each."""
-
-    vectors: Floats
-    """Shape (rows, M)."""
-    sigma: tuple[float, ...] | None = None
-    """Each one's noise, if stated."""
-    names: tuple[str, ...] | None = None
-    components: tuple[str, ...] | None = None
-    """What the M components are called."""
-    offsets: Floats | None = None
-    """For range sensors, each position less the target's. Shape (rows, M)."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -116,6 +102,8 @@ def _checked(given: Sensors | None, what: str, dimension: int) -> Floats | None:
     if given is None:
         return None
     table = checked_table(given.vectors, f"The {what}")
+    if given.parts:
+        raise InputError(f"The {what} are parts with several axes, which this search cannot take.")
     if table.shape[1] != dimension:
         raise InputError(
             f"The {what} have {plural(table.shape[1], 'component')}, but the dimension is "

@@ -9,13 +9,14 @@ from kofn.base.errors import InputError
 from kofn.base.text import plural
 from kofn.geometry.free import free_vectors
 from kofn.geometry.linalg.threads import one_thread
-from kofn.geometry.linalg.vectors import Integers, normalised
+from kofn.geometry.linalg.vectors import normalised
 from kofn.geometry.mounting import cone as cones
 from kofn.geometry.mounting.bounds import constrained_bound, least_loss
 from kofn.geometry.mounting.orientation import reading_order, snapped, spun_in_cone, upright
-from kofn.geometry.mounting.problem import Problem, Sensors
+from kofn.geometry.mounting.problem import Problem
 from kofn.geometry.search.evolution import Progress, part_of
 from kofn.geometry.search.losses import TIE, reported_loss
+from kofn.geometry.sensors import Sensors, joined
 from kofn.geometry.theory.bounds import Bound
 from kofn.geometry.theory.theorems import Theorem, find_theorem
 
@@ -55,35 +56,15 @@ def theorem_for(problem: Problem) -> Theorem | None:
     return theorem._replace(basis="tight frame, optimal on average for K ≥ N − 1")
 
 
-def _assembled(problem: Problem, added: Floats, rows: Integers | None = None) -> Sensors:
-    """The kept sensors and then the `added` ones, which may be these `rows` of the candidates."""
-    keep, candidates = problem.constraints.keep, problem.constraints.candidates
-    sigma = None if problem.sigma is None else problem.sigma.copy()
-    if sigma is not None and problem.candidate_sigma is not None:
-        sigma[problem.kept :] = problem.candidate_sigma[rows]
-    names = [str(sensor) for sensor in range(problem.sensors)]
-    offsets = np.full((problem.sensors, problem.dimension), np.nan)
-    groups = [(keep, slice(problem.kept), np.arange(problem.kept))]
-    if rows is not None:
-        groups.append((candidates, slice(problem.kept, None), rows))
-    has_names, components = False, None
-    for group, place, taken in groups:
-        if group and group.names:
-            names[place], has_names = [group.names[row] for row in taken], True
-        if group and group.offsets is not None:
-            offsets[place] = group.offsets[taken]
-        components = components or (group.components if group else None)
-    if keep and keep.names and not (candidates and candidates.names):
-        names[problem.kept :] = [f"new {count}" for count in range(1, problem.added + 1)]
-    elif has_names and not (keep and keep.names):
-        names[: problem.kept] = [f"kept {count}" for count in range(1, problem.kept + 1)]
-    return Sensors(
-        np.vstack([keep.vectors, added]) if keep else added,
-        None if sigma is None else tuple(sigma.tolist()),
-        tuple(names) if has_names else None,
-        components,
-        None if np.isnan(offsets).all() else offsets,
-    )
+def _assembled(problem: Problem, added: Sensors) -> Sensors:
+    """The kept sensors and then the `added` ones, with the noise that the problem gives them."""
+    sensors = joined(problem.constraints.keep, added)
+    if problem.sigma is None:
+        return sensors
+    sigma = problem.sigma.copy()
+    if problem.candidate_sigma is not None:
+        sigma[problem.kept :] = added.sigma
+    return sensors._replace(sigma=tuple(sigma.tolist()))
 
 
 def _from_candidates(
@@ -107,8 +88,9 @@ def _from_candidates(
             proof = f"no other choice among the {among} is better"
     else:
         rows = problem.eligible[:0]
-    added = np.asarray(candidates.vectors, dtype=np.float64)[rows]
-    return Solution(_assembled(problem, added, rows), tuple(rows.tolist()), proof, bound)
+    if problem.candidate_sigma is not None:
+        candidates = candidates._replace(sigma=tuple(problem.candidate_sigma.tolist()))
+    return Solution(_assembled(problem, candidates.take(rows)), tuple(rows.tolist()), proof, bound)
 
 
 def _baseline(problem: Problem, options: SearchOptions, progress: Progress) -> Floats:
@@ -193,7 +175,7 @@ def solve(problem: Problem, options: SearchOptions, progress: Progress) -> Solut
     if constraints.candidates:
         solution = _from_candidates(problem, constraints.candidates, options, progress)
     elif not problem.added:
-        solution = Solution(_assembled(problem, np.zeros((0, problem.dimension))))
+        solution = Solution(_assembled(problem, Sensors(np.zeros((0, problem.dimension)))))
     else:
         if method == "optimal":
             directions, is_plain = _optimal(problem, options, progress)
@@ -207,7 +189,7 @@ def solve(problem: Problem, options: SearchOptions, progress: Progress) -> Solut
             directions = upright(directions, problem.weights)
         if constraints.cone_deg is not None:
             directions = cones.upward(directions)
-        solution = Solution(_assembled(problem, directions))
+        solution = Solution(_assembled(problem, Sensors(directions)))
     if not problem.added:
         solution = solution._replace(proof="nothing is left to choose")
     if solution.bound is None and not problem.is_free:

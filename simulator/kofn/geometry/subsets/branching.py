@@ -16,8 +16,12 @@ import numpy as np
 from kofn.base.arrays import Floats
 from kofn.geometry.linalg.vectors import (
     Integers,
+    axes_of,
+    by_sensor,
     equal_lengths,
     normalised,
+    rows_of,
+    sensor_traces,
     smallest,
     squared_lengths,
 )
@@ -47,7 +51,7 @@ class _Cells(NamedTuple):
 
 def _first_cells(vectors: Floats) -> Floats:
     """The orthants of the design's principal axes, one of each opposite pair."""
-    axes = np.linalg.eigh(vectors.T @ vectors)[1].T
+    axes = np.linalg.eigh(rows_of(vectors).T @ rows_of(vectors))[1].T
     signs = np.array([(1, *rest) for rest in itertools.product((1, -1), repeat=len(axes) - 1)])
     corners: Floats = signs[:, :, None] * axes
     return corners
@@ -88,8 +92,8 @@ class _Search:
     ) -> None:
         self.vectors, self.active, self.best = vectors, active, best
         self.turn, self.sign, self.precision = turn, sign, precision
-        self.first, self.second = np.triu_indices(vectors.shape[1])
-        self.noise = _ROUNDING * math.sqrt(active * float(squared_lengths(vectors).max()))
+        self.first, self.second = np.triu_indices(vectors.shape[-1])
+        self.noise = _ROUNDING * math.sqrt(active * float(sensor_traces(vectors).max()))
         # Turning keeps the sensors' order only if they have one length.
         self.can_drop = not turn or equal_lengths(vectors)
         self.work = 0.0
@@ -108,9 +112,9 @@ class _Search:
 
     def _settle(self, subsets: Integers) -> None:
         """Take account of subsets that are the worst throughout a cell."""
-        values = np.linalg.svd(self.vectors.take(subsets, axis=0), compute_uv=False)
+        values = np.linalg.svd(rows_of(self.vectors, subsets), compute_uv=False)
         values = values[:, -1 if self.sign > 0 else 0]
-        self.work += subsets.size * self.vectors.shape[1] + 300 * len(subsets)
+        self.work += subsets.size * self.vectors.shape[-1] + 300 * len(subsets)
         best = int((self.sign * values).argmin())
         if self.sign * values[best] < self.sign * self.best.value:
             self.best = Found(float(values[best]), subsets[best])
@@ -118,9 +122,9 @@ class _Search:
     def examine(self, cells: _Cells) -> _Cells:
         """The cells that stay open, with better bounds and fewer sensors."""
         corners, sensors, active = cells.corners, cells.sensors, self.active
-        rows = self.vectors.take(sensors, axis=0)
+        rows = rows_of(self.vectors, sensors)
         seen = corners @ rows.transpose(0, 2, 1)
-        products = seen[:, self.first] * (self.sign * seen)[:, self.second]
+        products = by_sensor(seen[:, self.first] * (self.sign * seen)[:, self.second], self.vectors)
         cosines = np.einsum("cpm,cpm->cp", corners[:, self.first], corners[:, self.second])
         centres = corners.sum(axis=1)
         lengths = np.sqrt(squared_lengths(centres))[:, None]
@@ -128,7 +132,9 @@ class _Search:
         terms = products
         if self.turn:
             terms = _turned_terms(products, cosines, central, squared_lengths(rows), self.turn)
-        self.work += _BATCH_COST + (terms.size + 20 * cosines.size) * (2 if self.turn else 1)
+        self.work += _BATCH_COST + (terms.size + 20 * cosines.size) * (
+            2 if self.turn else axes_of(self.vectors)
+        )
         sums = np.partition(terms, active - 1, axis=2)[:, :, :active].sum(axis=2)
         # Corners that are square to each other give no bound unless their sum is not negative.
         bounds = np.maximum((sums / np.maximum(cosines, 1e-14)).min(axis=1), cells.bounds)
@@ -138,7 +144,7 @@ class _Search:
             return _Cells(corners[live], sensors[live], bounds[live])
         corners, sensors, bounds = corners[live], sensors[live], bounds[live]
         products, central = products[live], central[live]
-        heights = self.sign * central**2
+        heights = self.sign * by_sensor(central**2, self.vectors)
         if self.turn:
             unseen = np.sqrt(np.maximum(squared_lengths(rows[live]) - heights, 0))
             tilted = np.abs(central) * math.cos(self.turn) - unseen * math.sin(self.turn)
@@ -184,11 +190,11 @@ def branch_and_bound(
         start: The worst subset known so far.
         limit: A value that no subset's σmin is below.
         work: The most terms to sort before giving up.
-        turn: The radians by which each sensor may be turned.
+        turn: The radians by which each sensor may be turned. Not for parts.
         sign: −1 seeks the greatest σmax instead, and `limit` is then a ceiling.
         precision: The relative gap that counts as closed.
     """
-    sensors, dimension = vectors.shape
+    sensors, dimension = len(vectors), vectors.shape[-1]
     search = _Search(vectors, active, start, turn, sign, precision)
     known = sign * limit**2
     pairs = len(search.first)

@@ -8,7 +8,7 @@ import numpy as np
 
 from kofn.base.arrays import Flags, Floats
 from kofn.geometry.linalg import spectra
-from kofn.geometry.linalg.vectors import Integers
+from kofn.geometry.linalg.vectors import Integers, axes_of, rows_of
 from kofn.geometry.subsets.listing import Batch, Groups, count_multisets, group_repeats, multisets
 
 # Work is counted in multiplications. This much lists about five million subsets for M ≤ 3.
@@ -41,11 +41,13 @@ class Meter:
 
     def __init__(self, rows: Floats, sizes: Integers, active: int, work: float) -> None:
         sensors = int(sizes.sum())
-        self.columns = np.ascontiguousarray(rows.T)
+        self.dimension, self.axes = rows.shape[-1], axes_of(rows)
+        self.columns = np.ascontiguousarray(rows.reshape(len(rows), self.axes, -1).T)
+        """Indexed by component, axis and sensor."""
         self.sizes = sizes
         self.complement = 2 * active > sensors
         self.chosen = min(active, sensors - active)
-        self.total = (self.columns * sizes) @ rows
+        self.total = (rows_of(rows).T * np.repeat(sizes, self.axes)).copy() @ rows_of(rows)
         self.work = work
 
     def counts(self, members: Integers, copies: Integers) -> Integers:
@@ -56,15 +58,17 @@ class Meter:
 
     def measure(self, batch: Batch) -> Measured:
         """Factor each subset from G where that is safe, and from its rows otherwise."""
-        columns = self.columns.take(batch.members, axis=1)
-        dimension, width, count = columns.shape
+        columns = self.columns.take(batch.members, axis=2)
+        dimension, width, count = self.dimension, self.axes * len(batch.members), len(batch.weights)
+        copied = (columns * batch.copies).reshape(dimension, width, count)
+        columns = columns.reshape(copied.shape)
         self.work -= count * subset_cost(dimension, width)
         if width * dimension > 100:
-            stacked = np.ascontiguousarray(columns.transpose(2, 0, 1))
-            products = (stacked * batch.copies.T[:, None]) @ stacked.transpose(0, 2, 1)
+            left, right = (np.ascontiguousarray(a.transpose(2, 0, 1)) for a in (copied, columns))
+            products = left @ right.transpose(0, 2, 1)
             grams = np.ascontiguousarray(products.transpose(1, 2, 0))
         else:
-            grams = np.einsum("iwc,jwc->ijc", columns * batch.copies, columns)
+            grams = np.einsum("iwc,jwc->ijc", copied, columns)
         size = np.trace(self.total if self.complement else grams)
         if self.complement:
             grams = self.total[:, :, None] - grams
@@ -93,9 +97,10 @@ class Meter:
     def _factor_rows(self, batch: Batch, part: Integers) -> Floats:
         members, copies = batch.members[:, part], batch.copies[:, part]
         if self.complement:
-            columns = self.columns[:, :, None] * np.sqrt(self.counts(members, copies))
+            columns = self.columns[..., None] * np.sqrt(self.counts(members, copies))
         else:
-            columns = self.columns.take(members, axis=1) * np.sqrt(copies)
+            columns = self.columns.take(members, axis=2) * np.sqrt(copies)
+        columns = columns.reshape(self.dimension, -1, len(part))
         self.work -= len(part) * subset_cost(*columns.shape[:2])
         return spectra.gram_schmidt(columns)
 
@@ -112,6 +117,17 @@ class Enumeration:
     worst_mse: float = 0.0
     regular_weight: float = 0.0
     singular_weight: float = 0.0
+
+    @classmethod
+    def empty(cls, active: int, dimension: int) -> "Enumeration":
+        return cls(np.arange(active), np.zeros(dimension), np.zeros(dimension))
+
+    def add(self, measured: Measured, weights: Floats, meter: Meter) -> int | None:
+        """Count a batch in, and give the position of a new worst subset if it has one."""
+        self.component_sums += measured.components @ weights
+        self.singular_weight += float(weights[measured.singular].sum())
+        self.regular_weight += float(weights[~measured.singular].sum())
+        return _note_extremes(self, measured, meter)
 
 
 def _note_extremes(enumeration: Enumeration, measured: Measured, meter: Meter) -> int | None:
@@ -169,25 +185,22 @@ def enumerate_subsets(
         The totals and extremes, or None if they would take more than `work`.
     """
     groups = group_repeats(vectors) if groups is None else groups
-    sensors, dimension = vectors.shape
+    sensors, dimension = len(vectors), vectors.shape[-1]
     chosen = min(active, sensors - active)
-    cost = subset_cost(dimension, min(chosen, len(groups.sizes)))
+    cost = subset_cost(dimension, min(chosen, len(groups.sizes)) * axes_of(vectors))
     most = max(1, work / max(cost, 200))
     if count_multisets(groups.sizes, chosen, most) > most:
         return None
     # The allowance is larger than the plan because nearly singular subsets are factored twice.
     meter = Meter(vectors[groups.order[groups.starts]], groups.sizes, active, 3 * work)
-    enumeration = Enumeration(np.arange(active), np.zeros(dimension), np.zeros(dimension))
+    enumeration = Enumeration.empty(active, dimension)
     for batch in multisets(groups.sizes, chosen, max(64, min(8192, 4_000_000 // cost))):
         if meter.work < 0:
             return None
         measured = meter.measure(batch)
         if len(measured.singular) < len(batch.weights):
             return None
-        enumeration.component_sums += measured.components @ batch.weights
-        enumeration.singular_weight += float(batch.weights[measured.singular].sum())
-        enumeration.regular_weight += float(batch.weights[~measured.singular].sum())
-        worst = _note_extremes(enumeration, measured, meter)
+        worst = enumeration.add(measured, batch.weights, meter)
         if worst is not None:
             counts = meter.counts(batch.members[:, [worst]], batch.copies[:, [worst]])
             enumeration.worst = _sensors_of(groups, counts[:, 0])

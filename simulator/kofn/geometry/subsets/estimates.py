@@ -8,7 +8,14 @@ import numpy as np
 from kofn.base.arrays import Floats
 from kofn.geometry.accuracy import Accuracy, KnownValue, between, exact
 from kofn.geometry.linalg.spectra import SINGULAR_RATIO, Spectrum, spectrum
-from kofn.geometry.linalg.vectors import Integers, smallest, trace_range
+from kofn.geometry.linalg.vectors import (
+    Integers,
+    by_sensor,
+    rows_of,
+    seen_along,
+    smallest,
+    trace_range,
+)
 from kofn.geometry.subsets.branching import branch_and_bound
 from kofn.geometry.subsets.enumeration import FULL_WORK
 from kofn.geometry.subsets.moments import mean_bracket, mse_ceiling, singular_value_range
@@ -41,22 +48,22 @@ def climb(vectors: Floats, indices: Integers, objective: str, steps: int) -> tup
     """Raise a subset's `mse` or `condition` by taking the K sensors that its gradient favours."""
     best = (0.0, indices)
     for _ in range(steps):
-        found = spectrum(vectors.take(indices, axis=0))
+        found = spectrum(rows_of(vectors, indices))
         value = found.mse if objective == "mse" else found.condition_number
         if value <= best[0]:
             break
         best = (value, indices)
         if math.isinf(value):
             break
-        seen = (vectors @ (found.axes.T / found.values)) ** 2
+        seen = (rows_of(vectors) @ (found.axes.T / found.values)) ** 2
         relief = seen @ found.values**-2.0 if objective == "mse" else seen[:, -1] - seen[:, 0]
-        indices = smallest(relief, len(indices))
+        indices = smallest(by_sensor(relief, vectors), len(indices))
     return best
 
 
 def _ceiling(vectors: Floats, active: int, weakest: Spectrum, work: float) -> float:
     limit = singular_value_range(vectors, active)[1]
-    if vectors.shape[1] == 1:
+    if vectors.shape[-1] == 1:
         return limit
     start = descend(vectors, active, weakest.axes[0], 2, sign=-1)
     result = branch_and_bound(vectors, active, start, limit, work, sign=-1, precision=1e-6)
@@ -65,8 +72,8 @@ def _ceiling(vectors: Floats, active: int, weakest: Spectrum, work: float) -> fl
 
 def estimate_extremes(vectors: Floats, active: int, worst: WorstSubset) -> Extremes:
     """The worst condition number and MSE found, with the limits that σmin and σmax allow."""
-    sensors, dimension = vectors.shape
-    weakest = spectrum(vectors.take(worst.indices, axis=0))
+    sensors, dimension = len(vectors), vectors.shape[-1]
+    weakest = spectrum(rows_of(vectors, worst.indices))
     if has_windows(vectors) or not worst.sigma_min:
         ceiling = float(weakest.values[0]) if worst.sigma_min else math.inf
         return Extremes(exact(weakest.condition_number), exact(weakest.mse), ceiling)
@@ -100,28 +107,31 @@ def _climb_component(vectors: Floats, indices: Integers, component: int, steps: 
     """Raise one component's MSE by taking the K sensors that do least for it."""
     best = 0.0
     for _ in range(steps):
-        found = spectrum(vectors.take(indices, axis=0))
+        found = spectrum(rows_of(vectors, indices))
         value = float(found.component_mse[component])
         if value <= best or math.isinf(value):
             return max(best, value)
         direction = (found.axes[:, component] / found.values**2) @ found.axes
-        best, indices = value, smallest(np.abs(vectors @ direction), len(indices))
+        best, indices = value, smallest(seen_along(vectors, direction), len(indices))
     return best
 
 
 def estimate_components(vectors: Floats, worst: WorstSubset, mse: float) -> tuple[Floats, Floats]:
     """Each component's worst MSE that was found (M,), and a ceiling, given one on the `mse`."""
-    active, dimension = len(worst.indices), vectors.shape[1]
-    found = spectrum(vectors.take(worst.indices, axis=0)).component_mse
+    active, dimension = len(worst.indices), vectors.shape[-1]
+    found = spectrum(rows_of(vectors, worst.indices)).component_mse
     if not worst.sigma_min or dimension == 1:
         return found, found
     if has_windows(vectors):
         for window in component_windows(vectors, active):
-            found = np.maximum(found, spectrum(vectors.take(window, axis=0)).component_mse)
+            found = np.maximum(found, spectrum(rows_of(vectors, window)).component_mse)
         return found, found
     steps = int(min(10, FULL_WORK / 10 / ((len(vectors) + active + 50) * dimension**3)))
     for component in range(dimension if steps else 0):
-        for start in (worst.indices, smallest(np.abs(vectors[:, component]), active)):
+        for start in (
+            worst.indices,
+            smallest(seen_along(vectors, np.eye(dimension)[component]), active),
+        ):
             value = _climb_component(vectors, start, component, steps)
             found[component] = max(found[component], value)
     ceiling = min(mse, worst.sigma_min_low**-2) if worst.sigma_min_low else math.inf
@@ -159,13 +169,13 @@ def _sampled_mean(sample: Sample, low: float, high: float) -> KnownValue:
 
 def estimate_means(vectors: Floats, active: int, floor: float, extremes: Extremes) -> Means:
     """The mean MSE and the singular fraction, given a floor under every σmin."""
-    dimension = vectors.shape[1]
+    dimension = vectors.shape[-1]
     none_singular = floor > SINGULAR_RATIO * extremes.ceiling
     greatest_trace = trace_range(vectors, active)[1]
     if greatest_trace == 0:
         return Means(exact(math.inf), np.full(dimension, np.inf), exact(1.0))
     low, high = dimension**2 / greatest_trace, extremes.worst_mse.accuracy.high
-    if none_singular:
+    if none_singular and vectors.ndim == 2:
         bracket = mean_bracket(vectors, active, floor, extremes.ceiling)
         low, high = max(low, bracket.low), min(high, bracket.high)
         if high - low <= _NARROW * low:

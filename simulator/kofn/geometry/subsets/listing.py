@@ -32,6 +32,7 @@ class Batch(NamedTuple):
 
 def group_repeats(vectors: Floats) -> Groups:
     """Gather exact repeats. A repeat that is missed costs time and changes no result."""
+    vectors = vectors.reshape(len(vectors), -1)
     key = np.zeros(len(vectors))
     for position, column in enumerate(vectors.T):
         key += column * math.sqrt(position + math.pi)

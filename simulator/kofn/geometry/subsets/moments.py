@@ -7,19 +7,25 @@ import numpy as np
 
 from kofn.base.arrays import Floats
 from kofn.geometry.linalg.spectra import spectrum
-from kofn.geometry.linalg.vectors import squared_lengths, trace_range
+from kofn.geometry.linalg.vectors import (
+    rows_of,
+    sensor_traces,
+    squared_lengths,
+    trace_range,
+)
 
 _LIFTING_WORK = 2e9
 
 
 def _fluctuation(vectors: Floats, active: int) -> float:
     """How far ηᵀGη can lie from its mean over subsets, by Cauchy–Schwarz on the (a·η)²."""
-    sensors, dimension = vectors.shape
+    sensors, dimension = len(vectors), vectors.shape[-1]
     if sensors * dimension**2 > 2e7 or (sensors + 10 * dimension**2) * dimension**4 > _LIFTING_WORK:
         return math.inf
     # (a·η)² = |a|²/M + ⟨traceless part of aaᵀ, traceless part of ηηᵀ⟩.
-    isotropic = squared_lengths(vectors) / dimension
-    lifted = (vectors[:, :, None] * vectors[:, None, :]).reshape(sensors, -1)
+    isotropic = sensor_traces(vectors) / dimension
+    parts = vectors.reshape(sensors, -1, dimension)
+    lifted = np.einsum("nai,naj->nij", parts, parts).reshape(sensors, -1)
     lifted[:, :: dimension + 1] -= isotropic[:, None]
     lifted -= lifted.mean(axis=0)
     largest = max(0.0, float(np.linalg.eigvalsh(lifted.T @ lifted)[-1]))
@@ -30,14 +36,14 @@ def _fluctuation(vectors: Floats, active: int) -> float:
 def singular_value_range(vectors: Floats, active: int) -> tuple[float, float]:
     """A floor under every subset's σmin and a ceiling over every subset's σmax."""
     sensors = len(vectors)
-    whole = spectrum(vectors)
+    whole = spectrum(rows_of(vectors))
     least, greatest = whole.sigma_min**2, float(whole.values[0]) ** 2
     swing, share = _fluctuation(vectors, active), active / sensors
     ceiling = min(greatest, trace_range(vectors, active)[1], share * greatest + swing)
     floor = share * least - swing
     if least:
         # Removing sensors shrinks G by at most the sum of their leverages.
-        leverages = np.sort(squared_lengths(vectors @ (whole.axes.T / whole.values)))
+        leverages = np.sort(sensor_traces(vectors @ (whole.axes.T / whole.values)))
         floor = max(floor, least * (1 - float(leverages[active:].sum()) - 1e-12))
     return math.sqrt(max(0.0, floor)), math.sqrt(ceiling)
 
@@ -64,7 +70,7 @@ class MeanBracket(NamedTuple):
 
 
 def mean_bracket(vectors: Floats, active: int, floor: float, ceiling: float) -> MeanBracket:
-    """For K < N, given `floor` > 0 and `ceiling` on the singular values of every subset.
+    """For K < N single rows, given `floor` > 0 and `ceiling` on every subset's singular values.
 
     With H the inverse of the mean G and Δ = G − H⁻¹, G⁻¹ = H − HΔH + HΔG⁻¹ΔH exactly. The middle
     term averages to zero, and the variance of a sample without replacement gives the last.

@@ -11,7 +11,14 @@ import numpy as np
 
 from kofn.base.arrays import Floats
 from kofn.geometry.linalg.spectra import spectrum
-from kofn.geometry.linalg.vectors import Integers, normalised, smallest, squared_lengths
+from kofn.geometry.linalg.vectors import (
+    Integers,
+    normalised,
+    rows_of,
+    seen_along,
+    smallest,
+    squared_lengths,
+)
 
 
 class Found(NamedTuple):
@@ -41,12 +48,12 @@ def descend(
     """Descend from a unit direction. With `sign` −1, climb to a large σmax instead."""
     best = Found(sign * math.inf, np.arange(active))
     for _ in range(steps):
-        seen = np.abs(vectors @ direction)
+        seen = seen_along(vectors, direction)
         if turn:
             unseen = np.sqrt(np.maximum(squared_lengths(vectors) - seen**2, 0))
             seen = seen * math.cos(turn) - unseen * math.sin(turn)
         indices = smallest(sign * seen, active)
-        rows = vectors.take(indices, axis=0)
+        rows = rows_of(vectors, indices)
         found = spectrum(_turned(rows, direction, turn) if turn else rows)
         value = found.sigma_min if sign > 0 else float(found.values[0])
         if sign * (best.value - value) <= 1e-14 * value:
@@ -57,7 +64,7 @@ def descend(
 
 def grams_of(vectors: Floats, subsets: Integers) -> Floats:
     """G for each row of indices."""
-    rows = vectors.take(subsets, axis=0)
+    rows = rows_of(vectors, subsets)
     grams: Floats = rows.swapaxes(-1, -2) @ rows
     return grams
 
@@ -67,7 +74,7 @@ def probe(
 ) -> tuple[Floats, Floats, Integers]:
     """Descend from many directions at once, roughly: each one's λmin, direction and subset."""
     for _ in range(steps):
-        subsets = smallest(np.abs(directions @ vectors.T), active)
+        subsets = smallest(seen_along(vectors, directions), active)
         values, axes = np.linalg.eigh(grams_of(vectors, subsets))
         directions = axes[:, :, 0]
     return values[:, 0], directions, subsets
@@ -75,7 +82,7 @@ def probe(
 
 def start_directions(vectors: Floats, count: int, random: np.random.Generator) -> Floats:
     """Random directions, half of them square to M − 1 sensors, where singular subsets hide."""
-    sensors, dimension = vectors.shape
+    sensors, dimension = len(vectors), vectors.shape[-1]
     directions = normalised(random.standard_normal((count, dimension)))
     picks = random.integers(sensors, size=(count // 2, dimension - 1))
     directions[: count // 2] = np.linalg.eigh(grams_of(vectors, picks))[1][:, :, 0]
@@ -84,11 +91,11 @@ def start_directions(vectors: Floats, count: int, random: np.random.Generator) -
 
 def scout(vectors: Floats, active: int, work: float) -> Found:
     """The worst K of vectors (N, M) that descent from many directions finds within `work`."""
-    sensors, dimension = vectors.shape
+    sensors, dimension = len(vectors), vectors.shape[-1]
     cost = 8 * sensors + (active + 50) * dimension**2
     count = int(np.clip(work / 20 / cost, 2, 16 * dimension**2))
     starts = start_directions(vectors, count, np.random.default_rng(0))
-    starts[-1] = np.linalg.eigh(vectors.T @ vectors)[1][:, 0]
+    starts[-1] = np.linalg.eigh(rows_of(vectors).T @ rows_of(vectors))[1][:, 0]
     values, directions, _ = probe(vectors, active, starts, 4)
     steps = int(np.clip(work / 4 / cost, 2, 50))
     return descend(vectors, active, directions[values.argmin()], steps)

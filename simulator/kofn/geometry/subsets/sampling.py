@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from kofn.base.arrays import Floats
-from kofn.geometry.linalg.vectors import Integers, smallest
+from kofn.geometry.linalg.vectors import Integers, axes_of, smallest
 from kofn.geometry.subsets.enumeration import Meter, subset_cost
 from kofn.geometry.subsets.listing import Batch
 from kofn.geometry.subsets.windows import circular_order
@@ -80,12 +80,12 @@ def _ratio_error(values: Floats, weights: Floats) -> float:
 
 def sample_subsets(vectors: Floats, active: int, work: float, seed: int = 0) -> Sample:
     """Sample the mean of diag G⁻¹ over regular subsets and the share of singular ones; K < N."""
-    sensors, dimension = vectors.shape
-    near = dimension == 2 and active <= _FEW_ACTIVE and sensors > 2 * active
+    sensors, dimension = len(vectors), vectors.shape[-1]
+    near = vectors.shape[1:] == (2,) and active <= _FEW_ACTIVE and sensors > 2 * active
     if near:
         vectors = vectors.take(circular_order(vectors), axis=0)
     meter = Meter(vectors, np.ones(sensors, dtype=np.intp), active, 0)
-    cost = subset_cost(dimension, meter.chosen) + 40 * meter.chosen
+    cost = subset_cost(dimension, meter.chosen * axes_of(vectors)) + 40 * meter.chosen
     wanted = int(np.clip(work / cost, _FEWEST_SAMPLES, _MOST_SAMPLES))
     meter.work = min(3 * wanted * cost, 20 * work)
     step = int(np.clip(4_000_000 // cost, 1, min(wanted, 8192)))

@@ -15,6 +15,8 @@ from kofn.geometry.linalg.vectors import (
     equal_lengths,
     normalised,
     rescaled,
+    rows_of,
+    seen_along,
     smallest,
     squared_lengths,
 )
@@ -40,12 +42,12 @@ class WorstSubset:
 
 def has_windows(vectors: Floats) -> bool:
     """Whether the worst subset by every measure is a window of neighbours."""
-    return vectors.shape[1] == 2 and equal_lengths(vectors)
+    return vectors.shape[1:] == (2,) and equal_lengths(vectors)
 
 
 def attained(vectors: Floats, indices: Integers, low: float = math.inf) -> WorstSubset:
     """The subset `indices` (K,) as a result: exact, unless only a lower `low` is certified."""
-    value = spectrum(vectors.take(indices, axis=0)).sigma_min
+    value = spectrum(rows_of(vectors, indices)).sigma_min
     return WorstSubset(np.sort(indices), value, min(low, value), low >= value)
 
 
@@ -65,11 +67,11 @@ def find_worst(vectors: Floats, active: int, share: float = 1.0) -> WorstSubset:
         active: K.
         share: The fraction of the usual work to spend before settling for an interval.
     """
-    sensors, dimension = vectors.shape
+    sensors, dimension = len(vectors), vectors.shape[-1]
     if active == sensors:
         return attained(vectors, np.arange(sensors))
     if dimension == 1:
-        return attained(vectors, smallest(np.abs(vectors[:, 0]), active))
+        return attained(vectors, smallest(seen_along(vectors, np.ones(1)), active))
     if has_windows(vectors):
         return attained(vectors, worst_window(vectors, active))
     groups = group_repeats(vectors)
@@ -83,12 +85,12 @@ def find_worst(vectors: Floats, active: int, share: float = 1.0) -> WorstSubset:
     # Designs are often listed along a curve, where the first K are neighbours.
     guesses = [np.arange(active), _most_repeated(groups, active, dimension)]
     floor = singular_value_range(vectors, active)[0]
-    if dimension == 2:
+    if vectors.shape[1:] == (2,):
         units = normalised(vectors)
         guesses.append(worst_window(units, active))
         shortest = math.sqrt(squared_lengths(vectors).min())
         floor = max(floor, shortest * spectrum(units[guesses[-1]]).sigma_min)
-    starts = [Found(spectrum(vectors[guess]).sigma_min, guess) for guess in guesses]
+    starts = [Found(spectrum(rows_of(vectors, guess)).sigma_min, guess) for guess in guesses]
     starts.append(scout(vectors, active, FULL_WORK * share))
     start = min(starts, key=lambda found: found.value)
     result = branch_and_bound(vectors, active, start, floor, BRANCH_WORK * share)
@@ -102,14 +104,15 @@ def find_worst(vectors: Floats, active: int, share: float = 1.0) -> WorstSubset:
     return attained(vectors, result.found.indices, result.limit)
 
 
-def worst_subset(vectors: ArrayLike, active: int) -> WorstSubset:
+def worst_subset(vectors: ArrayLike, active: int, parts: ArrayLike | None = None) -> WorstSubset:
     """The K-subset with the least σmin, or the worst found and a certified bound below it.
 
     Args:
-        vectors: Shape (N, M), with rows of any length.
-        active: K, from M to N.
+        vectors: Shape (rows, M), with rows of any length.
+        active: K.
+        parts: Each row's sensor. The result counts sensors in the order of these numbers.
     """
-    table, scale = rescaled(checked_vectors(vectors, active))
+    table, scale = rescaled(checked_vectors(vectors, active, parts))
     with one_thread(table):
         worst = find_worst(table, int(active))
     return WorstSubset(

@@ -9,7 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
-from matplotlib.collections import LineCollection
+from matplotlib.collections import LineCollection, PolyCollection
+from matplotlib.lines import Line2D
 from matplotlib.patches import Arc, Circle, Patch, Wedge
 
 from kofn import geometry
@@ -27,6 +28,7 @@ _RING_LABEL: style.Look = _LABEL | {"fontsize": 7, "color": "#777777"}
 _CONE: style.Look = {"facecolor": "#fdf3d0", "edgecolor": "#e0b63c", "linewidth": 0.8, "zorder": 0}
 _KEPT: style.Look = {"color": "#444444", "marker": "X"}
 _UNCHOSEN: style.Look = {"color": "#999999", "marker": "+"}
+_PART: style.Look = {"facecolors": "none", "linewidths": 0.8, "linestyles": ":", "zorder": 1}
 _MOST_IN_MATRIX = 200
 _MOST_LABELLED = 40
 _LEVEL = 1e-3  # degrees by which a level sensor may dip
@@ -36,10 +38,11 @@ class Picture(NamedTuple):
     """What is drawn of one design."""
 
     vectors: Floats
-    """Shape (N, M)."""
+    """Shape (rows, M)."""
     evaluation: geometry.Evaluation
     names: tuple[str, ...] | None
     kept: int
+    """How many of the first sensors were kept."""
     cone_deg: float | None
     unchosen: Floats | None
     title: str
@@ -49,9 +52,16 @@ class Picture(NamedTuple):
     """Whether σmin and its subset are shown. They say nothing of most other estimators."""
 
     @property
+    def owners(self) -> Ints:
+        """Each row's sensor."""
+        return np.array(self.evaluation.parts or range(len(self.vectors)))
+
+    @property
     def worst(self) -> Flags:
+        """The rows that work in the subset of least σmin."""
         subset = self.evaluation.worst_subset if self.has_sigma_min else ()
-        return np.isin(np.arange(len(self.vectors)), subset)
+        is_lost = np.isin(np.arange(len(self.vectors)), self.evaluation.lost_axes)
+        return np.isin(self.owners, subset) & ~is_lost
 
 
 def picture_of(series: Series) -> Picture:
@@ -95,7 +105,7 @@ def _stacks(points: Floats, apart: float) -> tuple[Ints, Ints]:
 
 def _marks(ax: Axes, points: Floats, others: Floats | None, picture: Picture) -> None:
     """The sensors at `points`, and the candidates that were not chosen at `others`."""
-    (x, y), kept, worst = points.T, picture.kept, picture.worst
+    (x, y), kept, worst = points.T, int((picture.owners < picture.kept).sum()), picture.worst
     size = 30 if len(points) <= 40 else 12 if len(points) <= 300 else 3
     look: style.Look = {"color": picture.colour, "marker": picture.marker}
     ax.scatter(x[kept:], y[kept:], s=size, linewidths=0, zorder=3, **look)
@@ -105,6 +115,9 @@ def _marks(ax: Axes, points: Floats, others: Floats | None, picture: Picture) ->
         "linewidths": 1.1 if size > 12 else 0.6,
     }
     ax.scatter(x[worst], y[worst], s=size * 4, zorder=4, **ring)
+    if picture.evaluation.parts and len(points) <= _MOST_LABELLED:
+        loops = [points[picture.owners == part] for part in range(picture.evaluation.sensors)]
+        ax.add_collection(PolyCollection(loops, edgecolors=picture.colour, **_PART))
     if kept:
         ax.scatter(x[:kept], y[:kept], s=1.5 * size, linewidths=0, zorder=3, **_KEPT)
     if others is not None:
@@ -120,12 +133,12 @@ def _label(ax: Axes, points: Floats, picture: Picture, taken: Sequence[Sequence[
     turns = np.radians(np.arange(0, 360, 45))
     sides = np.column_stack([np.cos(turns), np.sin(turns)])
     leans = sides.round()
-    for sensor, point in enumerate(points):
+    for row, (sensor, point) in enumerate(zip(picture.owners, points, strict=True)):
         text = style.literal(picture.names[sensor], 14) if picture.names else str(sensor)
         # Three points along the text stand for it. A letter is about 0.045 of the radius wide.
         along = (leans[:, :1] + np.array([-1, 0, 1])) * 0.0225 * len(text)
         spans = point + 0.1 * sides[:, None] + along[:, :, None] * np.array([1, 0])
-        gaps = np.linalg.norm(spans[:, :, None] - np.delete(obstacles, sensor, axis=0), axis=3)
+        gaps = np.linalg.norm(spans[:, :, None] - np.delete(obstacles, row, axis=0), axis=3)
         side = int((np.minimum(gaps.min(axis=(1, 2)), 0.16) + 0.01 * sides @ point).argmax())
         obstacles = np.vstack([obstacles, spans[side]])
         across, up = leans[side].astype(int)
@@ -163,7 +176,7 @@ def _plane(ax: Axes, picture: Picture) -> None:
     taken = _compass(ax, range(0, 360 if is_whole else 181, 45))
     points = units * radii[:, None]
     _marks(ax, points, None if picture.unchosen is None else _units(picture.unchosen), picture)
-    if picture.names or picture.unchosen is not None or picture.kept:
+    if picture.names or picture.unchosen is not None or picture.kept or picture.evaluation.parts:
         _label(ax, points, picture, taken)
     ax.set(xlim=(-1.48, 1.48), ylim=(-1.35 if is_whole else -0.12, 1.35))
 
@@ -213,7 +226,8 @@ def _matrix(ax: Axes, picture: Picture) -> None:
     marked = np.flatnonzero(worst[:_MOST_IN_MATRIX])
     ax.scatter(marked, marked, s=min(70, 900 / len(shown)), facecolors="none", edgecolors="white")
     cut = f" (first {len(shown)})" * (len(shown) < len(units))
-    ax.set(xlabel=f"sensor{cut}", ylabel="sensor")
+    row = "axis" if picture.evaluation.parts else "sensor"
+    ax.set(xlabel=f"{row}{cut}", ylabel=row)
     ax.locator_params(integer=True, nbins=5)
 
 
@@ -227,7 +241,8 @@ def draw(ax: Axes, picture: Picture) -> None:
     title = f"{style.literal(picture.title, 28)}\nN = {evaluation.sensors:,}"
     if picture.has_sigma_min:
         sign = "=" if evaluation.accuracy["sigma_min"].kind == "exact" else "≤"
-        title += f", K = {evaluation.active:,}, σmin {sign} {evaluation.sigma_min:.4g}"
+        loss = f" less {evaluation.lose_axes:,} of their axes" if evaluation.lose_axes else ""
+        title += f", K = {evaluation.active:,}{loss}, σmin {sign} {evaluation.sigma_min:.4g}"
     ax.set_title(title.lstrip(), fontsize=10)
 
 
@@ -242,6 +257,8 @@ def keys(pictures: Sequence[Picture]) -> list[tuple[Artist, str]]:
     ring = style.key("subset of least σmin", "o", fillstyle="none", color="black", markersize=10)
     entries = [ring] if any(each.has_sigma_min for each in pictures) else []
     drawn = [each for each in pictures if each.vectors.shape[1] in (2, 3)]
+    if any(each.evaluation.parts and len(each.vectors) <= _MOST_LABELLED for each in drawn):
+        entries.append((Line2D([], [], color="#555555", linestyle=":"), "axes of one part"))
     if any(each.kept for each in drawn):
         entries.append(style.key("kept", markeredgewidth=0, markersize=8, **_KEPT))
     if any(each.unchosen is not None for each in drawn):
