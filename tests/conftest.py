@@ -80,15 +80,24 @@ def _uniform(sensors):
     return np.column_stack([np.cos(angles), np.sin(angles)])
 
 
+def _reading(values):
+    """A reader that finds these values in any file."""
+    return lambda *arguments, **options: SimpleNamespace(values=values)
+
+
 def _build(*designs, recording=None, scheduler=None, sun=(), **keys):
     designs = [np.asarray(d, float) for d in designs] or [_uniform(keys.get("sensors", 12))]
     sensors, dimension = designs[0].shape
+    keys = keys | ({"schedule": scheduler} if scheduler else {})
     model = Model.model_validate(
         {"sensors": sensors, "dimension": dimension, "active": 3, "rounds": 1000, **keys}
     )
+    model = model.changed(
+        signal=model.signal.loaded(_reading(recording)),
+        energy=model.energy and model.energy.loaded(_reading(np.array(sun, float))),
+    )
     arrays = tuple(sensor_array(design, model) for design in designs)
-    setup = Setup(model, arrays, scheduler=scheduler, harvest_series=np.array(sun, float))
-    return setup if recording is None else dataclasses.replace(setup, recording=recording)
+    return Setup(model, arrays)
 
 
 @pytest.fixture(scope="session")
@@ -149,7 +158,7 @@ def assert_agree(assert_same):
         np.testing.assert_allclose(*bins, rtol=0, atol=1)
         np.testing.assert_allclose(a.samples, b.samples, rtol=1e-7, atol=1e-11)
         # An adversary's noise has either sign.
-        columns = slice(None if model.noise.independent else model.dimension)
+        columns = slice(None if model.noise.is_independent else model.dimension)
         values = a.trace_values[:, columns], b.trace_values[:, columns]
         np.testing.assert_allclose(*values, rtol=1e-7, atol=1e-11)
 

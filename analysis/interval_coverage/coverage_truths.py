@@ -14,7 +14,11 @@ Truth = Callable[[Record], float]
 
 def enumerated_mse(record: Record) -> float:
     """The true MSE where a uniformly random K wake and each reading is lost independently."""
-    vectors, active, loss = record.evaluated.vectors, record.model.active, record.model.link.loss
+    vectors, active, loss = (
+        record.evaluated.vectors,
+        record.model.active,
+        getattr(record.model.link, "loss", 0.0),
+    )
     total = estimates = 0.0
     for size in range(vectors.shape[1], active + 1):
         chance = math.comb(active, size) * (1 - loss) ** size * loss ** (active - size)

@@ -49,7 +49,7 @@ def figures(cell: Sequence[Record], column: str) -> tuple[float, float, float]:
         return record.outage_limits()
     if column == "longest_outage":
         return record.longest_outage()
-    if column in record.model.chosen_estimator.figures:
+    if column in record.model.estimator.figures:
         return record.figure(column)
     milestone = record.milestone(column)
     return milestone.mean, milestone.low, milestone.high

@@ -12,6 +12,7 @@ from kofn.base.errors import InputError, RunError
 if TYPE_CHECKING:
     from kofn import plots
     from kofn.api.designs import design, evaluate, tolerance
+    from kofn.api.network import Network
     from kofn.api.proofs import Proof, prove
     from kofn.api.studies import plan, run
     from kofn.geometry import Design, Evaluation
@@ -26,6 +27,7 @@ __all__ = [
     "EstimatorState",
     "Evaluation",
     "InputError",
+    "Network",
     "Plan",
     "Proof",
     "Results",
@@ -43,6 +45,7 @@ __all__ = [
 
 _HOMES = {
     "api.designs": ("design", "evaluate", "tolerance"),
+    "api.network": ("Network",),
     "api.proofs": ("Proof", "prove"),
     "api.studies": ("plan", "run"),
     "geometry": ("Design", "Evaluation"),

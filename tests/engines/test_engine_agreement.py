@@ -94,7 +94,7 @@ def worlds(draw):
     }
     corruption = draw(st.sampled_from([None, None, *CORRUPTIONS]))
     if estimator != "least_squares" or corruption or draw(st.booleans()):
-        noise = draw(st.sampled_from([name for name in NOISES if NOISES[name].independent]))
+        noise = draw(st.sampled_from([name for name in NOISES if NOISES[name].is_independent]))
         keys["noise"] = {"model": noise, "sigma": draw(amounts(0.1, 0.5, 0.02))}
         keys["estimator"] = {
             "model": estimator,

@@ -7,7 +7,7 @@ from scipy import stats
 
 from kofn.base.errors import InputError
 from kofn.engines.batch import least_squares
-from kofn.engines.batch.network import Network
+from kofn.engines.batch.fleet import Fleet
 from kofn.engines.batch.tally import Tally
 
 SPACE = np.random.default_rng(3).normal(size=(7, 3))
@@ -95,7 +95,7 @@ def test_a_wrong_estimator_breaks_the_bound(run, monkeypatch, fault, noise):
 def test_the_compiled_check_fails_a_wrong_estimate_too(build):
     """One round is scored, with an estimate just inside its bound and then just outside."""
     setup = build(noise={"sigma": 0.01})
-    tally = Tally(setup, Network(setup, 1), range(1))
+    tally = Tally(setup, Fleet(setup, 1), range(1))
     group = least_squares.new_group(3, 2, 1)
     group.readings[:], group.signal[:], group.spectrum[:] = 3, 1.0, 1.5
     group.sizes[least_squares.NOISE_SQUARE] = 0.01**2

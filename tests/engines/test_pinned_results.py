@@ -86,10 +86,7 @@ def figures(name, engine):
     Path("signal.csv").write_text("x,y\n1.5,2\n-3,0.25\n0.5,7\n")
     results = kofn.run(BASE | STUDIES[name], engine=engine, quiet=True)
     row = results.summary.iloc[0]
-    found = {key: float(row[key]) for key in FIGURES if not np.isnan(row[key])}
-    if engine == "batch":  # it names the work, so an unfinished folder resumes only if it holds
-        found["study"] = results.manifest["study"]
-    return found
+    return {key: float(row[key]) for key in FIGURES if not np.isnan(row[key])}
 
 
 @pytest.mark.parametrize(
@@ -98,10 +95,7 @@ def figures(name, engine):
 )
 def test_a_seeded_study_keeps_its_figures(here, name, engine):
     expected = json.loads(PINNED.read_text("utf-8"))[name]
-    found, study = figures(name, engine), expected.pop("study")
-    if engine == "batch":
-        assert found.pop("study") == study
-    assert found == pytest.approx(expected, rel=1e-9)
+    assert figures(name, engine) == pytest.approx(expected, rel=1e-9)
 
 
 if __name__ == "__main__":

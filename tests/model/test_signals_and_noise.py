@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from kofn.engines.draws import Draws
+from kofn.engines.batch.draws import Draws
 from kofn.model.streams import Streams
 
 
@@ -17,7 +17,7 @@ def drawn(build):
         draws, blocks = Draws(setup, rounds), []
         draws.start(Streams(setup.model.seed))
         for first, count in ((0, 3), (3, rounds - 3)):
-            draws.draw(np.arange(first, first + count))
+            draws.draw(np.arange(first, first + count), np.zeros((count, 3), int))
             blocks.append(np.hstack([draws.signal[:count], draws.noise[:count]]))
         return np.hsplit(np.vstack(blocks), [2])
 

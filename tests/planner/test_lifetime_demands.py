@@ -7,6 +7,7 @@ import pytest
 from scipy import stats
 
 import kofn
+from kofn.model.failures import WeibullLife
 from kofn.planner.binomial import BinomialLaw
 
 YEAR = 365.25 * 86400
@@ -30,7 +31,7 @@ def test_the_binomial_mean_is_that_of_the_order_statistic(shape, sensors, active
         / j ** (1 / shape)
         for j in range(active, sensors + 1)
     )
-    law = BinomialLaw(sensors, active, 10.0, shape)
+    law = BinomialLaw(sensors, active, WeibullLife(10.0, shape))
     assert law.mean() == pytest.approx(10 * math.gamma(1 + 1 / shape) * sum(terms), rel=1e-8, abs=0)
     assert law.share_reaching(law.quantile(0.1)) == pytest.approx(0.9)
 

@@ -6,11 +6,11 @@ from pathlib import Path
 from kofn.base import limits
 from kofn.config.designs import DesignChoice
 from kofn.config.keys import COMPOSITION, Config
-from kofn.config.layers import MODELS
 from kofn.config.schema import config_schema
 from kofn.model.energy import Energy
 from kofn.model.failures import ScriptedEvent
-from kofn.model.link import Delay, Link
+from kofn.model.link import Delay
+from kofn.model.model import REGISTRIES
 from kofn.settings.fields import Settings
 
 PAGE = Path(__file__).parents[2] / "docs" / "config.md"
@@ -55,7 +55,7 @@ def reference():
     schema = config_schema()
     lines = ["", "## Keys", "", *HEAD, *rows(Config, schema)]
     lines += [f"| `{key}` | | {meaning} |" for key, meaning in COMPOSITION.items()]
-    for section, models in MODELS.items():
+    for section, models in REGISTRIES.items():
         lines += [
             "",
             f"## {section}",
@@ -67,7 +67,6 @@ def reference():
             lines += [f"| `{name}` | | | {cls.__doc__} |", *(f"| {r}" for r in rows(cls, schema))]
     for name, cls in (
         ("failures.events", ScriptedEvent),
-        ("link", Link),
         ("link.delay", Delay),
         ("energy", Energy),
         ("designs", DesignChoice),

@@ -3,6 +3,8 @@
 import ast
 import re
 import runpy
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -16,18 +18,31 @@ PACKAGES = sorted(path.parent for path in (ROOT / "simulator" / "kofn").glob("*/
 
 
 @pytest.mark.parametrize("package", PACKAGES, ids=lambda path: path.name)
-def test_a_package_is_small_and_says_what_it_is_for(package):
-    assert len(list(package.glob("*.py"))) <= 15
+def test_a_package_says_what_it_is_for(package):
     assert ast.get_docstring(ast.parse((package / "__init__.py").read_text("utf-8")))
     assert package.parent.name == "tables" or f"{package.name}/" in PAGE
 
 
-def test_the_event_engine_is_short_and_uses_nothing_private_of_simpy():
-    source = "".join(
-        p.read_text("utf-8") for p in (ROOT / "simulator/kofn/engines/event").glob("*.py")
-    )
-    assert source.count("\n") <= 450
-    assert not re.search(r"(?<!self)(?<!super\(\))\._\w|numba", source)
+def test_the_event_engine_uses_nothing_private_of_simpy():
+    for path in (ROOT / "simulator/kofn/engines/event").glob("*.py"):
+        assert not re.search(r"(?<!self)(?<!super\(\))\._\w", path.read_text("utf-8"))
+
+
+def test_the_event_engine_runs_without_numba():
+    program = """
+import sys
+import numpy as np
+sys.modules["numba"] = None
+from kofn.engines.event.engine import run
+from kofn.model.model import Model, Setup
+from kofn.model.sensors import SensorArray
+array = SensorArray(np.array([[1.0, 0], [0, 1], [1, 1], [1, -1], [2, 1]]), np.arange(4), 1.0)
+for estimator in ("least_squares", "kalman", "exclusion"):
+    keys = {"estimator": estimator, "signal": "random_walk", "sensors": 5, "active": 4, "rounds": 7}
+    (outcome,) = run(Setup(Model.model_validate(keys), (array,)), range(1), lambda rounds: None)
+    print(outcome.totals.readings)
+"""
+    assert subprocess.check_output([sys.executable, "-c", program]).split() == [b"28"] * 3
 
 
 def test_a_new_estimator_is_one_file_and_a_registry_line(

@@ -1,4 +1,7 @@
-"""Sizes past which input is refused at once, rather than after exhausting time or memory."""
+"""The limit of an estimate, and sizes past which input is refused at once."""
+
+SINGULAR_RATIO = 1e-12
+"""A subset is singular if and only if σmin ≤ SINGULAR_RATIO · σmax."""
 
 SENSORS = 2_000_000
 DIMENSION = 64

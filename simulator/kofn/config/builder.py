@@ -8,19 +8,14 @@ from kofn.base import limits
 from kofn.base.errors import InputError
 from kofn.base.text import plural
 from kofn.config import checks, combinations, sweep
-from kofn.config.cells import Cell, Request, describe, digest
-from kofn.config.checks import Finding
+from kofn.config.cells import Cell, Request, describe
 from kofn.config.designs import Recipe, design_source, supplied_sizes
 from kofn.config.inputs import Inputs
 from kofn.config.keys import Config
 from kofn.config.layers import Layers, Tree
 from kofn.config.validation import Path, Validator, locate, sentence
-from kofn.files.series import SeriesFile
-from kofn.files.signals import SignalFile
-from kofn.model.estimators.custom import CustomEstimator
 from kofn.model.failures import in_rounds
-from kofn.model.harvest import FileHarvest
-from kofn.model.signals import FileSignal
+from kofn.model.part import Objection, Part
 from kofn.settings.yaml_tree import Location
 
 _SIZES = {"sensors", "active", "dimension", "designs", "signal", "estimator", "scenario"}
@@ -36,18 +31,12 @@ class Builder:
     def build(self, tree: Tree, point: Tree) -> Cell | None:
         self.tree = tree = dict(tree)
         labels = {key: sweep.label(node) for key, node in point.items()}
-        custom = None
-        if "schedule" in tree and hasattr(tree["schedule"].value, "choose"):
-            custom = tree.pop("schedule")
-        own = tree.get("estimator")
-        if own and hasattr(own.value, "estimate"):
-            tree["estimator"] = replace(own, value=CustomEstimator.of(own.value, sweep.label(own)))
         self.values = self.validator.read(tree)
         self.unread = tree.keys() - self.values.keys()
         self._count_rounds()
         self.supplied: dict[str, str] = {}
         self.stated_dimension = self.values.get("dimension")
-        signal, harvest = self._read_files(), self._read_harvest()
+        self._read_files()
         for key in ("sensors", "active"):
             awaits_file = key == "sensors" and "designs" in self.unread
             if key not in self.values and key not in self.unread and not awaits_file:
@@ -61,12 +50,14 @@ class Builder:
         if wrong_sizes and _SIZES & {key.partition(".")[0] for key in point}:
             self.skipped.append(describe(labels))
             return None
-        others = [*checks.findings(config), *combinations.findings(config, custom is not None)]
+        others = [*checks.objections(config), *combinations.objections(config)]
+        if wrong_sizes:  # they explain whatever rests on K
+            others = [objection for objection in others if "active" not in objection.against]
         found = [*wrong_sizes, *filter(self._stands, others)]
-        for finding in found:
-            text = self._sentence(finding.path, finding.message)
-            (self.problems if finding.is_error else self.notes).append(text)
-        if self.unread or any(finding.is_error for finding in found):
+        for objection in found:
+            text = self._sentence(objection.path, objection.message)
+            (self.problems if objection.is_error else self.notes).append(text)
+        if self.unread or any(objection.is_error for objection in found):
             return None
         designs, draws = {}, {}
         for position, entry in enumerate(config.designs):
@@ -87,20 +78,13 @@ class Builder:
         if refusal := combinations.weightless(config, [r.source for r in designs.values()]):
             self._refuse(refusal.path, refusal.message)
             return None
-        cell = Cell(
+        return Cell(
             config=config,
             designs=designs,
             point={key: sweep.column_value(config, key, node) for key, node in point.items()},
             labels=labels,
-            scheduler=custom.value if custom else None,
-            scheduler_name=sweep.label(custom) if custom else None,
             draws=draws,
         )
-        if signal:
-            cell = replace(cell, recording=signal.values, recording_key=digest(signal.sha256))
-        if harvest:
-            cell = replace(cell, harvest_series=harvest.values, harvest_key=harvest.sha256)
-        return cell
 
     def _count_rounds(self) -> None:
         """Turn a duration into the rounds that begin within it."""
@@ -116,22 +100,8 @@ class Builder:
             else:
                 self.values["rounds"] = max(1, math.ceil(in_rounds(duration, period)))
 
-    def _read_harvest(self) -> SeriesFile | None:
-        harvest = getattr(self.values.get("energy"), "harvest", None)
-        if not isinstance(harvest, FileHarvest):
-            return None
-        path = ("energy", "harvest", "file")
-        try:
-            series = self.inputs.harvest(harvest, locate(self.tree, path, self.root).folder)
-        except InputError as error:
-            self._unreadable(path, error)
-            return None
-        if doubt := harvest.unit_doubt(series.heading, series.values):
-            self.notes.append(self._sentence(path[:2], doubt))
-        return series
-
-    def _stands(self, finding: Finding) -> bool:
-        return self.unread.isdisjoint({finding.path[0], *finding.against})
+    def _stands(self, objection: Objection) -> bool:
+        return self.unread.isdisjoint({objection.path[0], *objection.against})
 
     def _sentence(self, path: Path, message: str) -> str:
         return sentence(locate(self.tree, path, self.root), path, message)
@@ -140,16 +110,19 @@ class Builder:
         self.problems.append(self._sentence(path, message))
         self.unread.add(str(path[0]))
 
-    def _read_files(self) -> SignalFile | None:
-        """Read the signal and the given designs, which supply or must agree with the sizes."""
-        recording, signal = None, self.values.get("signal")
-        if isinstance(signal, FileSignal):
-            path: Path = ("signal", "file")
-            try:
-                recording = self.inputs.signal(signal, locate(self.tree, path, self.root).folder)
-                self._supply("dimension", recording.values.shape[1], path, "the signal")
-            except InputError as error:
-                self._unreadable(path, error)
+    def _read_files(self) -> None:
+        """Read the parts' files and the given designs, which supply the sizes or must agree."""
+        for key, part in self.values.items():
+            if isinstance(part, Part):
+                path: Path = (key, *part.file_key)
+                try:
+                    reader = self.inputs.reader(locate(self.tree, path, self.root).folder)
+                    self.values[key] = part.loaded(reader)
+                except InputError as error:
+                    self._unreadable(path, error)
+        signal = self.values.get("signal")
+        if signal and "signal" not in self.unread and signal.components:
+            self._supply("dimension", signal.components, ("signal", "file"), "the signal")
         for position, entry in enumerate(self.values.get("designs", ())):
             path = ("designs", position, entry.sources()[0])
             folder = locate(self.tree, path, self.root).folder
@@ -162,7 +135,6 @@ class Builder:
                 self._supply(key, size, path, f"designs[{position}]")
         if self.unread & {"signal", "designs"} and "dimension" not in self.values:
             self.unread.add("dimension")
-        return recording
 
     def _unreadable(self, path: Path, error: InputError) -> None:
         self.problems.append(f"{locate(self.tree, path, self.root)}: {error}")

@@ -3,7 +3,8 @@
 import hashlib
 import json
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, reduce
+from operator import getitem
 from typing import Any
 
 import numpy as np
@@ -12,11 +13,8 @@ from kofn.base.arrays import Floats
 from kofn.config.designs import Given, Recipe
 from kofn.config.keys import Config
 from kofn.config.sweep import Value
-from kofn.model.estimators.custom import CustomEstimator
-from kofn.model.model import Model, Setup
-from kofn.model.schedules.custom import Scheduler
-from kofn.model.sensors import SensorArray
-from kofn.settings.fields import plain
+from kofn.model.model import Model
+from kofn.settings.fields import changes
 
 
 def digest(*items: Any) -> str:
@@ -58,12 +56,6 @@ class Cell:
     """The swept keys' values, as in the summary."""
     labels: dict[str, str] = field(default_factory=dict)
     """The same, as they were typed."""
-    recording: Floats = field(default_factory=lambda: np.zeros((0, 0)))
-    recording_key: str = ""
-    harvest_series: Floats = field(default_factory=lambda: np.zeros(0))
-    harvest_key: str = ""
-    scheduler: Scheduler | type[Scheduler] | None = None
-    scheduler_name: str | None = None
     draws: dict[str, str] = field(default_factory=dict)
     """For each design that is one of several draws, the label of its entry."""
 
@@ -71,24 +63,14 @@ class Cell:
     def model(self) -> Model:
         return Model.model_construct(**{key: getattr(self.config, key) for key in Model.names()})
 
-    @property
-    def runs_python(self) -> bool:
-        """Whether it has a user's scheduler or estimator."""
-        return self.scheduler is not None or isinstance(self.config.estimator, CustomEstimator)
-
-    def setup(self, arrays: tuple[SensorArray, ...]) -> Setup:
-        """What a replication needs, given the designs."""
-        return Setup(self.model, arrays, self.recording, self.scheduler, self.harvest_series)
-
     @cached_property
     def key(self) -> str:
         """Names all that a replication depends on. A file counts by its content."""
-        model = plain(self.model)
-        model["signal"].pop("file", None)
-        if self.harvest_key:
-            model["energy"]["harvest"]["file"] = self.harvest_key
-        designs = [request.key for request in self.designs.values()]
-        return digest(model, designs, self.recording_key, self.scheduler_name)
+        model = changes(self.model)
+        for key, part in self.model.parts():
+            if part.content:
+                reduce(getitem, part.file_key[:-1], model[key])["file"] = part.content.sha256
+        return digest(model, [request.key for request in self.designs.values()])
 
 
 def describe(labels: dict[str, str]) -> str:

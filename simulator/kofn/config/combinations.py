@@ -1,57 +1,68 @@
 """Models that do not work together, each refused with the reason."""
 
+import math
 from collections.abc import Iterator, Sequence
 
 from kofn.config.cells import Cell
-from kofn.config.checks import Finding
 from kofn.config.designs import Given, Recipe
 from kofn.config.keys import Config
 from kofn.model.model import Model
+from kofn.model.part import Objection
 
 _LONG = 10**6  # rounds
 
 
-def findings(config: Config, has_scheduler: bool) -> Iterator[Finding]:
-    """`has_scheduler` says that a user's own object chooses who wakes."""
-    estimator, name = config.chosen_estimator, config.chosen_estimator.title()
-    others = ("sensors", "active", "dimension", "signal", "noise")
-    for objection in estimator.objections(config):
-        yield Finding(("estimator",), f"({name}) {objection.message}", others, objection.is_error)
+def objections(config: Config) -> Iterator[Objection]:
+    """What follows from the facts of two parts or more."""
+    for objection in config.estimator.objections_to(config.signal, config.noise, config.sizes):
+        yield objection.under("estimator")
     is_plain = config.is_least_squares and not config.is_weighted
-    if not config.noise.independent and (config.corruption or not is_plain):
+    if config.noise.aims_at_subset and (config.corruption or not is_plain):
         message = (
-            "is adversarial, which is aimed at plain least squares on clean readings. Choose "
-            f"another noise model, or remove {'corruption' if is_plain else 'estimator'}."
+            f"is {config.noise.title()}, which is aimed at plain least squares on clean readings. "
+            f"Choose another noise model, or remove {'corruption' if is_plain else 'estimator'}."
         )
-        yield Finding(("noise",), message)
-    if config.max_rmse and (config.corruption or not config.is_least_squares):
-        cause = "corruption" if config.is_least_squares else f"the estimator {name}"
+        yield Objection(("noise",), message)
+    if config.max_rmse and (cause := config.hides_subset_errors()):
         message = f"needs the exact error of a subset, which {cause} does not allow. Remove it."
-        yield Finding(("max_rmse",), message)
-    if config.active < config.dimension and estimator.has_memory:
-        yield from _too_few_for_a_subset(config)
+        yield Objection(("max_rmse",), message)
+    if config.is_sampled and (cause := config.needs_every_round()):
+        yield Objection(("sample",), f"skips rounds, but {cause}. Remove one of them.", ("rounds",))
+    yield from _schedule_notes(config)
+
+
+def _schedule_notes(config: Config) -> Iterator[Objection]:
+    schedule, failures, name = config.schedule, config.failures, config.schedule.title()
     if _takes_the_worst(config) and config.noise.per_sensor is not None and not config.is_weighted:
-        key = "failures" if config.failures.sees_design else "schedule"
+        key, part = ("failures", failures) if failures.takes_worst else ("schedule", schedule)
         message = (
-            "(worst_case) takes the K sensors of least σmin, whatever their noise, unless the "
+            f"({part.title()}) takes the K sensors of least σmin, whatever their noise, unless the "
             "estimator is weighted. Other sensors may give a larger error: see worst_subset_mse."
         )
-        yield Finding((key,), message, ("noise", "estimator"), is_error=False)
-    plans_anew = config.schedule in ("geometry", "worst_case", "exhaustive")
-    has_restart = config.energy is not None and config.energy.restart is not None
-    if config.harvests and plans_anew and not has_restart and config.rounds > _LONG:
+        yield Objection((key,), message, ("noise", "estimator"), is_error=False)
+    is_default = schedule.is_uniform and not schedule.wakes_all
+    if failures.leaves_no_choice and not (is_default or schedule.is_always_asked):
+        message = f"has no effect, since failures: {failures.title()} leaves only K to wake."
+        yield Objection(("schedule",), message, ("failures",), is_error=False)
+    elif schedule.needs_batteries and config.energy is None:
+        message = f"({name}) has no batteries to go by, so the sensors just take turns. Add energy."
+        yield Objection(("schedule",), message, ("energy",), is_error=False)
+    may_flicker = config.energy and config.harvests and config.energy.restart is None
+    if (
+        may_flicker
+        and schedule.plans_ahead
+        and not schedule.sees_estimate
+        and config.rounds > _LONG
+    ):
         message = (
-            f"({config.schedule}) plans anew whenever a sensor switches off or on, which is very "
-            "slow if batteries stay near empty. Add energy.restart, such as 10%."
+            f"({name}) plans anew whenever a sensor switches off or on, which is very slow if "
+            "batteries stay near empty. Add energy.restart, such as 10%."
         )
-        yield Finding(("schedule",), message, ("energy", "rounds"), is_error=False)
-    if config.is_sampled and (cause := needs_every_round(config, has_scheduler)):
-        message = f"skips rounds, but {cause}. Remove one of them."
-        yield Finding(("sample",), message, ("rounds",))
+        yield Objection(("schedule",), message, ("energy", "rounds"), is_error=False)
 
 
 def _takes_the_worst(model: Model) -> bool:
-    return model.failures.sees_design or model.schedule == "worst_case"
+    return model.failures.takes_worst or model.schedule.takes_worst
 
 
 def unfair_sweep(cells: Sequence[Cell]) -> str | None:
@@ -73,55 +84,43 @@ def unfair_sweep(cells: Sequence[Cell]) -> str | None:
     )
 
 
-def needs_every_round(model: Model, has_scheduler: bool) -> str:
-    """Why the model cannot be run with `sample`, or "" if it can."""
-    estimator, corruption = model.chosen_estimator, model.corruption
-    if has_scheduler:
-        return "a Python scheduler must be asked in every round"
-    if estimator.has_memory:
-        return f"the estimator {estimator.title()} may carry what it knows from round to round"
-    if corruption and corruption.needs_every_round:
-        return f"corruption: {corruption.model} depends on a sensor's earlier readings"
-    return "trace records every round" if model.trace else ""
-
-
-def _too_few_for_a_subset(config: Config) -> Iterator[Finding]:
-    why = f"ranks subsets by σmin, which is 0 for all with active below {config.dimension}"
-    if config.schedule in ("geometry", "worst_case"):
-        message = f"({config.schedule}) {why}. Use round_robin, energy or random."
-        yield Finding(("schedule",), message, ("active", "dimension"))
-    if config.failures.sees_design:
-        message = f"({config.failures.model}) {why}. Use survivors."
-        yield Finding(("failures",), message, ("active", "dimension"))
-
-
 def _states_noise(source: Recipe | Given) -> bool:
     return source.has_sigma if isinstance(source, Recipe) else source.sigma is not None
 
 
-def own_noise(config: Config, position: int, source: Recipe | Given) -> Iterator[Finding]:
+def own_noise(config: Config, position: int, source: Recipe | Given) -> Iterator[Objection]:
     """Warnings where a design and the config assume different things of the sensors' noise."""
     is_made = isinstance(source, Recipe) and source.method == "optimal"
     warnings = []
     if _states_noise(source):
-        if not config.noise.independent:
-            warnings.append("has a sigma, which adversarial noise does not use.")
+        if not config.noise.is_independent:
+            warnings.append(f"has a sigma, which the noise {config.noise.title()} does not use.")
         elif config.noise.given("sigma"):
             warnings.append("has a sigma of its own, which replaces noise.sigma.")
-        if is_made and not config.chosen_estimator.uses_sigma:
+        is_plain = config.is_least_squares and not config.is_weighted
+        if is_plain and is_made:
             warnings.append("is made for weighted least squares. Add estimator: weighted.")
+        elif is_plain and isinstance(source, Given) and len(set(source.sigma or ())) > 1:
+            warnings.append(
+                "has sensors of unequal noise, and such a design is made for weighted least "
+                "squares. Add estimator: weighted, which errs less."
+            )
     elif is_made and config.is_weighted and config.noise.per_sensor is not None:
         cure = "To design for unequal ones, give it their list: {method: optimal, sigma: [...]}."
         warnings.append(f"is made for equal sensors. {cure}")
     for warning in warnings:
-        yield Finding(("designs", position), warning, is_error=False)
+        yield Objection(("designs", position), warning, is_error=False)
 
 
-def weightless(config: Config, sources: Sequence[Recipe | Given]) -> Finding | None:
-    """An error if the estimator would divide by a noise of 0."""
-    estimator, sigma = config.chosen_estimator, config.noise.per_sensor
+def weightless(config: Config, sources: Sequence[Recipe | Given]) -> Objection | None:
+    """An error if the estimator would divide by a noise of 0, or by one that is not known."""
+    estimator, sigma = config.estimator, config.noise.per_sensor
     has_zero = not config.noise.size if sigma is None else not sigma.all()
-    if estimator.uses_sigma and has_zero and not all(map(_states_noise, sources)):
+    if estimator.uses_sigma and math.isnan(config.noise.size):
+        message = f"needs an attribute sigma, since {estimator.title()} weighs readings by it."
+        return Objection(("noise",), f"({config.noise.title()}) {message} Add one.")
+    is_replaced = config.noise.is_independent and all(map(_states_noise, sources))
+    if estimator.uses_sigma and has_zero and not is_replaced:
         message = f"cannot be 0, since {estimator.title()} weighs readings by it. Give a small one."
-        return Finding(("noise", "sigma"), message)
+        return Objection(("noise", "sigma"), message)
     return None

@@ -1,19 +1,25 @@
 """The files that a config names, each read once."""
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, Protocol, TypeVar
 
 from kofn.base.decode import shown
 from kofn.base.errors import InputError
-from kofn.files.designs import DesignFile
-from kofn.files.series import SeriesFile, read_series
-from kofn.files.signals import SignalFile, read_signal
-from kofn.model.harvest import FileHarvest
-from kofn.model.signals import FileSignal
+from kofn.model.part import Reader
 
-File = TypeVar("File", DesignFile, SignalFile, SeriesFile)
+
+class _File(Protocol):
+    @property
+    def sha256(self) -> str: ...
+    @property
+    def description(self) -> str: ...
+    @property
+    def notes(self) -> Sequence[str]: ...
+
+
+File = TypeVar("File", bound=_File)
 
 
 class Inputs:
@@ -23,20 +29,9 @@ class Inputs:
         self.hashes, self.notes = hashes, notes
         self._read: dict[object, Any] = {}
 
-    def signal(self, signal: FileSignal, folder: Path) -> SignalFile:
-        return self.read(
-            read_signal,
-            folder,
-            signal.file,
-            columns=signal.columns,
-            magnitude=signal.magnitude,
-            direction_deg=signal.direction_deg,
-            missing=signal.missing,
-        )
-
-    def harvest(self, harvest: FileHarvest, folder: Path) -> SeriesFile:
-        options = {"column": harvest.column, "missing": harvest.missing}
-        return self.read(read_series, folder, harvest.file, **options)
+    def reader(self, folder: Path) -> Reader:
+        """What a part reads its file with, in a config that lies in `folder`."""
+        return lambda read, name, **options: self.read(read, folder, name, **options)
 
     def read(self, read: Callable[..., File], folder: Path, name: str, **options: object) -> File:
         """`read(path, **options)` for a file named in a config that lies in `folder`."""

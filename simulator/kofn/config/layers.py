@@ -10,27 +10,15 @@ from kofn.base import limits
 from kofn.base.decode import shown
 from kofn.base.errors import InputError
 from kofn.base.text import canonical, quote
-from kofn.model.corruption import CORRUPTIONS
-from kofn.model.estimators.registry import ESTIMATORS
-from kofn.model.failures import FAILURES
-from kofn.model.harvest import HARVESTS
-from kofn.model.noise import NOISES
-from kofn.model.signals import SIGNALS
-from kofn.settings.fields import Settings, model_class
+from kofn.model.model import REGISTRIES
+from kofn.model.own import is_object, name_of
+from kofn.settings.fields import model_class
 from kofn.settings.yaml_tree import Location, Node, from_python, parse_yaml, read_yaml
 
 Tree = dict[str, Node]
 Overrides = Mapping[str, object] | Sequence[str]
 
-MODELS: dict[str, Mapping[str, type[Settings]]] = {
-    "signal": SIGNALS,
-    "noise": NOISES,
-    "corruption": CORRUPTIONS,
-    "estimator": ESTIMATORS,
-    "failures": FAILURES,
-    "energy.harvest": HARVESTS,
-}
-_SHORTHANDS = {**dict.fromkeys(MODELS, "model"), "energy": "preset", "link.delay": "mean"}
+_SHORTHANDS = {**dict.fromkeys(REGISTRIES, "model"), "energy": "preset", "link.delay": "mean"}
 _NAMING = {"model", "file", "power"}  # keys that say which model a section is
 _REMOVABLE = ("energy", "energy.harvest", "corruption")  # `none` leaves these out
 # Two ways to say one thing: giving either displaces the other from the layer below.
@@ -185,9 +173,15 @@ class Layers:
 
     def _merged(self, base: Node, over: Node, path: str) -> Node:
         below, above = _section(base, path), _section(over, path)
-        if below is None or not above or path == "designs":
+        if is_object(base.value) and above and not above.keys() & _NAMING:
+            self.problems.append(
+                f"{over.location}: {path} is your object {quote(name_of(base.value))}, so "
+                f"{path}.{next(iter(above))} cannot be set. Set it on the object, or name a model."
+            )
+        are_names = not isinstance(base.value, dict) and not isinstance(over.value, dict)
+        if below is None or not above or path == "designs" or are_names:
             return over
-        if path in MODELS and above.keys() & _NAMING:
+        if path in REGISTRIES and above.keys() & _NAMING:
             below = self._for_model(below, above, path)
         return Node(self.cover(below, above, f"{path}."), over.location)
 
@@ -195,7 +189,7 @@ class Layers:
         """The keys below that the model named above also has."""
         try:
             old, new = (
-                model_class(MODELS[path], {key: node.value for key, node in section.items()})
+                model_class(REGISTRIES[path], {key: node.value for key, node in section.items()})
                 for section in (below, above)
             )
         except ValueError:  # validation will name the unknown model
@@ -226,6 +220,6 @@ def _section(node: Node, path: str) -> Tree | None:
         return node.value
     if path not in _SHORTHANDS or node.value is None or isinstance(node.value, list):
         return None
-    if (path in _REMOVABLE and is_none(node)) or hasattr(node.value, "estimate"):
+    if (path in _REMOVABLE and is_none(node)) or is_object(node.value):
         return None
     return {_SHORTHANDS[path]: node}

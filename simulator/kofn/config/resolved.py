@@ -2,6 +2,8 @@
 
 import io
 import os
+from functools import reduce
+from operator import getitem
 from pathlib import Path
 from typing import Any
 
@@ -52,14 +54,14 @@ def resolved_config(tree: Tree, cell: Cell, folder: Path) -> dict[str, Any]:
         config["designs"] = [plain(choice, given_only=True) for choice in cell.config.designs]
     if cell.config.precision is None:
         config.pop("max_replications", None)
-    if cell.scheduler_name and "schedule" in config:
-        config["schedule"] = cell.scheduler_name
+    if cell.config.schedule.is_own and "schedule" in config:
+        config["schedule"] = cell.config.schedule.title()
     if cell.config.duration or "rounds" in swept:
         config.pop("rounds", None)
-    if "file" in config.get("energy", {}).get("harvest", ()):
-        config["energy"]["harvest"]["file"] = typed["energy"]["harvest"]["file"]
-    if "file" in config.get("signal", ()):
-        config["signal"]["file"] = typed["signal"]["file"]
+    for key, part in cell.model.parts():
+        if part.content and key in config:
+            path = (key, *part.file_key)
+            reduce(getitem, path[:-1], config)["file"] = reduce(getitem, path, typed)
     return config | {key: typed[key] for key in (*sorted(swept), "sweep") if key in typed}
 
 

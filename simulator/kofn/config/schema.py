@@ -5,8 +5,7 @@ from typing import Any
 from kofn import geometry
 from kofn.config.designs import DesignChoice
 from kofn.config.keys import COMPOSITION, Config
-from kofn.config.layers import MODELS
-from kofn.model.link import Link
+from kofn.model.model import REGISTRIES
 from kofn.settings.fields import Settings
 
 _DRAFT = "https://json-schema.org/draft/2020-12/schema"
@@ -36,8 +35,8 @@ def _also(entry: dict[str, Any], *forms: dict[str, Any]) -> None:
 
 def config_schema() -> dict[str, Any]:
     # Older pydantic cannot write out a default whose class has not been built yet.
-    defaults: list[type[Settings]] = [Link, DesignChoice]
-    for cls in defaults + [cls for models in MODELS.values() for cls in models.values()]:
+    defaults: list[type[Settings]] = [DesignChoice]
+    for cls in defaults + [cls for models in REGISTRIES.values() for cls in models.values()]:
         cls.model_rebuild()
     schema = Config.model_json_schema()
     _loosen(schema)
@@ -50,13 +49,14 @@ def config_schema() -> dict[str, Any]:
     _also(keys["corruption"], _NONE)
     _also(keys["sample"], _NONE)
     _also(keys["trace"], {"type": "boolean"})
-    _also(sections["Link"]["properties"]["delay"], sections["Delay"]["properties"]["mean"])
+    _also(sections["Radio"]["properties"]["delay"], sections["Delay"]["properties"]["mean"])
     keys["scenario"] = {"type": ["string", "null"]}
     keys["sweep"] = {"anyOf": [{"type": "object"}, _NONE]}
     for key, description in COMPOSITION.items():
         keys[key]["description"] = description
+    sections_with_keys = [*(key for key in REGISTRIES if "." not in key), "energy", "sweep"]
     schema["patternProperties"] = {
         "^x[-_]": {},
-        r"^(signal|noise|corruption|estimator|failures|link|energy|sweep)\.": {},
+        rf"^({'|'.join(sections_with_keys)})\.": {},
     }
     return {"$schema": _DRAFT, "title": "kofn config", **schema}

@@ -16,10 +16,11 @@ from kofn.config.cells import Cell
 from kofn.config.combinations import unfair_sweep
 from kofn.config.layers import Layers, Overrides, Tree, nested
 from kofn.config.resolved import resolved_config, typed_config
-from kofn.settings.yaml_tree import Location, Node, from_python
+from kofn.settings.yaml_tree import Location, from_python
 
 Source = str | os.PathLike[str] | Mapping[str, Any]
 _MOST_PROBLEMS = 200
+_BUDGET = ("replications:", "precision:", "max_replications:")
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +36,27 @@ class Study:
     """With scenarios and overrides filled in, as it was typed."""
     arguments: str | None
     """The config's path and overrides, as a shell takes them."""
+
+    def was_run(self, manifest: Mapping[str, Any]) -> bool:
+        """Whether a folder's manifest is of this config and these data, replications apart."""
+
+        def content(text: object, inputs: object) -> object:
+            lines = [line for line in str(text).splitlines() if not line.startswith(_BUDGET)]
+            files = inputs.items() if isinstance(inputs, dict) else ()
+            return lines, [digest for name, digest in files if not name.endswith((".yaml", ".yml"))]
+
+        saved = content(manifest.get("config_text"), manifest.get("inputs"))
+        runs_code = any(cell.model.own_keys for cell in self.cells)
+        return not runs_code and saved == content(self.config_text, self.inputs)
+
+    def only_cell(self, user: str) -> Cell:
+        """The study's one cell. `user` names what cannot take a sweep, for the error."""
+        if len(self.cells) > 1:
+            raise InputError(
+                f"{user} takes one model, but the config sweeps {listed(self.cells[0].point, 4)}. "
+                "Remove the sweep, or give each of its keys one value."
+            )
+        return self.cells[0]
 
 
 def read_study(
@@ -63,15 +85,10 @@ def read_study(
     else:
         raise InputError("A config is the path of a YAML file, or a mapping of its keys.")
     stack = [own, *layers.overrides(overrides or ())]
-    if scheduler is not None:
-        if not hasattr(scheduler, "choose"):
-            raise InputError("A scheduler needs a method choose(self, state). Add it.")
-        stack.append({"schedule": Node(scheduler, Location("scheduler=", Path()))})
-    if estimator is not None:
-        if not (hasattr(estimator, "estimate") or isinstance(estimator, str | Mapping)):
-            raise InputError("An estimator needs a method estimate(self, state). Add it.")
-        node = from_python(estimator, Location("estimator=", Path()), layers.problems)
-        stack.append({"estimator": node})
+    keywords = {"schedule": ("scheduler=", scheduler), "estimator": ("estimator=", estimator)}
+    for key, (keyword, part) in keywords.items():
+        if part is not None:
+            stack.append({key: from_python(part, Location(keyword, Path()), layers.problems)})
 
     builder = Builder(layers, root)
     try:

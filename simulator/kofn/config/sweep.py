@@ -10,16 +10,13 @@ from kofn.base import limits
 from kofn.base.errors import InputError
 from kofn.config.keys import Config
 from kofn.config.layers import Tree, is_none
+from kofn.model.own import is_object, name_of
 from kofn.settings import quantities
+from kofn.settings.fields import Settings, plain
 from kofn.settings.yaml_tree import Node
 
 Value = int | float | str
 _RANGE = re.compile(r"\s*(-?\d{1,18})\s*\.\.\s*(-?\d{1,18})\s*", re.ASCII)
-
-
-def _is_object(node: Node) -> bool:
-    """Whether it holds a user's scheduler or estimator."""
-    return hasattr(node.value, "choose") or hasattr(node.value, "estimate")
 
 
 def _values(node: Node) -> list[Node]:
@@ -59,7 +56,7 @@ def read_axes(sweep: Node | None, problems: list[str]) -> dict[str, list[Node]]:
             )
         elif len({as_typed(label(value)) for value in values}) < len(values):
             cure = "Keep one of them."
-            if any(map(_is_object, values)):
+            if any(is_object(value.value) for value in values):
                 cure = "Objects go by their class, so give each an attribute 'name' of its own."
             problems.append(f"{node.location}: sweep.{key} lists a value twice. {cure}")
         else:
@@ -91,8 +88,8 @@ def label(node: Node) -> str:
         return "{" + ", ".join(f"{key}: {label(item)}" for key, item in value.items()) + "}"
     if isinstance(value, list):
         return "[" + ", ".join(map(label, value)) + "]"
-    if _is_object(node):
-        return str(getattr(value, "name", getattr(value, "__name__", type(value).__name__)))
+    if is_object(value):
+        return name_of(value)
     return "none" if value is None else str(value)
 
 
@@ -111,6 +108,6 @@ def column_value(config: Config, key: str, node: Node) -> Value:
     value: Any = config
     for name in key.split("."):
         value = getattr(value, name, None)
-    if isinstance(value, Value) and not hasattr(node.value, "choose"):
-        return value
-    return as_typed(label(node))
+    if isinstance(value, Settings):
+        value = plain(value)
+    return value if isinstance(value, Value) else as_typed(label(node))

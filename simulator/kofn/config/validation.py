@@ -8,8 +8,9 @@ from pydantic import TypeAdapter, ValidationError
 
 from kofn.base.text import quote, suggestion, visible
 from kofn.config.keys import COMPOSITION, Config
-from kofn.config.layers import MODELS, Tree
-from kofn.settings.fields import Settings
+from kofn.config.layers import Tree
+from kofn.model.energy import Energy
+from kofn.model.model import REGISTRIES
 from kofn.settings.yaml_tree import Location, Node
 
 Path = Sequence[str | int]
@@ -44,19 +45,12 @@ def sentence(location: Location, path: Path, message: str) -> str:
 def _unknown(key: str) -> str:
     if key in _SYMBOLS:
         return f"Did you mean '{_SYMBOLS[key]}'?"
-    for section in (*MODELS, "link", "energy"):
-        classes = MODELS.get(section) or {"": _section_class(section)}
+    for section, classes in (REGISTRIES | {"energy": {"": Energy}}).items():
         if key != "model" and any(key in cls.names() for cls in classes.values()):
             return (
                 f"Did you mean '{section}.{key}'? Indent it under '{section.rpartition('.')[2]}:'."
             )
     return suggestion(key, [*Config.names(), *COMPOSITION])
-
-
-def _section_class(key: str) -> type[Settings]:
-    annotation: Any = Config.model_fields[key].annotation
-    found: type[Settings] = getattr(annotation, "__args__", (annotation,))[0]
-    return found
 
 
 class Validator:

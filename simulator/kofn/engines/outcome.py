@@ -39,6 +39,8 @@ TIMELINE_BINS = 256
 BIN_SHIFT = 46
 FIRST_BIN = (1023 - 64) * 64
 BINS = 192 * 64
+TIE = 1 - 1e-9
+"""Of subsets whose σmin are within this ratio, the first that is met stays the worst seen."""
 SAMPLES = 256
 """Replication r gives its first SAMPLES // (r + 1) estimates as samples of bound and error."""
 
@@ -47,6 +49,14 @@ def error_scale(model: Model, array: SensorArray) -> float:
     """A power of two near the error that the noise causes, or else rounding: a histogram's unit."""
     length = float(np.abs(array.vectors).max()) or 1.0
     return 2.0 ** max(math.frexp(model.noise.size / length or 2.0**-52)[1], -480)
+
+
+def histogram_bin(square: float) -> int:
+    """The bin of a squared error, given in units of `error_scale`."""
+    if not 0 < square < math.inf:
+        return BINS - 1 if square else 0
+    fraction, exponent = math.frexp(square)  # the fraction is from 1/2 to 1
+    return min(max((exponent + 62) * 64 + int(128 * fraction), 0), BINS - 1)
 
 
 def worst_threshold(array: SensorArray) -> float:
@@ -96,9 +106,8 @@ class Totals:
     """For each traced round: the signal (M), the estimate (M), the readings (N), and the alarm."""
 
     def then(self, later: "Totals") -> "Totals":
-        worst = later if later.sigma_min_seen < self.sigma_min_seen else self
-        if math.isnan(self.sigma_min_seen):
-            worst = later
+        is_worse = later.sigma_min_seen < TIE * self.sigma_min_seen
+        worst = later if is_worse or math.isnan(self.sigma_min_seen) else self
         bins, where = np.unique(
             np.append(self.histogram_bins, later.histogram_bins), return_inverse=True
         )
@@ -113,7 +122,7 @@ class Totals:
             max_error=float(np.fmax(self.max_error, later.max_error)),
             max_gain=float(np.fmax(self.max_gain, later.max_gain)),
             max_bound_ratio=float(np.fmax(self.max_bound_ratio, later.max_bound_ratio)),
-            sigma_min_seen=worst.sigma_min_seen,
+            sigma_min_seen=float(np.fmin(self.sigma_min_seen, later.sigma_min_seen)),
             worst_trace_seen=float(np.fmax(self.worst_trace_seen, later.worst_trace_seen)),
             worst_subset_seen=worst.worst_subset_seen,
             useful_life_searched=self.useful_life_searched or later.useful_life_searched,

@@ -8,14 +8,13 @@ import math
 import numpy as np
 
 from kofn.base.text import plural
-from kofn.config.cells import Cell, Request
-from kofn.config.combinations import needs_every_round
+from kofn.config.cells import Request
 from kofn.config.designs import Recipe
 from kofn.geometry.theory.catalogue import find_entry
 from kofn.geometry.theory.theorems import find_theorem
 from kofn.model.energy import CAPACITY, COST, LEAK
-from kofn.model.harvest import ConstantHarvest
 from kofn.model.model import Model
+from kofn.model.schedules.base import MOST_CHARGE, NEXT_SUBSET
 from kofn.settings.quantities import time_unit
 
 TASK_SECONDS = 0.25
@@ -30,31 +29,24 @@ def expected_rounds(model: Model) -> float:
     rounds, failures = float(model.rounds), model.failures
     if model.energy and not model.harvests:
         table = model.energy.table(model.sensors, model.period)
-        share = 1.0 if model.schedule == "all" else model.active / model.sensors
+        share = 1.0 if model.schedule.wakes_all else model.active / model.sensors
         drain = (table[:, COST] * share + table[:, LEAK]).mean()
         rounds = min(rounds, table[:, CAPACITY].mean() / drain) if drain else rounds
-    if not getattr(failures, "mean_repair", None):
-        span = getattr(failures, "mean_life", math.inf) * (
-            1 + math.log(model.sensors / model.active)
-        )
-        strikes = model.sensors / (getattr(failures, "size", None) or model.active)
-        span = min(span, getattr(failures, "mean_interval", math.inf) * strikes)
-        rounds = min(rounds, span / model.period)
-    return max(1.0, rounds)
+    return max(1.0, min(rounds, failures.typical_end(model.sizes) / model.period))
 
 
-def replication_seconds(model: Model, designs: int, engine: str, python: bool = False) -> float:
-    """For one replication of all the designs. `python` says that each round runs user code."""
+def replication_seconds(model: Model, designs: int, engine: str) -> float:
+    """For one replication of all the designs."""
     slots, rounds = model.slots, expected_rounds(model)
-    mortal = model.energy is not None or model.failures.model not in ("none", "survivors")
+    mortal = model.is_mortal
     start = 1e-4 + model.sensors * (4e-5 if mortal else 1e-8)
     measuring = (2e-8 + designs * 1e-8 * model.dimension**2) * slots / 3
     measuring *= 1 if model.is_least_squares else 3
     waking = 2e-8 * slots / 3
-    waking += 1e-9 * model.sensors * ((model.schedule == "energy") + 2 * model.harvests)
+    waking += 1e-9 * model.sensors * ((model.schedule.rule == MOST_CHARGE) + 2 * model.harvests)
     if engine == "event":
         start, measuring = (start + 1e-5 * model.sensors) * designs, (6e-5 + 2e-5 * slots) * designs
-    elif python:
+    elif model.own_keys:
         measuring += 1.5e-5 * designs
     start += 4e-5 * model.failures.events_per_second(model.sensors) * model.period * rounds
     if not (model.sample and model.is_sampled):
@@ -65,26 +57,25 @@ def replication_seconds(model: Model, designs: int, engine: str, python: bool = 
 
 def _share_stepped(model: Model) -> float:
     """Roughly how much of the rounds `sample` cannot jump over."""
-    if model.schedule == "exhaustive" and model.sample:
+    if model.schedule.rule == NEXT_SUBSET and model.sample:
         subsets = math.comb(model.sensors, min(model.active, model.sensors - model.active, 30))
         if subsets * model.sample > model.rounds:
             return 1.0
     if model.energy is None:
         return 0.0
     table, harvest = model.energy.table(model.sensors, model.period), model.energy.harvest
-    if model.schedule == "energy" and np.ptp(table[:, [COST, LEAK]], axis=0).any():
+    if model.schedule.rule == MOST_CHARGE and np.ptp(table[:, [COST, LEAK]], axis=0).any():
         return 1.0
-    if isinstance(harvest, ConstantHarvest) and not model.energy.restart:
+    if harvest and harvest.is_constant and not model.energy.restart:
         drain = table[:, COST] * model.slots / model.sensors + table[:, LEAK]
         if (harvest.gain() * model.period < drain).any():  # sensors keep switching off and on
             return 1.0
     return 0.02 if harvest else 0.0
 
 
-def gains_from_sample(cell: Cell, engine: str) -> bool:
-    """Whether the cell is long for want of `sample`, and could have it."""
-    model = cell.model
-    if engine == "event" or model.sample or needs_every_round(model, cell.scheduler is not None):
+def gains_from_sample(model: Model, engine: str) -> bool:
+    """Whether a replication is long for want of `sample`, and could have it."""
+    if engine == "event" or model.sample or model.needs_every_round():
         return False
     return expected_rounds(model) > _LONG_REPLICATION
 

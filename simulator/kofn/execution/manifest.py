@@ -5,8 +5,8 @@ from importlib import metadata
 from typing import Any
 
 from kofn.config.study import Study
-from kofn.execution.runner import MODEL_VERSION, CellRun, Runner
-from kofn.results.folder import FORMAT
+from kofn.execution.runner import CellRun, Runner
+from kofn.results.folder import FORMAT, MODEL_VERSION
 from kofn.results.manifest import FORMAT_VERSION
 from kofn.settings.fields import plain
 
@@ -26,7 +26,7 @@ def _cell(run: CellRun, runner: Runner) -> dict[str, Any]:
         "point": cell.point,
         "labels": cell.labels,
         "model": plain(cell.model),
-        "scheduler": cell.scheduler_name,
+        "scheduler": cell.model.schedule.title() if cell.model.schedule.is_own else None,
         "engine": run.engine,
         "replications": run.replications,
         "designs": {

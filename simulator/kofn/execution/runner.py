@@ -7,11 +7,11 @@ from functools import partial
 
 from kofn.base.errors import InputError, RunError
 from kofn.base.monitor import Monitor
-from kofn.base.text import plural, quote, suggestion
+from kofn.base.text import plural
 from kofn.config.cells import Cell, describe, digest
 from kofn.config.study import Study
 from kofn.engines.outcome import Outcome
-from kofn.engines.simulate import ENGINES
+from kofn.engines.simulate import choose_engine
 from kofn.execution import cost
 from kofn.execution.designs import make_design
 from kofn.execution.tasks import Task, replicate
@@ -21,26 +21,11 @@ from kofn.results import statistics
 from kofn.results.average import measured_mse
 from kofn.results.checkpoints import Checkpoint, Checkpoints
 from kofn.results.evaluated import EvaluatedDesign
+from kofn.results.folder import MODEL_VERSION
 from kofn.results.theory import theory_of
 
-MODEL_VERSION = 1
-"""Raised whenever a config's results change, so that old and new work are never mixed."""
 _FEWEST_FOR_PRECISION = 20
 """With fewer replications, `precision` would often stop on an interval that is narrow by luck."""
-
-
-def choose_engine(cell: Cell, asked: str) -> str:
-    """The engine for a cell, "batch" or "event". The user may also have `asked` for "auto"."""
-    if asked not in ("auto", *ENGINES):
-        raise InputError(
-            f"The engine {quote(asked)} is not known. {suggestion(asked, ['auto', *ENGINES])}"
-        )
-    if asked == "event" and cell.model.is_sampled:
-        raise InputError(
-            "sample skips rounds, but the event engine runs every one. Use engine auto or batch, "
-            "or remove sample."
-        )
-    return "batch" if asked == "auto" else asked
 
 
 def study_id(study: Study, engine: str) -> str:
@@ -49,8 +34,8 @@ def study_id(study: Study, engine: str) -> str:
     It leaves out the number of replications, so that more can be added. With a user's Python class
     it is random, since kofn cannot tell whether the code has changed.
     """
-    cells = [(c.key, list(c.designs), c.point, choose_engine(c, engine)) for c in study.cells]
-    unique = any(cell.runs_python for cell in study.cells) and secrets.token_hex()
+    cells = [(c.key, list(c.designs), c.point, choose_engine(c.model, engine)) for c in study.cells]
+    unique = any(cell.model.own_keys for cell in study.cells) and secrets.token_hex()
     return digest(MODEL_VERSION, cells, unique)
 
 
@@ -101,7 +86,7 @@ class Runner:
         monitor: Monitor,
     ) -> None:
         self.checkpoints, self.workers, self.monitor = checkpoints, workers, monitor
-        self.runs = [CellRun(cell, choose_engine(cell, engine)) for cell in study.cells]
+        self.runs = [CellRun(cell, choose_engine(cell.model, engine)) for cell in study.cells]
         self.designs: dict[str, EvaluatedDesign] = {}
         self.design_checkpoints: dict[str, str] = {}
         self.notes: list[str] = []
@@ -114,7 +99,7 @@ class Runner:
             if run.error is None:
                 cell = run.cell
                 evaluated = [self.designs[request.key] for request in cell.designs.values()]
-                run.setup = cell.setup(tuple(design.array(cell.model) for design in evaluated))
+                run.setup = Setup(cell.model, tuple(d.array(cell.model) for d in evaluated))
                 # A search may end elsewhere on another machine, so the vectors are in the key.
                 run.key = digest(position, cell.key, [design.vectors for design in evaluated])
                 self._extend(run, cell.config.replications)
@@ -139,7 +124,7 @@ class Runner:
         seconds = max(longest, (workers.total - workers.done) / workers.count)
         if not self.warned and (warning := cost.long_run_warning(seconds, workers.count)):
             self.warned = True
-            if any(cost.gains_from_sample(run.cell, run.engine) for run in self.runs):
+            if any(cost.gains_from_sample(run.cell.model, run.engine) for run in self.runs):
                 warning += (
                     " With sample: 5000, it would measure that many rounds and jump the rest."
                 )
@@ -175,7 +160,7 @@ class Runner:
     def _extend(self, run: CellRun, replications: int) -> None:
         """Bring a cell up to this many replications, with tasks for those not yet saved."""
         cell = run.cell
-        each = cost.replication_seconds(cell.model, len(cell.designs), run.engine, cell.runs_python)
+        each = cost.replication_seconds(cell.model, len(cell.designs), run.engine)
         size = cost.replications_per_task(each, replications)
         usable = sorted(
             checkpoint
@@ -229,9 +214,8 @@ class Runner:
         outcomes = self.checkpoints.read_outcomes(
             [checkpoint.name for checkpoint in run.checkpoints]
         )
-        is_custom = run.cell.scheduler_name is not None
         estimates = (
-            measured_mse(theory_of(run.cell.model, self.designs[request.key], is_custom), outcome)
+            measured_mse(theory_of(run.cell.model, self.designs[request.key]), outcome)
             for request, outcome in zip(run.cell.designs.values(), outcomes, strict=True)
         )
         spread = statistics.spread(estimates)

@@ -59,7 +59,8 @@ def executed(
         folder = kept or Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="kofn-")))
         try:
             with contextlib.closing(Workers(options.workers, options.cluster, monitor)) as workers:
-                stack.enter_context(claim(folder, identity, options.overwrite, study.inputs))
+                if note := stack.enter_context(claim(folder, study, identity, options.overwrite)):
+                    monitor.note(note)
                 runner = Runner(
                     study, options.engine, Checkpoints(folder / "work"), workers, monitor
                 )

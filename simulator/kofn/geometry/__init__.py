@@ -4,6 +4,7 @@ Start with `designs.design` and `evaluation.evaluate`. `free` points equal senso
 anywhere, and `mounting` those that hardware limits.
 """
 
+from kofn.base.limits import SINGULAR_RATIO
 from kofn.geometry.accuracy import Accuracy
 from kofn.geometry.checks import check_sizes, checked_table
 from kofn.geometry.designs import (
@@ -16,7 +17,6 @@ from kofn.geometry.designs import (
 )
 from kofn.geometry.evaluation import Evaluation, evaluate
 from kofn.geometry.layout import Layout, angles_of, judge
-from kofn.geometry.linalg.spectra import SINGULAR_RATIO
 from kofn.geometry.linalg.vectors import by_part, from_angles
 from kofn.geometry.margins import (
     Neighbour,

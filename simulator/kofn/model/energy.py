@@ -1,18 +1,20 @@
 """Batteries: what they hold, what a reading costs, and when a sensor can no longer pay."""
 
 import math
+from collections.abc import Iterator
 from functools import cache
-from typing import Annotated, Any, ClassVar, NamedTuple
+from typing import Annotated, Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
-from kofn.base.arrays import Floats, Ints
+from kofn.base.arrays import Floats
 from kofn.base.text import quote
 from kofn.model.harvest import HARVESTS, Harvest
+from kofn.model.part import Objection, Part, Reader, Sizes
 from kofn.model.presets import PRESETS
 from kofn.settings import quantities
-from kofn.settings.fields import Probability, Problems, Settings, choice, one_of, ranged, several
-from kofn.settings.quantities import Amount
+from kofn.settings.fields import Probability, Problems, choice, one_of, ranged, several
+from kofn.settings.quantities import Amount, duration
 
 CAPACITY, COST, LEAK = range(3)  # columns of a battery table: J, J a reading, J a round
 _KINDS = {
@@ -24,8 +26,8 @@ _KINDS = {
     "voltage": ("voltage",),
 }
 PER_SENSOR = tuple(key for key in _KINDS if key != "voltage")
-# Without it, the binary 0.1 would make the tenth reading from 1 J cost a trace too much.
-_ROUNDING = 1e-14
+SPARE = 1 + 1e-14
+"""Multiplies each CAPACITY. Without it, the tenth reading of 0.1 J would cost a trace over 1 J."""
 # The same for a harvested charge, which is a running sum and so gathers more rounding.
 _DRIFT = 1e-9
 
@@ -65,7 +67,7 @@ def _preset(name: str) -> dict[str, Amount]:
     return {key: quantities.amount(value, *_KINDS[key]) for key, value in PRESETS[name].items()}
 
 
-class Energy(Settings):
+class Energy(Part):
     """Batteries. Each amount is one value for all sensors, or a list with one for each."""
 
     shorthand: ClassVar[str] = "preset"
@@ -87,6 +89,38 @@ class Energy(Settings):
     """Power that recharges the batteries. They start full, and never hold more."""
     restart: Probability | None = None
     """A sensor that ran empty stays off until its battery is back to this share, such as 10%."""
+
+    per_sensor_keys = PER_SENSOR
+    file_key = ("harvest", "file")
+
+    @property
+    def can_skip_rounds(self) -> bool:
+        return True
+
+    def loaded(self, read: Reader) -> Self:
+        return self.model_copy(update={"harvest": self.harvest and self.harvest.loaded(read)})
+
+    @property
+    def content(self) -> Any:
+        return self.harvest.content if self.harvest else None
+
+    def objections(self, sizes: Sizes) -> Iterator[Objection]:
+        yield from super().objections(sizes)
+        if self.harvest:
+            yield from (found.under("harvest") for found in self.harvest.objections(sizes))
+            if not self.values("battery").all():
+                yield Objection(("battery",), "is 0, so it can store no harvest. Give more.")
+        if (awake := self.values("awake_time").max()) > sizes.period * (1 + 1e-12):
+            message = (
+                f"({duration(awake)}) is longer than the period ({duration(sizes.period)}). "
+                "Shorten it, or lengthen the period."
+            )
+            yield Objection(("awake_time",), message, ("period",))
+
+    def treats_sensors_alike(self, sizes: Sizes) -> bool:
+        """Whether all have the same charge, and the same drains and harvest."""
+        table = self.table(sizes.sensors, sizes.period)
+        return not ((table != table[0]).any() or (self.harvest and np.ptp(self.harvest.gain())))
 
     def amounts(self) -> dict[str, tuple[Amount, ...]]:
         """What was given, over what the preset gives."""
@@ -137,18 +171,18 @@ class Energy(Settings):
         """Of shape (sensors, 3): the CAPACITY in J, the COST of a reading, and a round's LEAK."""
         table = np.empty((sensors, 3))
         sleep = self.values("sleep_power")
-        table[:, CAPACITY] = self.values("battery") * (1 + _ROUNDING)
+        table[:, CAPACITY] = self.values("battery") * SPARE
         table[:, COST] = self.values("per_reading")
         table[:, COST] += (self.values("awake_power") - sleep) * self.values("awake_time")
         table[:, LEAK] = sleep * period
         return table
 
-    def supply(self, sensors: int, period: float, series: Floats) -> Supply | None:
-        """The harvest as the engines use it. `series` is the column of its file, if it has one."""
+    def supply(self, sensors: int, period: float) -> Supply | None:
+        """The harvest as the engines use it."""
         if self.harvest is None:
             return None
         table = self.table(sensors, period)
-        profile, step = self.harvest.profile(series)
+        profile, step = self.harvest.profile()
         restart = np.maximum(table[:, COST], (self.restart or 0.0) * table[:, CAPACITY])
         return Supply(
             profile=np.array(profile, float),
@@ -163,15 +197,3 @@ class Energy(Settings):
 
 def _is_electric(amount: Amount) -> bool:
     return amount.kind in ("charge", "current")
-
-
-def charges(batteries: Floats, used: Ints, now: int) -> Floats:
-    """Joules left at round `now` without harvest. They come from counts, so no rounding builds up.
-
-    Args:
-        batteries: The table of `Energy.table`, of shape (N, 3).
-        used: Readings taken by each sensor, of shape (N,).
-        now: The round's number.
-    """
-    capacity = batteries[:, CAPACITY] / (1 + _ROUNDING)
-    return np.maximum(0.0, capacity - used * batteries[:, COST] - now * batteries[:, LEAK])

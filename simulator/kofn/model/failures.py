@@ -4,13 +4,14 @@ No failure looks at a battery or a schedule, so every design and schedule meets 
 """
 
 import math
-from collections.abc import Callable, Generator
-from typing import Annotated, Any, ClassVar, Literal
+from collections.abc import Generator, Iterator
+from typing import Annotated, Any, ClassVar, Literal, NamedTuple
 
 import numpy as np
 import simpy
 
-from kofn.base.arrays import Ints
+from kofn.base.arrays import Floats, Ints
+from kofn.model.part import Objection, Part, Sizes, no_ranking
 from kofn.model.streams import Streams
 from kofn.settings import quantities
 from kofn.settings.fields import (
@@ -25,6 +26,7 @@ from kofn.settings.fields import (
 )
 
 WORKING, BROKEN, LOST = range(3)  # a broken sensor has a repair coming
+_EVENTS_PER_ROUND = 1000
 Process = Generator[simpy.Event, Any, None]
 
 
@@ -40,8 +42,6 @@ class Health:
         self.worst_subset = worst_subset
         self.state = np.zeros(sensors, np.int8)
         self.env = simpy.Environment()
-        self.listener: Callable[[int, int], None] | None = None
-        """Told of each sensor whose state is set, and of that state."""
         self.reset()
 
     def reset(self) -> None:
@@ -53,9 +53,6 @@ class Health:
     def set(self, sensors: int | Ints, state: int) -> None:
         self.state[sensors] = state
         self.changed = True
-        if self.listener:
-            for sensor in np.atleast_1d(sensors).tolist():
-                self.listener(sensor, state)
 
     def after(self, seconds: float) -> simpy.Timeout:
         return self.env.timeout(in_rounds(seconds, self.period))
@@ -67,60 +64,135 @@ def in_rounds(seconds: float, period: float) -> float:
     return float(round(rounds)) if abs(rounds - round(rounds)) <= 1e-14 * rounds else rounds
 
 
-class Failures(Settings):
-    """The seam for failures."""
+class WeibullLife(NamedTuple):
+    """A life that passes t seconds with the chance exp(−(t/scale)^shape)."""
+
+    scale: float
+    shape: float
+
+    @classmethod
+    def with_mean(cls, mean: float, shape: float) -> "WeibullLife":
+        return cls(mean / math.gamma(1 + 1 / shape), shape)
+
+    def hazard(self, seconds: float | Floats) -> Any:
+        """The cumulative hazard: minus the logarithm of the chance of passing these times."""
+        with np.errstate(over="ignore"):
+            return np.power(np.divide(seconds, self.scale), self.shape)
+
+    def chance_working(self, seconds: float | Floats) -> Any:
+        return np.exp(-self.hazard(seconds))
+
+    def time_at(self, hazard: float) -> float:
+        """The inverse of `hazard`."""
+        return float(self.scale * hazard ** (1 / self.shape))
+
+    def draw(self, generator: np.random.Generator) -> float:
+        return self.time_at(generator.standard_exponential())
+
+
+class Failures(Part):
+    """The seam for failures. A subclass needs only `start`."""
 
     model: str
-    sees_design: ClassVar[bool] = False
+    never_fails: ClassVar[bool] = False
+    """Whether every sensor is known to work throughout."""
     leaves_no_choice: ClassVar[bool] = False
-    """Whether just K sensors work from the start, so that every schedule wakes the same."""
+    """Whether the same K sensors work throughout, so that every schedule wakes them."""
+    takes_worst: ClassVar[bool] = False
+    """Whether those are the K of least σmin."""
+    treats_sensors_alike: ClassVar[bool] = False
+    """Whether all sets of a size are equally likely to be the ones that work."""
+    sees_design: ClassVar[bool] = True
+    """Whether it may depend on the design. If not, designs can share their rounds."""
+    is_random: ClassVar[bool] = True
+    """Whether chance may decide who fails, or when."""
 
     def start(self, health: Health, streams: Streams) -> None:
         """Start this model's processes on `health.env`. They call `health.set`."""
+        raise NotImplementedError
+
+    @property
+    def can_skip_rounds(self) -> bool:
+        return True  # it keeps its own clock
+
+    @property
+    def life(self) -> WeibullLife | None:
+        """Each sensor's life, if sensors are known to fail independently and for good."""
+        return None
 
     def events_per_second(self, sensors: int) -> float:
-        """How often sensors keep changing state in the long run."""
+        """How often sensors keep changing state in the long run. It only sizes tasks."""
         return 0.0
+
+    def typical_end(self, sizes: Sizes) -> float:
+        """Roughly the seconds after which too few work, for good. It only sizes tasks."""
+        return math.inf
+
+    def assumption(self) -> str:
+        """A sentence on a default that a life rests on, if the user left one."""
+        return ""
+
+    def objections(self, sizes: Sizes) -> Iterator[Objection]:
+        yield from super().objections(sizes)
+        if self.events_per_second(1) * sizes.period > _EVENTS_PER_ROUND:
+            message = (
+                f"change a sensor's state over {_EVENTS_PER_ROUND:,} times in a round. "
+                "Check the units of their times, or shorten the period."
+            )
+            yield Objection((), message, ("period",))
 
 
 class NoFailures(Failures):
     """No sensor fails."""
 
     model: Literal["none"] = "none"
+    never_fails = True
+    treats_sensors_alike = True
+    sees_design = False
+    is_random = False
+
+    def start(self, health: Health, streams: Streams) -> None:
+        pass
 
 
-def _leave(health: Health, survivors: Ints) -> Process:
-    lost = np.ones(health.sensors, bool)
-    lost[survivors] = False
-    health.set(lost.nonzero()[0], LOST)
-    yield from ()
+def leave_only(health: Health, survivors: Ints) -> None:
+    health.state.fill(LOST)
+    health.set(survivors, WORKING)
 
 
 class Survivors(Failures):
     """In each replication, only K random sensors work from the start."""
 
     model: Literal["survivors"] = "survivors"
-    leaves_no_choice: ClassVar[bool] = True
+    leaves_no_choice = True
+    treats_sensors_alike = True
+    sees_design = False
 
     def start(self, health: Health, streams: Streams) -> None:
-        order = streams.start("failures").permutation(health.sensors)
-        health.env.process(_leave(health, order[: health.active]))
+        leave_only(health, streams.start("failures").permutation(health.sensors)[: health.active])
 
 
 class WorstSurvivors(Failures):
     """An adversary leaves only each design's worst K sensors, from the start."""
 
     model: Literal["worst_case"] = "worst_case"
-    sees_design: ClassVar[bool] = True
-    leaves_no_choice: ClassVar[bool] = True
+    leaves_no_choice = True
+    takes_worst = True
+    is_random = False
 
     def start(self, health: Health, streams: Streams) -> None:
-        health.env.process(_leave(health, health.worst_subset))
+        leave_only(health, health.worst_subset)
+
+    def objections(self, sizes: Sizes) -> Iterator[Objection]:
+        yield from no_ranking(self, sizes, "Use survivors.")
 
 
 class _Repairable(Failures):
     mean_repair: Duration | None = None
     """Mean of the exponential time to repair. Default: no repair."""
+
+    treats_sensors_alike = True
+    sees_design = False
 
     def _fail(self, health: Health, sensor: int, generator: np.random.Generator) -> Process:
         health.set(sensor, BROKEN if self.mean_repair else LOST)
@@ -138,6 +210,8 @@ class Strikes(_Repairable):
     size: Count | None = None
     """Sensors taken by each strike. Default: K."""
 
+    count_keys = ("size",)
+
     def start(self, health: Health, streams: Streams) -> None:
         health.env.process(self._strike(health, streams.start("failures")))
 
@@ -153,13 +227,26 @@ class Strikes(_Repairable):
     def events_per_second(self, sensors: int) -> float:
         return 1 / self.mean_interval if self.mean_repair else 0.0
 
+    def typical_end(self, sizes: Sizes) -> float:
+        strikes = sizes.sensors / (self.size or sizes.active)
+        return math.inf if self.mean_repair else self.mean_interval * strikes
+
+    def assumption(self) -> str:
+        if self.size:
+            return ""
+        return "Each strike takes K sensors, which is only the default: set failures.size."
+
 
 class _IndependentFailures(_Repairable):
     mean_life: Duration
     """Mean time to failure. A repaired sensor is as good as new, apart from its battery."""
 
-    def life(self, generator: np.random.Generator) -> float:
+    def time_to_failure(self) -> WeibullLife:
         raise NotImplementedError
+
+    @property
+    def life(self) -> WeibullLife | None:
+        return None if self.mean_repair else self.time_to_failure()
 
     def start(self, health: Health, streams: Streams) -> None:
         generator = streams.start("failures")
@@ -167,12 +254,17 @@ class _IndependentFailures(_Repairable):
             health.env.process(self._live(health, sensor, generator))
 
     def _live(self, health: Health, sensor: int, generator: np.random.Generator) -> Process:
+        law = self.time_to_failure()
         while health.state[sensor] == WORKING:
-            yield health.after(self.life(generator))
+            yield health.after(law.draw(generator))
             yield from self._fail(health, sensor, generator)
 
     def events_per_second(self, sensors: int) -> float:
         return 2 * sensors / (self.mean_life + self.mean_repair) if self.mean_repair else 0.0
+
+    def typical_end(self, sizes: Sizes) -> float:
+        lives = 1 + math.log(sizes.sensors / sizes.active)
+        return math.inf if self.mean_repair else self.mean_life * lives
 
 
 class ExponentialFailures(_IndependentFailures):
@@ -180,8 +272,8 @@ class ExponentialFailures(_IndependentFailures):
 
     model: Literal["exponential"] = "exponential"
 
-    def life(self, generator: np.random.Generator) -> float:
-        return generator.exponential(self.mean_life)
+    def time_to_failure(self) -> WeibullLife:
+        return WeibullLife(self.mean_life, 1.0)
 
 
 class WeibullFailures(_IndependentFailures):
@@ -191,8 +283,16 @@ class WeibullFailures(_IndependentFailures):
     shape: Annotated[float, *ranged(quantities.number, 0.05, 1000)] = 2.0
     """Above 1, sensors wear out; below 1, they fail young."""
 
-    def life(self, generator: np.random.Generator) -> float:
-        return generator.weibull(self.shape) * self.mean_life / math.gamma(1 + 1 / self.shape)
+    def time_to_failure(self) -> WeibullLife:
+        return WeibullLife.with_mean(self.mean_life, self.shape)
+
+    def assumption(self) -> str:
+        if self.given("shape"):
+            return ""
+        return (
+            f"That rests on a Weibull shape of {self.shape:g}, which is only the default: "
+            "set failures.shape."
+        )
 
 
 class ScriptedEvent(Settings):
@@ -219,9 +319,25 @@ class Scripted(Failures):
     events: tuple[ScriptedEvent, ...]
     """A list such as [{time: 10 min, fail: [0, 5]}, {time: 1 h, repair: 5}]."""
 
+    follows_row_order = True
+    sees_design = False
+    is_random = False
+
     def problems(self) -> Problems:
         if not self.events:
             yield "events", "is empty. Add an event, or use the model none."
+
+    def objections(self, sizes: Sizes) -> Iterator[Objection]:
+        for step, event in enumerate(self.events):
+            for key in ("fail", "repair"):
+                for sensor in getattr(event, key):
+                    if not 0 <= sensor < sizes.sensors:
+                        cure = f"Count them from 0 to {sizes.sensors - 1}."
+                        message = f"names sensor {sensor}. {cure}"
+                        yield Objection(("events", step, key), message, ("sensors",))
+            if in_rounds(event.time, sizes.period) > sizes.rounds - 1:
+                message = "comes after the last round, so it has no effect. Raise rounds to see it."
+                yield Objection(("events", step), message, ("rounds", "period"), is_error=False)
 
     def start(self, health: Health, streams: Streams) -> None:
         script = sorted(self.events, key=lambda event: in_rounds(event.time, health.period))

@@ -2,18 +2,20 @@
 
 import math
 import re
+from collections.abc import Iterator
 from typing import Annotated, ClassVar, Literal
 
 import numpy as np
 
 from kofn.base.arrays import Floats
 from kofn.base.text import quote
+from kofn.files.series import SeriesFile, read_series
+from kofn.model.part import Objection, Part, Reader, Sizes
 from kofn.model.signals import column_name
 from kofn.settings import quantities
 from kofn.settings.fields import (
     Duration,
     GapCodes,
-    Settings,
     Text,
     by_name,
     one_or_each,
@@ -34,23 +36,19 @@ def _not_negative(kind: str) -> tuple[object, object]:
     return one_or_each(read)
 
 
-class Harvest(Settings):
+class Harvest(Part):
     """The seam for sources of power. A sensor gains `gain` × the profile's present row, in W."""
 
     model: str
-    per_sensor: ClassVar[str]
-    """The key that may hold one value for each sensor."""
+    is_constant: ClassVar[bool] = False
+    """Whether the power is known never to change."""
 
     def gain(self) -> Floats:
         """The watts for a profile of 1: one value, or one for each sensor."""
         raise NotImplementedError
 
-    def profile(self, series: Floats) -> tuple[Floats, float]:
-        """The rows, which repeat, and the seconds for which each holds.
-
-        Args:
-            series: The column of the harvest file, of shape (rows,), if there is one.
-        """
+    def profile(self) -> tuple[Floats, float]:
+        """The rows, which repeat, and the seconds for which each holds."""
         raise NotImplementedError
 
 
@@ -58,14 +56,15 @@ class ConstantHarvest(Harvest):
     """The same power at all times."""
 
     model: Literal["constant"] = "constant"
-    per_sensor: ClassVar[str] = "power"
+    per_sensor_keys = ("power",)
+    is_constant = True
     power: Annotated[float | tuple[float, ...], *_not_negative("power")]
     """What reaches the battery (W): one value, or a list with one for each sensor."""
 
     def gain(self) -> Floats:
         return np.atleast_1d(np.array(self.power, float))
 
-    def profile(self, series: Floats) -> tuple[Floats, float]:
+    def profile(self) -> tuple[Floats, float]:
         return np.ones(1), math.inf
 
 
@@ -73,7 +72,7 @@ class FileHarvest(Harvest):
     """A measured record. Row i applies from i × `step`, and the file repeats."""
 
     model: Literal["file"] = "file"
-    per_sensor: ClassVar[str] = "area"
+    per_sensor_keys = ("area",)
     file: Text
     """The table, relative to the file that names it."""
     column: Annotated[str | int, *reader(column_name, {"type": ["string", "integer"]})] | None = (
@@ -94,8 +93,17 @@ class FileHarvest(Harvest):
         areas: Floats = np.atleast_1d(np.array(area, float))
         return areas * self.efficiency
 
-    def profile(self, series: Floats) -> tuple[Floats, float]:
-        return series, self.step
+    def profile(self) -> tuple[Floats, float]:
+        return self.content.values, self.step
+
+    def read_file(self, read: Reader) -> SeriesFile:
+        file: SeriesFile = read(read_series, self.file, column=self.column, missing=self.missing)
+        return file
+
+    def objections(self, sizes: Sizes) -> Iterator[Objection]:
+        yield from super().objections(sizes)
+        if self.content and (doubt := self.unit_doubt(self.content.heading, self.content.values)):
+            yield Objection((), doubt, is_error=False)
 
     def unit_doubt(self, heading: str, series: Floats) -> str | None:
         """A warning if the column or a key seems to be in another unit than it is read in."""

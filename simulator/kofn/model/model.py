@@ -1,8 +1,9 @@
 """Everything that one replication depends on."""
 
 import math
-from dataclasses import dataclass, field
-from typing import Annotated, Any
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Annotated, Any, Self
 
 import numpy as np
 from pydantic import BeforeValidator
@@ -10,25 +11,40 @@ from pydantic import BeforeValidator
 from kofn.base import limits
 from kofn.base.arrays import Floats
 from kofn.base.text import canonical
+from kofn.model import own
 from kofn.model.corruption import CORRUPTIONS, Corruption
+from kofn.model.deployment import Deployment
 from kofn.model.energy import Energy, Supply
-from kofn.model.estimators.base import Estimator, Sensing
+from kofn.model.estimators.base import Estimator
 from kofn.model.estimators.least_squares import LeastSquares
 from kofn.model.estimators.registry import ESTIMATORS
 from kofn.model.failures import FAILURES, Failures, NoFailures
-from kofn.model.link import Link
+from kofn.model.harvest import HARVESTS
+from kofn.model.link import LINKS, Link, Radio
 from kofn.model.noise import NOISES, GaussianNoise, Noise
+from kofn.model.part import Part, Sizes
 from kofn.model.schedules.base import Schedule
-from kofn.model.schedules.custom import CustomSchedule, Scheduler
 from kofn.model.schedules.registry import SCHEDULES
+from kofn.model.schedules.simple import AlwaysOn, RandomSchedule
 from kofn.model.sensors import SensorArray
 from kofn.model.signals import SIGNALS, GaussianSignal, Signal
 from kofn.model.usefulness import ErrorLimit
 from kofn.settings import quantities
-from kofn.settings.fields import Duration, Index, Positive, Settings, choice, one_of, ranged
+from kofn.settings.fields import Duration, Index, Positive, Settings, one_of, ranged
+
+REGISTRIES: dict[str, Mapping[str, type[Part]]] = {
+    "signal": SIGNALS,
+    "noise": NOISES,
+    "corruption": CORRUPTIONS,
+    "estimator": ESTIMATORS,
+    "schedule": SCHEDULES,
+    "failures": FAILURES,
+    "link": LINKS,
+    "energy.harvest": HARVESTS,
+}
+"""The built-in parts that each key of a config can name."""
 
 _TRACED_BY_DEFAULT = 500
-_LEAST_SQUARES = LeastSquares.model_construct()
 _SampleSize = Annotated[int, *ranged(quantities.count, 10, limits.SAMPLE)]
 
 
@@ -41,29 +57,33 @@ def _traced(value: Any) -> Any:
     return switches.get(str(value).lower(), value) if isinstance(value, str | bool) else value
 
 
+def _part(key: str) -> Any:
+    """The annotation for a key that names a built-in part, or holds a user's object."""
+    return one_of(REGISTRIES[key], wrap=own.ROLES[key].of)
+
+
 class Model(Settings):
     """The network, what it measures, and for how long."""
 
-    # A key that is added must default to None, or else unfinished studies would not resume.
     sensors: Annotated[int, *ranged(quantities.count, 1, limits.SIMULATED_SENSORS)]
     """N, the number of sensors. A design file supplies it."""
     active: Annotated[int, *ranged(quantities.count, 1, limits.SIMULATED_SENSORS)]
     """K, the number of sensors that work in a round."""
     dimension: Annotated[int, *ranged(quantities.count, 1, limits.DIMENSION)] = 2
     """M, the number of the signal's components. A design or signal file supplies it."""
-    signal: Annotated[Signal, one_of(SIGNALS)] = GaussianSignal()
+    signal: Annotated[Signal, _part("signal")] = GaussianSignal()
     """What the sensors measure."""
-    noise: Annotated[Noise, one_of(NOISES)] = GaussianNoise()
+    noise: Annotated[Noise, _part("noise")] = GaussianNoise()
     """What is added to each reading."""
     corruption: Annotated[Corruption | None, one_of(CORRUPTIONS, optional=True)] = None
     """Readings that are wrong but still arrive. Default: none."""
-    estimator: Annotated[Estimator | None, one_of(ESTIMATORS)] = None
-    """How the readings become an estimate. Default: `least_squares`."""
-    schedule: Annotated[str, *choice(SCHEDULES)] = "random"
+    estimator: Annotated[Estimator, _part("estimator")] = LeastSquares()
+    """How the readings become an estimate."""
+    schedule: Annotated[Schedule, _part("schedule")] = RandomSchedule()
     """Who wakes in each round."""
-    failures: Annotated[Failures, one_of(FAILURES)] = NoFailures()
+    failures: Annotated[Failures, _part("failures")] = NoFailures()
     """How sensors fail."""
-    link: Link = Link()
+    link: Annotated[Link, _part("link")] = Radio()
     """Loss and delay on the way to the fusion centre."""
     energy: Annotated[Energy | None, BeforeValidator(_no_limit)] = None
     """Batteries, or the name of a preset. Default: no limit."""
@@ -80,23 +100,83 @@ class Model(Settings):
     trace: Annotated[Index, BeforeValidator(_traced)] = 0
     """Record this many rounds of the first replication, for `results.trace`. `true` is 500."""
 
+    @classmethod
+    def from_saved(cls, keys: dict[str, Any]) -> Self:
+        """A model from a results folder, where a user's object has left its name but no code."""
+        stand_ins = {
+            key: role.model_validate(keys[key])
+            for key, role in own.ROLES.items()
+            if isinstance(keys.get(key), dict) and keys[key].get("model") == own.SAVED_AS
+        }
+        return cls.model_validate(keys | stand_ins)
+
+    def parts(self) -> Iterator[tuple[str, Part]]:
+        """Each part that is there, after its key."""
+        for key in Model.model_fields:
+            if isinstance(part := getattr(self, key), Part):
+                yield key, part
+
+    def changed(self, **keys: Any) -> Self:
+        """A copy with other values for some keys. They are not checked."""
+        return self.model_copy(update=keys)
+
+    def never_sleeping(self) -> Self:
+        """The same sensors, all awake in every round."""
+        return self.changed(schedule=AlwaysOn())
+
+    def waking_blindly(self) -> Self:
+        """As many awake, but chosen at random."""
+        return self if self.schedule.wakes_all else self.changed(schedule=RandomSchedule())
+
+    def unmeasured(self) -> Self:
+        """The same lives, with the plainest parts for whatever only measuring needs."""
+        if self.lives_need_measuring:
+            return self
+        measuring = ("signal", "noise", "corruption", "estimator", "link")
+        return self.changed(**{key: Model.model_fields[key].default for key in measuring})
+
     @property
-    def chosen_estimator(self) -> Estimator:
-        return self.estimator or _LEAST_SQUARES
+    def own_keys(self) -> list[str]:
+        """The keys that hold a user's object."""
+        return [key for key, part in self.parts() if part.is_own]
+
+    @property
+    def lives_need_measuring(self) -> bool:
+        """Whether the readings may decide who wakes, or who fails."""
+        return self.schedule.sees_estimate or (self.failures.is_own and len(self.own_keys) > 1)
+
+    @property
+    def sizes(self) -> Sizes:
+        return Sizes(
+            self.sensors, self.active, self.dimension, self.slots, self.period, self.rounds
+        )
 
     @property
     def is_least_squares(self) -> bool:
-        """Whether the estimator is least squares, plain or weighted, with its theory and bound."""
-        return isinstance(self.chosen_estimator, LeastSquares)
+        """Whether the estimator declares that it is least squares, plain or weighted."""
+        return self.estimator.is_least_squares
 
     @property
     def is_weighted(self) -> bool:
-        return self.is_least_squares and self.chosen_estimator.uses_sigma
+        return self.is_least_squares and self.estimator.uses_sigma
+
+    @property
+    def has_subset_errors(self) -> bool:
+        """Whether the parts' facts give the exact MSE of any subset."""
+        return not self.hides_subset_errors()
+
+    def hides_subset_errors(self) -> str:
+        """The part that keeps a subset's exact MSE from being known, or "" if none does."""
+        if not self.is_least_squares:
+            return f"the estimator {self.estimator.title()}"
+        if not (self.noise.is_independent or self.noise.aims_at_subset):
+            return f"the noise {self.noise.title()}"
+        return "corruption" if self.corruption else ""
 
     @property
     def slots(self) -> int:
         """The most sensors that wake in a round."""
-        return self.sensors if self.schedule == "all" else self.active
+        return self.sensors if self.schedule.wakes_all else self.active
 
     @property
     def needed(self) -> int:
@@ -108,61 +188,72 @@ class Model(Settings):
         return self.energy is not None and self.energy.harvest is not None
 
     @property
+    def is_mortal(self) -> bool:
+        """Whether sensors may die as time passes."""
+        is_fixed = self.failures.never_fails or self.failures.leaves_no_choice
+        return self.energy is not None or not is_fixed
+
+    @property
     def is_sampled(self) -> bool:
         """Whether some rounds may go unmeasured."""
         return self.sample is not None and self.sample < self.rounds
 
-
-@dataclass(frozen=True, eq=False)
-class Setup:
-    """A model with its designs and data: all that a worker on another machine needs."""
-
-    model: Model
-    arrays: tuple[SensorArray, ...]
-    recording: Floats = field(default_factory=lambda: np.zeros((0, 0)))
-    """The rows of the signal file, if there is one."""
-    scheduler: Scheduler | type[Scheduler] | None = None
-    harvest_series: Floats = field(default_factory=lambda: np.zeros(0))
-    """The column of the harvest file, if there is one."""
+    def needs_every_round(self) -> str:
+        """Why it cannot be run with `sample`, or "" if it can."""
+        for key, part in self.parts():
+            if not part.can_skip_rounds:
+                return f"the {key} {part.title()} may carry what it knows from round to round"
+        return "trace records every round" if self.trace else ""
 
     def batteries(self) -> Floats:
         """The table of `Energy.table`, of shape (N, 3), or (0, 3) if energy has no limit."""
-        model = self.model
-        return model.energy.table(model.sensors, model.period) if model.energy else np.zeros((0, 3))
+        return self.energy.table(self.sensors, self.period) if self.energy else np.zeros((0, 3))
 
     def supply(self) -> Supply | None:
+        """How the batteries are recharged, if they are."""
+        return self.energy.supply(self.sensors, self.period) if self.energy else None
+
+
+def _frozen(array: Floats) -> Floats:
+    """A view that a user's code cannot change."""
+    view = array.view()
+    view.flags.writeable = False
+    return view
+
+
+@dataclass(frozen=True, eq=False)
+class Setup:
+    """A model with its designs: all that a worker on another machine needs."""
+
+    model: Model
+    arrays: tuple[SensorArray, ...]
+
+    def deployment(self, array: SensorArray) -> Deployment:
+        """What the schedule and the estimator know of one of the designs."""
         model = self.model
-        if model.energy is None:
-            return None
-        return model.energy.supply(model.sensors, model.period, self.harvest_series)
-
-    def schedule(self) -> Schedule:
-        """A schedule for the first design, and for the others if it does not look at designs."""
-        arguments = (self.arrays[0], self.model.active, self.batteries(), self.model.harvests)
-        if self.scheduler is not None:
-            return CustomSchedule(*arguments, self.scheduler)
-        return SCHEDULES[self.model.schedule](*arguments)
-
-    def sensing(self, array: SensorArray) -> Sensing:
-        """What an estimator knows of one of the designs."""
-        model, sigma = self.model, array.sigma
-        if sigma is None:
-            sigma = np.full(model.sensors, model.noise.size)
-        return Sensing(model, array.vectors, sigma, model.signal.typical_size(self.recording))
+        sigma = np.full(model.sensors, model.noise.size) if array.sigma is None else array.sigma
+        return Deployment(
+            sizes=model.sizes,
+            array=array,
+            vectors=_frozen(array.vectors),
+            sigma=_frozen(sigma),
+            signal=model.signal,
+            link=model.link,
+            batteries=model.batteries(),
+            harvests=model.harvests,
+        )
 
     def common_noise(self, array: SensorArray) -> float:
         """The size of the noise in the system that least squares solves, if it has just one.
 
-        It is nan for any other estimator, if the sensors differ, or if readings are corrupted.
-        The MSE of a subset is then not this size squared times tr G⁻¹.
+        It is nan wherever the MSE of a subset is not this size squared times tr G⁻¹.
         """
-        model, estimator = self.model, self.model.chosen_estimator
-        if not isinstance(estimator, LeastSquares) or model.corruption:
+        model = self.model
+        if not (model.has_subset_errors and model.noise.is_independent):
             return math.nan
-        sigma = self.sensing(array).sigma
-        sizes = sigma / estimator.divisors(sigma)
-        is_common = model.noise.independent and (sizes == sizes[0]).all()
-        return float(sizes[0]) if is_common else math.nan
+        sigma = self.deployment(array).sigma
+        sizes = sigma / model.estimator.divisors(sigma)
+        return float(sizes[0]) if (sizes == sizes[0]).all() else math.nan
 
     def error_limits(self) -> list[ErrorLimit]:
         """One for each design if the model has `max_rmse`, or else none."""

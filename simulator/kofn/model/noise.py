@@ -1,27 +1,63 @@
 """The noise w that is added to each reading."""
 
 import math
+from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Annotated, ClassVar, Literal
 
 import numpy as np
 
-from kofn.base.arrays import Floats
+from kofn.base.arrays import Flags, Floats, Ints
 from kofn.base.text import quote
-from kofn.model.streams import fill_normal
+from kofn.model.part import Part, Sizes
+from kofn.model.streams import Streams
 from kofn.settings import quantities
-from kofn.settings.fields import Settings, Size, by_name, one_or_each, ranged
+from kofn.settings.fields import Size, by_name, one_or_each, ranged
 
 
-class Noise(Settings):
-    """The seam for noise."""
+@dataclass(frozen=True, slots=True)
+class NoiseState:
+    """What a noise may look at in one round, in which R sensors are awake."""
+
+    round: int
+    time: float  # seconds
+    sensors: Ints  # (R,): who is awake
+    vectors: Floats  # (R, M): their rows of the design
+    sigma: Floats  # (R,): the standard deviation that estimators are told
+    arrives: Flags  # (R,): whose reading the link will deliver
+    signal: Floats  # (M,)
+    rng: np.random.Generator
+
+
+NoiseSampler = Callable[[NoiseState], Floats]
+"""Gives a round's noise, of shape (R,)."""
+
+
+class Noise(Part):
+    """The seam for noise. A subclass needs `start` and `size`, or is an `IndependentNoise`."""
 
     model: str
-    independent: ClassVar[bool] = True
-    """Whether readings have independent noise, so that the MSE is size² · tr G⁻¹."""
+    is_independent: ClassVar[bool] = False
+    """Whether each reading's noise is its sensor's σ times an independent draw of `fill`."""
+    is_normal: ClassVar[bool] = False
+    """Whether those draws are normal."""
+    aims_at_subset: ClassVar[bool] = False
+    """Whether it has the length `size`, along the weakest direction of the readings that arrive."""
+
+    def start(self, streams: Streams, sizes: Sizes) -> NoiseSampler:
+        """The noise of one replication."""
+        raise NotImplementedError
+
+    def fill(self, generator: np.random.Generator, out: Floats) -> None:
+        """If it is independent: fill `out`, row by row, with draws of mean 0 and variance 1."""
+        raise NotImplementedError
 
     @property
     def size(self) -> float:
-        """The standard deviation, or its root mean square if the sensors differ; or ‖w‖."""
+        """The standard deviation, or its root mean square if the sensors differ; or ‖w‖.
+
+        It is nan for a user's noise that does not state it.
+        """
         raise NotImplementedError
 
     @property
@@ -34,10 +70,6 @@ class Noise(Settings):
         """The fourth moment of noise of size 1. Infinite where there is none to go by."""
         return math.inf
 
-    def fill(self, generator: np.random.Generator, out: Floats) -> None:
-        """Fill `out`, row by row, with noise of size 1."""
-        raise NotImplementedError
-
 
 def _sigma(value: object) -> float:
     sigma = quantities.number(value)
@@ -46,9 +78,16 @@ def _sigma(value: object) -> float:
     return sigma
 
 
-class _Independent(Noise):
-    sigma: Annotated[float | tuple[float, ...], *one_or_each(_sigma)] = 0.1
+Sigmas = Annotated[float | tuple[float, ...], *one_or_each(_sigma)]
+
+
+class SigmaNoise(Noise):
+    """Noise that has a standard deviation for each sensor."""
+
+    sigma: Sigmas = 0.1
     """Standard deviation of a reading's noise: one value, or a list with one for each sensor."""
+
+    per_sensor_keys = ("sigma",)
 
     @property
     def size(self) -> float:
@@ -64,20 +103,40 @@ class _Independent(Noise):
         return np.array(self.sigma) if differ else None
 
 
-class GaussianNoise(_Independent):
+class IndependentNoise(SigmaNoise):
+    """Noise that is drawn anew for each reading. A subclass needs only `fill`.
+
+    It is drawn by slot, a place among those who wake, and so does not depend on who they are.
+    """
+
+    is_independent = True
+    has_memory = False
+
+    def start(self, streams: Streams, sizes: Sizes) -> NoiseSampler:
+        draws = np.zeros(sizes.slots)
+
+        def sample(state: NoiseState) -> Floats:
+            self.fill(state.rng, draws)
+            return state.sigma * draws[: len(state.sigma)]
+
+        return sample
+
+
+class GaussianNoise(IndependentNoise):
     """Normal noise."""
 
     model: Literal["gaussian"] = "gaussian"
+    is_normal = True
 
     @property
     def kurtosis(self) -> float:
         return 3.0
 
     def fill(self, generator: np.random.Generator, out: Floats) -> None:
-        fill_normal(generator, out)
+        generator.standard_normal(out=out)
 
 
-class UniformNoise(_Independent):
+class UniformNoise(IndependentNoise):
     """Uniform noise within ±√3 sigma."""
 
     model: Literal["uniform"] = "uniform"
@@ -92,7 +151,7 @@ class UniformNoise(_Independent):
         out *= math.sqrt(12)
 
 
-class LaplaceNoise(_Independent):
+class LaplaceNoise(IndependentNoise):
     """Noise with exponential tails."""
 
     model: Literal["laplace"] = "laplace"
@@ -105,7 +164,7 @@ class LaplaceNoise(_Independent):
         out[:] = generator.laplace(0, math.sqrt(0.5), out.shape)
 
 
-class StudentNoise(_Independent):
+class StudentNoise(IndependentNoise):
     """Noise with heavy tails."""
 
     model: Literal["student_t"] = "student_t"
@@ -124,17 +183,25 @@ class AdversarialNoise(Noise):
     """Noise along the weakest direction of the readings that arrive. It attains the bound."""
 
     model: Literal["adversarial"] = "adversarial"
-    independent: ClassVar[bool] = False
     norm: Size = 1.0
     """The length ‖w‖ of each round's noise."""
+
+    aims_at_subset = True
+    has_memory = False
 
     @property
     def size(self) -> float:
         return self.norm
 
-    def fill(self, generator: np.random.Generator, out: Floats) -> None:
-        """Nothing is drawn: the engines aim this noise once the subset is known."""
-        out.fill(0)
+    def start(self, streams: Streams, sizes: Sizes) -> NoiseSampler:
+        def sample(state: NoiseState) -> Floats:
+            noise = np.zeros(len(state.sensors))
+            if state.arrives.any():
+                left = np.linalg.svd(state.vectors[state.arrives], full_matrices=False)[0]
+                noise[state.arrives] = self.norm * left[:, -1]
+            return noise
+
+        return sample
 
 
 NOISES = by_name(GaussianNoise, UniformNoise, LaplaceNoise, StudentNoise, AdversarialNoise)

@@ -42,9 +42,3 @@ class SensorArray:
     def solved_vectors(self) -> Floats:
         """The rows that the estimator solves, up to a common factor."""
         return self.weighted_vectors() if self.is_weighted else self.vectors
-
-    def frozen_vectors(self) -> Floats:
-        """A view that a user's code cannot change."""
-        view = self.vectors.view()
-        view.flags.writeable = False
-        return view

@@ -1,19 +1,20 @@
 """The signal x that the sensors measure, one row a round."""
 
 import math
-from collections.abc import Callable
-from typing import Annotated, Literal
+from collections.abc import Callable, Iterator
+from typing import Annotated, Literal, NamedTuple
 
 import numpy as np
 
 from kofn.base.arrays import Floats, Ints
-from kofn.model.streams import Streams, fill_normal
+from kofn.files.signals import SignalFile, read_signal
+from kofn.model.part import Objection, Part, Reader, Sizes
+from kofn.model.streams import Streams
 from kofn.settings.fields import (
     Duration,
     GapCodes,
     Numbers,
     Problems,
-    Settings,
     Size,
     Text,
     by_name,
@@ -28,24 +29,39 @@ The numbers rise, within a call and from one call to the next. With `sample` the
 """
 
 
-class Signal(Settings):
-    """The seam for signals."""
+class Dynamics(NamedTuple):
+    """A linear law from one round to the next: x ← F·x + v. Both matrices are square."""
+
+    transition: Floats  # F
+    process_noise: Floats  # the covariance of v
+
+
+class Signal(Part):
+    """The seam for signals. A subclass needs only `start`."""
 
     model: str
 
-    def source(self, streams: Streams, period: float, recording: Floats) -> Source:
-        """The signal of one replication.
-
-        Args:
-            streams: Its random numbers.
-            period: Seconds between rounds.
-            recording: The rows of the signal file, of shape (rows, M), if there is one.
-        """
+    def start(self, streams: Streams, sizes: Sizes) -> Source:
+        """The signal of one replication."""
         raise NotImplementedError
 
-    def typical_size(self, recording: Floats) -> float:
+    @property
+    def components(self) -> int | None:
+        """M, if the signal fixes it."""
+        return None
+
+    @property
+    def headings(self) -> list[str]:
+        """Names of its components that may state their unit, such as "speed (m/s)"."""
+        return []
+
+    def typical_size(self) -> float:
         """Roughly how large a component is at the start, which is all that a filter knows."""
         return float(getattr(self, "scale", 1.0))
+
+    def dynamics(self, sizes: Sizes) -> Dynamics | None:
+        """Its linear law, or None if it declares none."""
+        return None
 
 
 class GaussianSignal(Signal):
@@ -55,11 +71,13 @@ class GaussianSignal(Signal):
     scale: Size = 1.0
     """Standard deviation of each component."""
 
-    def source(self, streams: Streams, period: float, recording: Floats) -> Source:
+    has_memory = False
+
+    def start(self, streams: Streams, sizes: Sizes) -> Source:
         generator = streams.start("signal")
 
         def fill(rounds: Ints, out: Floats) -> None:
-            fill_normal(generator, out)
+            generator.standard_normal(out=out)
             if self.scale != 1:
                 out *= self.scale
 
@@ -73,10 +91,17 @@ class ConstantSignal(Signal):
     value: Numbers = (1.0,)
     """The components, or one number for all of them."""
 
-    def source(self, streams: Streams, period: float, recording: Floats) -> Source:
+    has_memory = False
+
+    def objections(self, sizes: Sizes) -> Iterator[Objection]:
+        if len(self.value) not in (1, sizes.dimension):
+            cure = f"Give {sizes.dimension}, or set dimension."
+            yield Objection(("value",), f"has {len(self.value)} components. {cure}", ("dimension",))
+
+    def start(self, streams: Streams, sizes: Sizes) -> Source:
         return lambda rounds, out: np.copyto(out, self.value)
 
-    def typical_size(self, recording: Floats) -> float:
+    def typical_size(self) -> float:
         return max(map(abs, self.value)) or 1.0
 
 
@@ -89,13 +114,21 @@ class RandomWalk(Signal):
     step: Size = 0.1
     """Standard deviation of each component's step."""
 
-    def source(self, streams: Streams, period: float, recording: Floats) -> Source:
+    @property
+    def can_skip_rounds(self) -> bool:
+        return True
+
+    def dynamics(self, sizes: Sizes) -> Dynamics:
+        identity = np.eye(sizes.dimension)
+        return Dynamics(identity, self.step**2 * identity)
+
+    def start(self, streams: Streams, sizes: Sizes) -> Source:
         generator = streams.start("signal")
         position, last = np.zeros(0), -1
 
         def fill(rounds: Ints, out: Floats) -> None:
             nonlocal position, last
-            fill_normal(generator, out)
+            generator.standard_normal(out=out)
             first = int(rounds[0])
             if last < 0:
                 out[0] *= math.hypot(self.scale, self.step * math.sqrt(first))
@@ -120,8 +153,10 @@ class Rotating(Signal):
     period: Duration | None = None
     """Time for one turn. Default: 100 rounds."""
 
-    def source(self, streams: Streams, period: float, recording: Floats) -> Source:
-        turns = period / self.period if self.period else 0.01
+    has_memory = False
+
+    def start(self, streams: Streams, sizes: Sizes) -> Source:
+        turns = sizes.period / self.period if self.period else 0.01
 
         def fill(rounds: Ints, out: Floats) -> None:
             angles = 2 * np.pi * (rounds * turns % 1)
@@ -153,6 +188,8 @@ class FileSignal(Signal):
     missing: GapCodes | None = None
     """The file's codes for a missing reading, in place of the guessed ones. [] means none."""
 
+    has_memory = False
+
     def problems(self) -> Problems:
         polar = self.given("magnitude", "direction_deg")
         if polar and self.columns:
@@ -160,14 +197,29 @@ class FileSignal(Signal):
         elif len(polar) == 1:
             yield polar[0], "needs its partner. Give both magnitude and direction_deg."
 
-    def source(self, streams: Streams, period: float, recording: Floats) -> Source:
+    def read_file(self, read: Reader) -> SignalFile:
+        keys = ("columns", "magnitude", "direction_deg", "missing")
+        file: SignalFile = read(read_signal, self.file, **{key: getattr(self, key) for key in keys})
+        return file
+
+    @property
+    def components(self) -> int:
+        return int(self.content.values.shape[1])
+
+    @property
+    def headings(self) -> list[str]:
+        return [str(name) for name in self.columns or [self.magnitude]]
+
+    def start(self, streams: Streams, sizes: Sizes) -> Source:
+        recording = self.content.values
+
         def fill(rounds: Ints, out: Floats) -> None:
             recording.take(rounds % len(recording), axis=0, out=out, mode="clip")
 
         return fill
 
-    def typical_size(self, recording: Floats) -> float:
-        return float(np.abs(recording).max())
+    def typical_size(self) -> float:
+        return float(np.abs(self.content.values).max())
 
 
 SIGNALS = by_name(GaussianSignal, ConstantSignal, RandomWalk, Rotating, FileSignal)

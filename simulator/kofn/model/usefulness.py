@@ -6,7 +6,7 @@ import math
 import numpy as np
 
 from kofn.base.arrays import Flags, Floats, Ints
-from kofn.geometry import SINGULAR_RATIO
+from kofn.base.limits import SINGULAR_RATIO
 from kofn.model.noise import Noise
 from kofn.model.sensors import SensorArray
 
@@ -71,7 +71,7 @@ class ErrorLimit:
         left, values, _ = np.linalg.svd(self.vectors[subsets], full_matrices=False)
         regular = values[:, -1] > SINGULAR_RATIO * values[:, 0]
         inverse = np.where(regular[:, None], values, 1.0) ** -2.0
-        if not self.noise.independent:
+        if self.noise.aims_at_subset:
             return np.where(regular, self.noise.size**2 * inverse[:, -1], np.inf)
         errors = np.einsum("sk,skm,sm->s", self.sigma[subsets] ** 2, left**2, inverse)
         return np.where(regular, errors, np.inf)

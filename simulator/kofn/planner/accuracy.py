@@ -22,7 +22,7 @@ from kofn.planner.trials import Trials, joined
 from kofn.results.evaluated import EvaluatedDesign
 from kofn.results.records import Record
 from kofn.results.statistics import Limits
-from kofn.results.theory import is_mortal, theory_of
+from kofn.results.theory import theory_of
 from kofn.results.unseen.lifetimes import life_is_random
 from kofn.results.verdict.phrases import percent
 
@@ -35,7 +35,6 @@ _FEWEST_FOR_A_WORST = 100  # where chance decides which subsets are used, or mea
 _MOST_REPLICATIONS = 2000
 _USUAL_TRIALS = 4  # in one plan
 _CLOSE_CALL_SECONDS = 5
-_ANY_SUBSET = ("random", "exhaustive", "worst_case")  # schedules that may wake the worst K
 
 
 class Shortfall(NamedTuple):
@@ -88,15 +87,13 @@ class AccuracySearch:
         self._errors: dict[str, Errors] = {}
         keys = config.config
         self._noise = config.mounting.least_noise(keys.noise)
-        if (
-            self.rmse_of == USED_SUBSETS
-            and keys.schedule in _ANY_SUBSET
-            and not config.has_scheduler
-        ):
+        schedule = keys.schedule
+        may_wake_worst = schedule.takes_worst or (schedule.is_uniform and not schedule.wakes_all)
+        if self.rmse_of == USED_SUBSETS and may_wake_worst:
             self.rmse_of = WORST_SUBSET
             monitor.note(
-                f"The schedule {keys.schedule} may wake any K sensors, so --rmse-of used_subsets "
-                "gains nothing. Try schedule: geometry."
+                f"The schedule {schedule.title()} may wake any K sensors, so --rmse-of "
+                "used_subsets gains nothing. Try schedule: geometry."
             )
         # A mean leaves out the rounds with no estimate, so those must be counted on any link.
         self._counts_outages = config.is_lossy or self.rmse_of == ALL_ROUNDS
@@ -110,19 +107,19 @@ class AccuracySearch:
         if not self.config.has_theory:
             return 0.0
         if self.rmse_of != WORST_SUBSET:  # the best that a round can be is a tight frame
-            axes = dimension if model.noise.independent else 1
+            axes = dimension if model.noise.is_independent else 1
             return self._noise * math.sqrt(axes * dimension / model.slots)
         bound = geometry.upper_bound(sensors, active, dimension)
-        if model.noise.independent and dimension > 1:
+        if model.noise.is_independent and dimension > 1:
             return self._noise * math.sqrt(objective_floor("mse", bound, active, dimension))
         return self._noise / bound
 
     def link_floor(self, sensors: int, active: int) -> Shortfall | None:
         """Why lost readings rule out this size whatever its design, if they do."""
         model = self.config.model(sensors, active)
-        if not self.config.is_lossy or model.chosen_estimator.has_memory:
-            return None
         arrival = model.link.chance_of_arrival(model.period)
+        if not self.config.is_lossy or arrival is None or model.estimator.has_memory:
+            return None
         outages = float(bdtr(model.dimension - 1, model.slots, arrival))
         return self._link_shortfall(model, outages, 0.0, "at least ")
 
@@ -135,7 +132,7 @@ class AccuracySearch:
         """The designs to weigh, the usual one first."""
         keys, mounting = self.config.config, self.config.mounting
         dimension, size = keys.dimension, max(active, keys.dimension)
-        objective = "mse" if keys.noise.independent else "sigma_min"
+        objective = "mse" if keys.noise.is_independent else "sigma_min"
         usual = Recipe(
             sensors, size, dimension, "optimal", objective, keys.seed, 1.0,
             mounting.constraints, mounting.tie_break,
@@ -207,28 +204,30 @@ class AccuracySearch:
     def _worst_rmse(self, design: EvaluatedDesign, model: Model) -> float:
         """Of the worst K sensors; where that is not known exactly, a certified ceiling."""
         noise, accuracy = design.own_model(model).noise, design.evaluation.accuracy
-        if not noise.independent:
+        if not noise.is_independent:
             return noise.size * design.gain_bound
         gain = math.sqrt(accuracy["worst_mse"].high)
         if model.is_weighted:  # its rows are already divided by their noise
             return gain
         if noise.per_sensor is None:
             return noise.size * gain
-        exact = theory_of(model, design, is_custom=False).largest_mse()
+        exact = theory_of(model, design).largest_mse()
         return float(noise.per_sensor.max()) * gain if math.isnan(exact) else math.sqrt(exact)
 
     def _simulated(self, design: EvaluatedDesign, model: Model, worst: float | None) -> Errors:
         """The error over the demanded life. Replications double while the limit is in doubt."""
-        config, is_custom = self.config, self.config.has_scheduler
-        if is_mortal(model):
+        config = self.config
+        if model.is_mortal:
             model = model.model_copy(update={"rounds": config.needed})
         is_mean = self.rmse_of == ALL_ROUNDS
-        if is_mean and math.isfinite(exact := theory_of(model, design, is_custom).mean_mse()):
+        if is_mean and math.isfinite(exact := theory_of(model, design).mean_mse()):
             return Errors(_exactly(math.sqrt(exact)), worst)
         count = max(
             config.config.replications, _FEWEST_FOR_A_MEAN if is_mean else _FEWEST_FOR_A_WORST
         )
-        is_alike = not (is_mean or is_custom or config.is_lossy or life_is_random(model, is_custom))
+        is_alike = not (
+            is_mean or model.schedule.is_random or config.is_lossy or life_is_random(model)
+        )
         model = model.model_copy(update={"max_rmse": None})
         model = config.quickened(model, _USUAL_TRIALS * (1 if is_alike else count))
         if is_alike and not model.is_sampled:  # one replication shows every subset that is used
@@ -238,7 +237,7 @@ class AccuracySearch:
         outcome = self._trials.outcome(model, array, range(count))
         while True:
             own = design.own_model(model)
-            record = Record("", 0, {}, {}, own, model.schedule, is_custom, design, outcome)
+            record = Record("", 0, {}, {}, own, design, outcome)
             if self.rmse_of == USED_SUBSETS:
                 return Errors(_exactly(_worst_used(record, worst)), worst, count)
             rmse = Limits(*map(math.sqrt, record.mse.with_limits()))

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from scipy.special import bdtrc, betaincinv
 
-from kofn.model.failures import ExponentialFailures, WeibullFailures
+from kofn.model.failures import WeibullLife
 from kofn.model.model import Model
 
 _SHARES = (
@@ -23,17 +23,15 @@ _SHARES = (
 
 
 class BinomialLaw(NamedTuple):
-    """K of N sensors with Weibull lives, p(t) = exp(−(t/scale)^shape). Times are in seconds."""
+    """K of N sensors with the same law of life. Times are in seconds."""
 
     sensors: int
     active: int
-    scale: float
-    shape: float
+    life: WeibullLife
 
     def share_reaching(self, time: float) -> float:
         """R(time)."""
-        hazard = math.exp(min(self.shape * math.log(time / self.scale), 700))
-        return self._share(hazard)
+        return self._share(self.life.hazard(time))
 
     def _share(self, hazard: float) -> float:
         return float(bdtrc(self.active - 1, self.sensors, math.exp(-hazard)))
@@ -47,31 +45,28 @@ class BinomialLaw(NamedTuple):
 
     def quantile(self, ended: float) -> float:
         """The time by which this share of networks has ended."""
-        return float(self.scale * self._hazard(ended) ** (1 / self.shape))
+        return self.life.time_at(self._hazard(ended))
 
     def mean(self) -> float:
         """The mean life, ∫ R(t) dt."""
-        if self.shape == 1:
-            return self.scale * sum(1 / alive for alive in range(self.active, self.sensors + 1))
+        scale, shape = self.life
+        if shape == 1:
+            return scale * sum(1 / alive for alive in range(self.active, self.sensors + 1))
         from scipy.integrate import quad
 
         # In x = ln(t/median) the integrand is one smooth hump, even for a very small shape.
         median = self._hazard(0.5)
 
         def integrand(x: float) -> float:
-            return self._share(median * math.exp(self.shape * x)) * math.exp(x)
+            return self._share(median * math.exp(shape * x)) * math.exp(x)
 
-        first, *points = (math.log(self._hazard(ended) / median) / self.shape for ended in _SHARES)
-        last = math.log((800 + math.log(self.sensors)) / self.active / median + 10) / self.shape
+        first, *points = (math.log(self._hazard(ended) / median) / shape for ended in _SHARES)
+        last = math.log((800 + math.log(self.sensors)) / self.active / median + 10) / shape
         area = quad(integrand, first, last, points=points, epsabs=0, epsrel=1e-11, limit=500)[0]
         return float(self.quantile(0.5) * (math.exp(first) + area))
 
 
 def binomial_law(model: Model) -> BinomialLaw | None:
     """The law of the model's life if it had no batteries, or None if its failures have none."""
-    failures = model.failures
-    if not isinstance(failures, ExponentialFailures | WeibullFailures) or failures.mean_repair:
-        return None
-    shape = failures.shape if isinstance(failures, WeibullFailures) else 1.0
-    scale = failures.mean_life / math.gamma(1 + 1 / shape)
-    return BinomialLaw(model.sensors, model.active, scale, shape)
+    life = model.failures.life
+    return life and BinomialLaw(model.sensors, model.active, life)

@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kofn.model.failures import Strikes, WeibullFailures
 from kofn.model.model import Model
 from kofn.planner.binomial import binomial_law
 from kofn.planner.search import Planner
@@ -33,14 +32,9 @@ def guessed_awake_time(model: Model) -> str:
 
 
 def _failures(model: Model) -> Bottleneck:
-    failures, text = model.failures, "Failures limit the life"
+    text = "Failures limit the life"
     text += ", so larger batteries would gain little." if model.energy else "."
-    if isinstance(failures, WeibullFailures) and not failures.given("shape"):
-        text += f" That rests on a Weibull shape of {failures.shape:g}, which is only the default: "
-        text += "set failures.shape."
-    if isinstance(failures, Strikes) and failures.size is None:
-        text += " Each strike takes K sensors, which is only the default: set failures.size."
-    return Bottleneck("failures", text)
+    return Bottleneck("failures", f"{text} {model.failures.assumption()}".strip())
 
 
 def _drain(planner: Planner, model: Model) -> float:
@@ -86,7 +80,7 @@ def _batteries(planner: Planner, model: Model) -> Bottleneck:
         text = f"The batteries limit the life: readings take {share} of the energy."
     if model.harvests:
         text += f" {_harvest(planner, model)}"
-    elif model.failures.model != "none":
+    elif not model.failures.never_fails:
         alone = duration(battery.capacity / drain * model.period)
         text += f" Without failures, the life would be about {alone}."
     return Bottleneck(cause, f"{text} {guess}".strip())
@@ -106,7 +100,7 @@ def bottleneck(planner: Planner, record: Record) -> Bottleneck:
         return _failures(model)
     if not ended.any():
         return _beyond_the_run(planner, model)
-    if model.failures.model == "none":
+    if model.failures.never_fails:
         return _batteries(planner, model)
     if reliability := planner.demands.reliability:
         ended &= lives <= np.quantile(lives[ended], max(1 - reliability, 0.25))

@@ -11,19 +11,15 @@ from kofn.base.errors import InputError
 from kofn.base.monitor import Monitor
 from kofn.base.text import plural
 from kofn.config.cells import digest
-from kofn.config.combinations import needs_every_round
 from kofn.config.layers import Overrides, Tree, find
 from kofn.config.study import Source, Study, read_study
 from kofn.config.validation import Validator
 from kofn.execution import cost
 from kofn.execution.runner import study_id
-from kofn.model.energy import PER_SENSOR
-from kofn.model.failures import Scripted
-from kofn.model.harvest import HARVESTS
-from kofn.model.model import Model
+from kofn.model.energy import Energy
+from kofn.model.model import REGISTRIES, Model
 from kofn.planner.demands import ALL_ROUNDS, ROUNDING, Demands
 from kofn.planner.mounting import DesignEntries
-from kofn.results.theory import is_mortal
 from kofn.settings.quantities import duration
 from kofn.settings.yaml_tree import Location, Node, from_python
 
@@ -31,10 +27,11 @@ HORIZON = 4
 """Lives are followed to at least this many times the demand."""
 
 _CHOSEN = ("sensors", "active", "designs", "sweep", "rounds", "duration")
-_PER_SENSOR = (
-    "noise.sigma",
-    *(f"energy.{key}" for key in PER_SENSOR),
-    *(f"energy.harvest.{harvest.per_sensor}" for harvest in HARVESTS.values()),
+_PER_SENSOR = dict.fromkeys(
+    f"{section}.{key}"
+    for section, parts in (REGISTRIES | {"energy": {"": Energy}}).items()
+    for part in parts.values()
+    for key in part.per_sensor_keys
 )
 _PLAN = Location("the plan", Path())
 _ENDLESS_ROUNDS = 100_000  # that are simulated of a network that cannot die
@@ -71,7 +68,7 @@ class PlanConfig:
         template = self._template(limits.SIMULATED_SENSORS, without=("estimator",))
         config, general_notes = template.cells[0].config, template.notes
         self.mounting = self._designs.mounting(config)
-        counts = (getattr(config.corruption, "count", 0), getattr(config.failures, "size", 0) or 0)
+        counts = [part.fewest_sensors for _, part in config.parts()]
         self.least = max(config.dimension, self.mounting.least, *counts)
         self.most = min(demands.max_sensors, self.mounting.most)
         if self._has_estimator:
@@ -81,7 +78,7 @@ class PlanConfig:
         self.needed = math.ceil(demands.min_lifetime / config.period / ROUNDING)
         self.asked_rounds = math.ceil(self._duration / config.period / ROUNDING)
         self.rounds = self.needed * HORIZON + 1
-        if not is_mortal(config):
+        if not config.is_mortal:
             self.rounds = self.asked_rounds or _ENDLESS_ROUNDS
         self._check()
         honoured: list[object] = []  # what matters, but is not in the template
@@ -138,9 +135,9 @@ class PlanConfig:
 
     def _check(self) -> None:
         config, demands = self.config, self.demands
-        if config.failures.leaves_no_choice or isinstance(config.failures, Scripted):
+        if config.failures.leaves_no_choice or config.failures.follows_row_order:
             raise InputError(
-                f"failures: {config.failures.model} gives a plan no life to choose. "
+                f"failures: {config.failures.title()} gives a plan no life to choose. "
                 "Use none, exponential, weibull or strikes."
             )
         if self.most < config.dimension:
@@ -153,7 +150,7 @@ class PlanConfig:
                 f"{plural(self.least, 'sensor')}, but a plan may use only {self.most:,}. "
                 "Raise --max-sensors, or offer more candidates."
             )
-        if is_mortal(config) and demands.min_lifetime * ROUNDING < config.period:
+        if config.is_mortal and demands.min_lifetime * ROUNDING < config.period:
             raise InputError(
                 f"--min-lifetime is {duration(demands.min_lifetime)}, less than one period. "
                 'Give its unit, as in "2 years".'
@@ -162,32 +159,23 @@ class PlanConfig:
             raise InputError(
                 "That lifetime or duration is too many rounds. Shorten it, or lengthen the period."
             )
-        if not self.has_theory and demands.rmse_of != ALL_ROUNDS:
-            cause = f"the estimator {config.chosen_estimator.title()}"
+        if (cause := config.hides_subset_errors()) and demands.rmse_of != ALL_ROUNDS:
             raise InputError(
                 f"--rmse-of {demands.rmse_of} needs the exact error of a subset, which "
-                f"{'corruption' if config.is_least_squares else cause} does not allow. "
+                f"{cause} does not allow. "
                 "Add --rmse-of all_rounds, to plan on the simulated error."
             )
-        if config.sample and (cause := self._needs_every_round(config, self._trace)):
+        if config.sample and (cause := config.changed(trace=self._trace).needs_every_round()):
             raise InputError(f"sample skips rounds, but {cause}. Remove one of them.")
 
     @property
     def has_theory(self) -> bool:
         """Whether each subset has an exact error: that of least squares on clean readings."""
-        return self.config.is_least_squares and not self.config.corruption
-
-    @property
-    def has_scheduler(self) -> bool:
-        """Whether a user's own object chooses who wakes."""
-        return self.cell.scheduler is not None
+        return self.config.has_subset_errors
 
     @property
     def is_lossy(self) -> bool:
         return not self.config.link.is_perfect(self.config.period)
-
-    def _needs_every_round(self, model: Model, trace: int) -> str:
-        return needs_every_round(model.model_copy(update={"trace": trace}), self.has_scheduler)
 
     def model(self, sensors: int, active: int, **keys: object) -> Model:
         """The model at this N and K, with other `keys` replaced as well."""
@@ -197,7 +185,7 @@ class PlanConfig:
     def quickened(self, model: Model, replications: int) -> Model:
         """The model with `sample` on, if it allows that and so many replications would be slow."""
         is_slow = cost.replication_seconds(model, 2, "batch") * replications > _SLOW_SECONDS
-        if model.sample or not is_slow or self._needs_every_round(model, model.trace):
+        if model.sample or not is_slow or model.needs_every_round():
             return model
         return model.model_copy(update={"sample": _SAMPLE})
 

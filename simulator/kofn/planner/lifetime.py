@@ -17,7 +17,6 @@ from kofn.planner.demands import ROUNDING
 from kofn.planner.trials import Trials
 from kofn.results.average import mean_life
 from kofn.results.statistics import CONFIDENCE, share_at_least
-from kofn.results.theory import is_mortal
 from kofn.results.unseen.lifetimes import life_is_random
 
 _FIRST_LOOK = 40  # replications, where failures make lives vary widely
@@ -45,7 +44,7 @@ def battery_of(config: PlanConfig) -> Battery:
     energy, period = config.config.energy, config.config.period
     if energy is None:
         return Battery(math.inf, 0.0, 0.0, 0.0)
-    row, supply = energy.table(1, period)[0], energy.supply(1, period, config.cell.harvest_series)
+    row, supply = energy.table(1, period)[0], energy.supply(1, period)
     harvest = float(supply.gain[0] * supply.profile.mean() * period) if supply else 0.0
     return Battery(float(row[CAPACITY]), float(row[COST]), float(row[LEAK]), harvest)
 
@@ -127,7 +126,7 @@ class LifetimeSearch:
 
     def confirms(self, model: Model, lives: Floats) -> bool:
         """Whether a full simulation bears out a size that passed. Arguments as for the share."""
-        if not is_mortal(model) or self.exact_law(model):
+        if not model.is_mortal or self.exact_law(model):
             return True
         if self.demands.reliability:
             is_enough = self.share_reaching(model, lives)[1] >= self.demands.reliability
@@ -139,13 +138,13 @@ class LifetimeSearch:
         return is_enough
 
     def _is_random(self, model: Model) -> bool:
-        return life_is_random(model, self.config.has_scheduler)
+        return life_is_random(model)
 
     def _reached(self, lives: Floats) -> int:
         return int(np.count_nonzero(~(lives < self.config.needed)))
 
     def _try(self, model: Model) -> LifeTrial:
-        if not is_mortal(model):
+        if not model.is_mortal:
             return LifeTrial(True, model.rounds)
         if not self.survives_failures(model):
             return LifeTrial(False, model.rounds)
@@ -165,8 +164,7 @@ class LifetimeSearch:
 
     def for_lives(self, model: Model, replications: int) -> Model:
         """Where nothing is measured, neither estimator nor corruption stands in `sample`'s way."""
-        unmeasured = model.model_copy(update={"estimator": None, "corruption": None})
-        return self.config.quickened(unmeasured, replications)
+        return self.config.quickened(model.unmeasured(), replications)
 
     def _affordable(self, model: Model) -> int:
         return int(_CLOSE_CALL_SECONDS / self.trials.seconds(model, 0))
@@ -177,7 +175,7 @@ class LifetimeSearch:
         A life that outlasts `model.rounds` counts as ending there, which can only lower the mean.
         """
         ended, demand = np.fmin(lives, model.rounds), self.demands.min_lifetime
-        life, low, high = mean_life(model, ended, is_custom=self.config.has_scheduler).with_limits()
+        life, low, high = mean_life(model, ended).with_limits()
         is_enough = (life if math.isnan(low) else low) * ROUNDING >= demand
         is_near = life - _CLEAR * (life - low) < demand < life + _CLEAR * (high - life)
         return is_enough, is_near, low * ROUNDING < demand < high
@@ -185,7 +183,7 @@ class LifetimeSearch:
     def _simulate_mean(self, model: Model) -> tuple[LifeTrial, bool]:
         """Double the replications while the demand is near. Also says if a life was cut short."""
         asked = self.config.config.replications
-        count = _FEWEST if model.failures.model == "none" else max(asked, _FIRST_LOOK)
+        count = _FEWEST if model.failures.never_fails else max(asked, _FIRST_LOOK)
         model = self.for_lives(model, max(count, asked))
         most = max(count, asked, min(_MOST_REPLICATIONS, self._affordable(model)))
         lives = np.zeros(0)

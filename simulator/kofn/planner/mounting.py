@@ -68,7 +68,7 @@ class Mounting:
         """A floor for any sensor's noise over its length. `noise` is the config's."""
         lengths = [float(np.linalg.norm(rows.vectors, axis=1).max()) for rows in self._supplied()]
         sizes, longest = self._stated_noise(), max([1.0, *lengths])
-        return (min(sizes) if sizes and noise.independent else noise.size) / longest
+        return (min(sizes) if sizes and noise.is_independent else noise.size) / longest
 
 
 class DesignEntries:

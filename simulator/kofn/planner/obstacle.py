@@ -39,9 +39,9 @@ def _short_life(planner: Planner, active: int) -> str:
     cures = ["larger batteries", "a longer period"]
     if keys.harvests:
         cures.insert(1, "more harvested power")
-    if keys.failures.model != "none":
+    if not keys.failures.never_fails:
         cures.append("sturdier sensors")
-    last = "let sensors sleep" if keys.schedule == "all" else widen
+    last = "let sensors sleep" if keys.schedule.wakes_all else widen
     text += f" Use {', '.join(cures[:-1])} or {cures[-1]}, or {last}."
     return f"{text} {guessed_awake_time(keys)}".strip()
 

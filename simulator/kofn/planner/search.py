@@ -50,7 +50,7 @@ class Planner:
     ) -> None:
         self.demands = demands
         self.config = PlanConfig(source, overrides, demands, monitor)
-        self.trials = Trials(self.config.cell, workers, monitor)
+        self.trials = Trials(workers, monitor)
         self.lifetime = LifetimeSearch(self.config, self.trials)
         self.accuracy = AccuracySearch(self.config, self.trials, monitor)
 
@@ -61,14 +61,13 @@ class Planner:
     def active_counts(self) -> range:
         """Each K that the estimator and the schedule allow."""
         config, keys = self.config, self.config.config
-        estimator = keys.chosen_estimator
-        ranks_subsets = keys.schedule in ("geometry", "worst_case")
-        least = 1 if estimator.has_memory and not ranks_subsets else keys.dimension
 
         def is_refused(active: int) -> bool:
             model = config.model(max(active, config.least), active)
-            return any(objection.is_error for objection in estimator.objections(model))
+            parts = (model.estimator, model.schedule)
+            return any(found.is_error for part in parts for found in part.objections(model.sizes))
 
+        least = 1 if keys.estimator.has_memory and not is_refused(1) else keys.dimension
         return range(
             least, first_passing(is_refused, least + 1, config.most, least) or config.most + 1
         )
@@ -91,7 +90,7 @@ class Planner:
     def _gains_from_all(self) -> bool:
         """Whether more sensors help at the same K, because all their readings count."""
         config = self.config
-        wakes_all = config.config.schedule == "all" and not config.has_scheduler
+        wakes_all = config.config.schedule.wakes_all
         return wakes_all and (self.accuracy.rmse_of != WORST_SUBSET or config.is_lossy)
 
     def _at(self, active: int, fewest: int) -> Iterator[Candidate]:

@@ -64,21 +64,23 @@ def _power_supply(energy: Energy | None) -> Iterator[str]:
 def assumptions(config: PlanConfig) -> str:
     """A sentence that lists the settings which decide a plan."""
     model, limits = config.config, config.mounting.constraints
-    noise = f"{model.noise.model} noise of {_amount(model, model.noise.size)}"
-    if config.mounting.states_noise and model.noise.independent:
-        noise = f"{model.noise.model} noise of the design's own sigma"
-    elif model.noise.independent and not model.noise.given("sigma"):
+    noise = f"{model.noise.title()} noise of {_amount(model, model.noise.size)}"
+    if math.isnan(model.noise.size):
+        noise = f"the noise {model.noise.title()}"
+    elif config.mounting.states_noise and model.noise.is_independent:
+        noise = f"{model.noise.title()} noise of the design's own sigma"
+    elif model.noise.is_independent and not model.noise.given("sigma"):
         noise += " (only the default: set noise.sigma)"
     items = [noise]
     if model.corruption:
-        items.append(f"corruption by {model.corruption.model}")
-    if model.estimator:
+        items.append(f"corruption by {model.corruption.title()}")
+    if model.given("estimator"):
         items.append(f"the estimator {model.estimator.title()}")
     items.append(f"an estimate every {duration(model.period)}")
-    items.append(f"the schedule {config.cell.scheduler_name or model.schedule}")
+    items.append(f"the schedule {model.schedule.title()}")
     items += _power_supply(model.energy)
-    failures = model.failures.model
-    items.append("no failures" if failures == "none" else f"{failures} failures")
+    failures = model.failures
+    items.append("no failures" if failures.never_fails else f"{failures.title()} failures")
     items.append("a lossy link" if config.is_lossy else "a perfect link")
     if limits and limits.cone_deg:
         items.append(f"a cone of {limits.cone_deg:g}°")
@@ -201,7 +203,7 @@ def _life(planner: Planner, record: Record, share: float, low: float) -> str:
     else:
         networks = plural(record.replications, "simulated network")
         text += f" {_rounded_down(share)} of {networks} lasted {needed}"
-    if demands.reliability and not law and life_is_random(model, record.is_custom):
+    if demands.reliability and not law and life_is_random(model):
         text += f": at least {_rounded_down(low)}, with 95% confidence"
     if demands.reliability:
         text += f", against the demand of {_as_typed(demands.reliability)}"
@@ -235,10 +237,10 @@ def explained(planner: Planner, results: Results, errors: Errors, limit: str) ->
     """
     records = records_of(results)
     record, model = records[0], records[0].model
-    awake = "keep them all awake" if record.schedule == "all" else f"wake {model.active} at a time"
+    awake = "keep them all awake" if model.schedule.wakes_all else f"wake {model.active} at a time"
     share, low = planner.lifetime.share_reaching(model, record.outcome.column("lifetime"))
     fewer = _fewer(planner, record)
-    if record.evaluated.fragile and not model.chosen_estimator.has_memory:
+    if record.evaluated.fragile and not model.estimator.has_memory:
         fewer += " One lost reading can leave a round with no estimate."
     lines = [
         f"Build {plural(model.sensors, 'sensor')} and {awake}. "

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import replace
 from functools import partial, reduce
 from typing import Any, NoReturn
 
@@ -11,9 +10,8 @@ import numpy as np
 from kofn import geometry
 from kofn.base.arrays import Floats
 from kofn.base.monitor import Monitor
-from kofn.config.cells import Cell
 from kofn.engines.outcome import Outcome
-from kofn.engines.simulate import lifetimes
+from kofn.engines.simulate import choose_engine, lifetimes
 from kofn.execution import cost
 from kofn.execution.tasks import Progress, Task, replicate
 from kofn.execution.workers import Workers
@@ -36,7 +34,7 @@ def _lifetimes(setup: Setup, replications: range, progress: Progress) -> Floats:
 
 
 def _outcome(setup: Setup, replications: range, progress: Progress) -> Outcome:
-    return replicate(setup, replications, "batch", progress)[0]
+    return replicate(setup, replications, "auto", progress)[0]
 
 
 def _raise(error: Exception) -> NoReturn:
@@ -50,16 +48,15 @@ def joined(first: Outcome, later: Outcome) -> Outcome:
 
 
 class Trials:
-    """Runs replications of models that differ from a cell's in size. `close` ends its workers.
+    """Runs replications of a plan's models. `close` ends its workers.
 
     Args:
-        cell: Supplies the signal's and the harvest's data, and any user's scheduler.
         workers: How many processes, or None for all cores if that saves time.
         monitor: Receives progress, and a note if the work will be long.
     """
 
-    def __init__(self, cell: Cell, workers: int | None, monitor: Monitor) -> None:
-        self._cell, self._count, self._monitor = cell, workers, monitor
+    def __init__(self, workers: int | None, monitor: Monitor) -> None:
+        self._count, self._monitor = workers, monitor
         self._workers: Workers | None = None
         self._has_warned = False
 
@@ -71,7 +68,7 @@ class Trials:
 
     def seconds(self, model: Model, designs: int) -> float:
         """A rough cost of one replication. With no design, it is of the life alone."""
-        return cost.replication_seconds(model, designs, "batch", self._cell.runs_python)
+        return cost.replication_seconds(model, designs, choose_engine(model))
 
     def lifetimes(self, model: Model, replications: range) -> Floats:
         """Each replication's life in rounds, or nan if it outlasted `model.rounds`.
@@ -96,7 +93,7 @@ class Trials:
         designs: int,
     ) -> list[Any]:
         self._workers = workers = self._workers or Workers(self._count, None, self._monitor)
-        setup = replace(self._cell.setup((array,)), model=model)
+        setup = Setup(model, (array,))
         each = self.seconds(model, designs)
         self._warn_if_long(each * math.ceil(len(replications) / workers.count), workers.count)
         size = cost.replications_per_task(each, len(replications))

@@ -139,7 +139,7 @@ def write_report(results: Results, folder: Path) -> Path:
         "Cell": lambda record: settings.where(record, without=[DESIGN]),
         "Design": lambda record: record.design,
     }
-    with_figures = [record for record in listed if record.model.chosen_estimator.figures]
+    with_figures = [record for record in listed if record.model.estimator.figures]
 
     def table(columns: tables.Columns, rows: Sequence[Record] = listed) -> Table:
         return tables.table(rows, {**identity, **columns})

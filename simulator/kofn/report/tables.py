@@ -210,7 +210,7 @@ def terminal_columns(records: Sequence[Record]) -> Columns:
     elif any(record.worst_subset_mse >= 0 for record in records) or not harvests:
         columns["worst MSE"] = lambda r: number(r.worst_subset_mse)
     # 1/σmin is in another unit under weighting, so it is shown only if all rows have the same.
-    is_alike = len({record.model.chosen_estimator.model for record in records}) == 1
+    is_alike = len({record.model.estimator.model for record in records}) == 1
     if "worst MSE" in columns and is_alike and not harvests:
         columns["1/σmin"] = _gain_bound
         columns["max gain"] = lambda r: "" if r.can_die else number(r.outcome.totals.max_gain)
@@ -223,7 +223,7 @@ def terminal_columns(records: Sequence[Record]) -> Columns:
 def estimator_columns(records: Sequence[Record], *, interval: bool) -> Columns:
     """A column for each of the `Estimator.figures` of these rows."""
     texts = {record: estimator_figures(record, interval=interval) for record in records}
-    figures = (f for record in records for f in record.model.chosen_estimator.figures.values())
+    figures = (f for record in records for f in record.model.estimator.figures.values())
 
     def column(title: str) -> Callable[[Record], str]:
         return lambda record: texts[record].get(title, "")

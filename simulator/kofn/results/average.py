@@ -12,7 +12,7 @@ from kofn.model.estimators.kalman import Kalman
 from kofn.model.model import Model
 from kofn.results import statistics
 from kofn.results.statistics import Estimate
-from kofn.results.theory import CleanTheory, Theory, clean_least_squares, is_mortal, sample_spacing
+from kofn.results.theory import CleanTheory, Theory, clean_least_squares, sample_spacing
 from kofn.results.unseen import EXPECTED_EVENTS, SAFETY
 from kofn.results.unseen.batteries import can_run_empty
 from kofn.results.unseen.errors import error_margins
@@ -22,7 +22,7 @@ from kofn.results.unseen.survival import fails_at_random, survival
 from kofn.results.unseen.tracking import tracking_margin
 from kofn.results.unseen.wrong_readings import chance_wrong, wrong_reading_margins, wrong_size
 
-__all__ = ["is_mortal", "mean_life", "measured_mse", "rare_subsets", "tail_margin"]
+__all__ = ["mean_life", "measured_mse", "rare_subsets", "tail_margin"]
 
 _ESTIMATES_PER_KURTOSIS = 30  # times its square: fewer leave a mean of squared noise skewed
 _HEAVY_KURTOSIS = 6.0  # that of Student's t at 6 degrees, where its square loses its third moment
@@ -77,7 +77,7 @@ def measured_mse(theory: Theory, outcome: Outcome) -> Estimate:
     is_skewed = (
         noise.kurtosis > _HEAVY_KURTOSIS or seen < _ESTIMATES_PER_KURTOSIS * noise.kurtosis**2
     )
-    if not (noise.independent and is_skewed):
+    if not (noise.is_independent and is_skewed):
         return measured
     # Given the subsets that were heard, theory has the mean over the noise, whatever its tails.
     conditional = statistics.ratio(outcome.column("expected_error"), estimates)
@@ -109,7 +109,7 @@ def _battery_margin(theory: Theory, outcome: Outcome, measured: Estimate) -> flo
 
 def rare_subsets(clean: CleanTheory, outcome: Outcome, measured: Estimate) -> Estimate:
     """With the margins for rare subsets. `clean` is the `clean_least_squares` of the model."""
-    model, estimator, errors = clean.model, clean.model.chosen_estimator, clean.subset_errors()[0]
+    model, estimator, errors = clean.model, clean.model.estimator, clean.subset_errors()[0]
     if isinstance(estimator, Kalman):
         margin = tracking_margin(model, outcome, pooled_hearings(clean, outcome), errors)
         return measured.widened(0.0, SAFETY * margin)
@@ -126,7 +126,7 @@ def _rare_wrong_readings(
 ) -> Estimate:
     """With the margins for corruption. `clean` is the `clean_least_squares` of the model."""
     model, errors = theory.model, clean.subset_errors()[0]
-    estimator, size = model.chosen_estimator, wrong_size(model, theory.design.vectors, outcome)
+    estimator, size = model.estimator, wrong_size(model, theory.design.vectors, outcome)
     if not (model.corruption and size and chance_wrong(model)):
         return measured
     is_filter = isinstance(estimator, Kalman)
@@ -153,7 +153,7 @@ def _without_theory(theory: Theory, outcome: Outcome, measured: Estimate) -> Est
     estimate = rare_subsets(clean, outcome, measured)
     estimate = _rare_wrong_readings(theory, clean, outcome, estimate)
     doubt = estimate.doubt
-    if noise.independent and noise.size and math.isinf(noise.kurtosis):
+    if noise.is_independent and noise.size and math.isinf(noise.kurtosis):
         doubt = HEAVY_NOISE
     elif (
         len(squares) >= _FEWEST_TO_JUDGE
@@ -165,17 +165,14 @@ def _without_theory(theory: Theory, outcome: Outcome, measured: Estimate) -> Est
     return replace(estimate, above=above, doubt=doubt)
 
 
-def mean_life(
-    model: Model, lives: Floats, milestone: str = "lifetime", *, is_custom: bool = False
-) -> Estimate:
+def mean_life(model: Model, lives: Floats, milestone: str = "lifetime") -> Estimate:
     """The mean time of a milestone, in seconds.
 
     Args:
         model: The model that was run.
         lives: The milestone's round in each replication, or the last round if it never came.
         milestone: One of `engines.outcome.MILESTONES`.
-        is_custom: Whether a user's scheduler chose who woke.
     """
-    below, above = life_margins(model, is_custom, milestone, np.asarray(lives, float))
+    below, above = life_margins(model, milestone, np.asarray(lives, float))
     estimate = statistics.mean(lives * model.period)
     return estimate.widened(SAFETY * below * model.period, SAFETY * above * model.period)

@@ -18,8 +18,12 @@ from kofn.results.unseen.wrong_readings import unlucky_sensor_margin
 
 def estimator_figure(name: str, theory: Theory, outcome: Outcome, mse: Estimate) -> Limits:
     """One of `Estimator.figures`, or nan if the model's estimator has no such figure."""
-    figure = theory.model.chosen_estimator.figures.get(name)
-    if figure is None:
+    figure = theory.model.estimator.figures.get(name)
+    is_counted = figure is not None and all(
+        count in (None, "estimates", "squared_error", *outcome.counted)
+        for count in (figure.total, figure.per)
+    )
+    if figure is None or not is_counted:
         return statistics.UNKNOWN
     if figure.per is None:
         return Limits(round(outcome.column(figure.total).sum()), math.nan, math.nan)
@@ -48,7 +52,7 @@ def _share(theory: Theory, outcome: Outcome, count: str, per: str) -> Limits:
         isinstance(corruption, Bias)
         and corruption.count == 1
         and model.noise.model == "gaussian"
-        and model.schedule in ("random", "round_robin", "all")
+        and model.schedule.model in ("random", "round_robin", "all")
         and theory.rule != "custom"
         and is_steady
         and not can_run_empty(model)

@@ -60,7 +60,7 @@ class EvaluatedDesign:
 
     def own_model(self, model: Model) -> Model:
         """The model with this design's own noise, if it states that."""
-        if self.sigma is None or not model.noise.independent:
+        if self.sigma is None or not model.noise.is_independent:
             return model
         noise = model.noise.model_copy(update={"sigma": self.sigma})
         return model.model_copy(update={"noise": noise})

@@ -6,18 +6,22 @@ import json
 import re
 from collections.abc import Iterable, Iterator
 from pathlib import Path
+from typing import Any
 
 from kofn.base.atomic import PARTIAL_SUFFIX
 from kofn.base.decode import shown
 from kofn.base.errors import InputError
 from kofn.base.locks import LOCK_FILE, OWNER_FILE, locked
 from kofn.base.text import listed, quote
+from kofn.config.study import Study
 from kofn.results import checkpoints
 
-__all__ = ["FIGURES", "FORMAT", "MANIFEST", "claim", "content_tag", "locked"]
+__all__ = ["FIGURES", "FORMAT", "MANIFEST", "MODEL_VERSION", "claim", "content_tag", "locked"]
 
 FORMAT = "kofn results"
 MANIFEST = "manifest.json"
+MODEL_VERSION = 2
+"""Raised whenever a config's results or its id change, so that old and new work are never mixed."""
 FIGURES = (
     "directions",
     "errors",
@@ -32,7 +36,7 @@ FIGURES = (
     "trace",
 )
 # The study's id is kept as the name of an empty file, so that it cannot be half written.
-_MARKER = r"study-([0-9a-f]{16})"
+_MARKER = r"study-([0-9a-f]{16})(?:-v(\d+))?"
 _OWN = {
     ".": r"manifest\.json|summary\.csv|comparisons\.csv|contrasts\.csv|report\.html",
     "work": f"{_MARKER}|{checkpoints.NAME.pattern}",
@@ -68,6 +72,7 @@ class _Contents:
         foreign: The user's, with names that kofn does not need.
         in_the_way: The user's, with names that kofn needs.
         study: The id of the study that the folder holds, or None.
+        is_outdated: Whether an earlier model of kofn did that work, so that it cannot be resumed.
     """
 
     def __init__(self, folder: Path) -> None:
@@ -88,21 +93,24 @@ class _Contents:
                     elif not _is_harmless(path) and not (name == "." and path.name in _OWN):
                         self.foreign.append(path)
         marks = (re.fullmatch(_MARKER, path.name) for path in self.own)
-        self.study = next((mark[1] for mark in marks if mark), None) or _named_study(folder)
+        mark, self.manifest = next(filter(None, marks), None), _manifest(folder)
+        self.study = mark[1] if mark else self.manifest.get("study")
+        version = int(mark[2] or 1) if mark else self.manifest.get("model_version", MODEL_VERSION)
+        self.is_outdated = version in range(MODEL_VERSION)
         if self.study is None:  # these only share their names with kofn's files
             self.in_the_way += self.own
 
 
-def _named_study(folder: Path) -> str | None:
-    """The study's id from the manifest, for a folder that has lost its marker."""
+def _manifest(folder: Path) -> dict[str, Any]:
+    """The folder's manifest, or nothing if it has none of kofn's."""
     with contextlib.suppress(OSError, ValueError, KeyError, TypeError, RecursionError):
-        manifest = json.loads((folder / MANIFEST).read_bytes())
-        if manifest["format"] == FORMAT:
-            return str(manifest["study"])
-    return None
+        manifest: dict[str, Any] = json.loads((folder / MANIFEST).read_bytes())
+        if manifest["format"] == FORMAT and isinstance(manifest["study"], str):
+            return manifest
+    return {}
 
 
-def _inspect(folder: Path, study: str, overwrite: bool) -> _Contents:
+def _inspect(folder: Path, study: Study, identity: str, overwrite: bool) -> _Contents:
     """The folder's contents. Raises InputError if this study may not write there."""
     contents = _Contents(folder)
 
@@ -114,7 +122,9 @@ def _inspect(folder: Path, study: str, overwrite: bool) -> _Contents:
             f"{shown(folder)} holds files that are not kofn's but have the names that it needs: "
             f"{names(contents.in_the_way)}. Move them, or choose another --out."
         )
-    if contents.study != study and not overwrite:
+    # An earlier release named its studies otherwise, so its manifest must tell which one it was.
+    may_redo = contents.is_outdated and (not contents.manifest or study.was_run(contents.manifest))
+    if contents.study != identity and not (overwrite or may_redo):
         if contents.study:
             raise InputError(
                 f"{shown(folder)} holds a different study: the config, an input file, the engine "
@@ -148,21 +158,24 @@ def _removal_order(path: Path) -> tuple[bool, bool]:
 
 
 @contextlib.contextmanager
-def claim(folder: Path, study: str, overwrite: bool, inputs: Iterable[str]) -> Iterator[None]:
+def claim(folder: Path, study: Study, identity: str, overwrite: bool) -> Iterator[str]:
     """Lock a folder for one study within a `with` block, and clear what cannot be resumed.
 
     Args:
         folder: It is made if it is missing.
-        study: The study's id.
+        study: The files that it reads are never removed.
+        identity: Its id.
         overwrite: Whether another study, or a finished run of this one, may be removed.
-        inputs: The paths of the files that the study reads, which are never removed.
+
+    Yields:
+        A note for the user, or "".
 
     Raises:
         InputError: If the folder is in use, or is not this study's. It is then left as it was.
     """
     with contextlib.ExitStack() as stack:
         try:
-            _inspect(folder, study, overwrite)
+            _inspect(folder, study, identity, overwrite)
             folder.mkdir(parents=True, exist_ok=True)
             stack.enter_context(locked(folder))
         except (FileExistsError, NotADirectoryError, PermissionError) as error:
@@ -170,15 +183,16 @@ def claim(folder: Path, study: str, overwrite: bool, inputs: Iterable[str]) -> I
                 f"{shown(folder)} cannot be a results folder ({error.strerror}). "
                 "Choose another --out."
             ) from None
-        contents = _inspect(folder, study, overwrite)
+        contents = _inspect(folder, study, identity, overwrite)
         # Repeating an interrupted command resumes it, even if the command has --overwrite.
-        afresh = contents.study != study or (overwrite and (folder / "report.html").exists())
-        needed = {Path(name).resolve() for name in inputs}
+        afresh = contents.study != identity or (overwrite and (folder / "report.html").exists())
+        needed = {Path(name).resolve() for name in study.inputs}
         unwanted = [*contents.partial, *(contents.own if afresh else ())]
         _check_not_open(path for path in contents.own if path.resolve() not in needed)
         for path in sorted(unwanted, key=_removal_order):
             if path.resolve() not in needed:
                 path.unlink()
         (folder / "work").mkdir(exist_ok=True)
-        (folder / "work" / f"study-{study}").touch()
-        yield
+        (folder / "work" / f"study-{identity}-v{MODEL_VERSION}").touch()
+        note = f"{shown(folder)} holds the work of an earlier kofn, so the study is run afresh."
+        yield note if contents.is_outdated and not overwrite else ""

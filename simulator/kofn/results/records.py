@@ -15,7 +15,7 @@ from kofn.results.average import mean_life, measured_mse
 from kofn.results.estimator_figures import estimator_figure
 from kofn.results.evaluated import EvaluatedDesign
 from kofn.results.statistics import Estimate, Limits
-from kofn.results.theory import Theory, is_ideal, is_mortal, theory_of
+from kofn.results.theory import Theory, is_ideal, theory_of
 from kofn.results.unseen.batteries import has_unequal_batteries
 from kofn.results.unseen.lifetimes import life_is_random
 from kofn.results.unseen.outages import Outages
@@ -28,18 +28,20 @@ class Record:
     point: dict[str, Value]
     labels: dict[str, str]
     model: Model
-    schedule: str
-    """The model's schedule, or the name of the user's scheduler."""
-    is_custom: bool
     evaluated: EvaluatedDesign
     outcome: Outcome
     draw_of: str | None = None
     """The label of its entry under `designs`, if it is one of several `draws`."""
     _lives: dict[str, Estimate] = field(default_factory=dict, init=False, repr=False)
 
+    @property
+    def schedule(self) -> str:
+        """The schedule's name."""
+        return self.model.schedule.title()
+
     @cached_property
     def theory(self) -> Theory:
-        return theory_of(self.model, self.evaluated, self.is_custom)
+        return theory_of(self.model, self.evaluated)
 
     @cached_property
     def mse(self) -> Estimate:
@@ -84,7 +86,7 @@ class Record:
     @property
     def has_bound(self) -> bool:
         """Whether the estimator has a bound on its error, which was checked in each round."""
-        return self.model.chosen_estimator.has_bound
+        return self.model.estimator.has_bound
 
     @property
     def gain_bound(self) -> float:
@@ -113,7 +115,7 @@ class Record:
 
     @property
     def can_die(self) -> bool:
-        return is_mortal(self.model)
+        return self.model.is_mortal
 
     @property
     def passed_gain_bound(self) -> bool:
@@ -138,7 +140,7 @@ class Record:
 
     @property
     def subsets(self) -> str:
-        """Which subsets the rounds use: `random`, `worst_case`, `custom`, or a schedule's name."""
+        """Which subsets the rounds use: see `subset_rule`."""
         return self.theory.rule
 
     @property
@@ -152,9 +154,9 @@ class Record:
         has_neighbours = 1 < model.active < model.sensors - 1 or (
             self.can_die and model.active < model.sensors
         )
-        if self.subsets in ("round_robin", "energy") and has_neighbours:
+        if model.schedule.follows_row_order and self.subsets == "other" and has_neighbours:
             return "schedule"
-        if model.failures.model == "scripted":
+        if model.failures.follows_row_order:
             return "failures"
         return "energy" if has_unequal_batteries(model) and not is_ideal(model) else ""
 
@@ -169,7 +171,7 @@ class Record:
     @property
     def doubts(self) -> dict[str, str]:
         """For each column whose interval cannot be trusted, the reason and the cure."""
-        figures = self.model.chosen_estimator.figures
+        figures = self.model.estimator.figures
         of_error = [name for name, figure in figures.items() if figure.total == "squared_error"]
         doubts = dict.fromkeys(["mse", *of_error], self.mse.doubt)
         doubts["longest_outage"] = self._outages.longest_doubt
@@ -185,7 +187,7 @@ class Record:
         """A milestone's mean time in seconds. A censored life counts as ending with its run."""
         if name not in self._lives:
             lives, _ = self._watched(name)
-            self._lives[name] = mean_life(self.model, lives, name, is_custom=self.is_custom)
+            self._lives[name] = mean_life(self.model, lives, name)
         return self._lives[name]
 
     def milestone(self, name: str) -> "Milestone":
@@ -195,7 +197,7 @@ class Record:
         """The time in seconds by which this share of networks has ended. nan if it never came."""
         lives, censored = self._watched("lifetime")
         found = statistics.quantile(lives * self.model.period, censored, share)
-        if not life_is_random(self.model, self.is_custom):
+        if not life_is_random(self.model):
             return Limits(found.value, found.value, found.value)
         if found.low == found.high:  # an estimate must not look exact: lives are known to a round
             half = self.model.period / 2
@@ -210,7 +212,7 @@ class Record:
         if not factor.value > 0 or never_sleeps or self.model.failures.leaves_no_choice:
             return factor
         life = self.life()
-        baseline = mean_life(self.model.model_copy(update={"schedule": "all"}), always_on)
+        baseline = mean_life(self.model.never_sleeping(), always_on)
         return factor.widened(
             (life.below + factor.value * baseline.above) / baseline.value,
             (life.above + factor.value * baseline.below) / baseline.value,

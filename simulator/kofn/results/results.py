@@ -16,8 +16,8 @@ from kofn.base.decode import as_path
 from kofn.base.errors import InputError
 from kofn.base.text import file_name
 from kofn.files.design_writer import design_text
-from kofn.model.estimators.custom import CustomEstimator
 from kofn.model.model import Model
+from kofn.model.own import SAVED_AS
 from kofn.results import summary
 from kofn.results.checkpoints import Checkpoints, DamagedCheckpointError
 from kofn.results.contrasts import contrast_table
@@ -133,11 +133,12 @@ def verdict_of(results: Results) -> Verdict:
     return results._verdict
 
 
-def _saved_model(keys: dict[str, Any]) -> Model:
-    """A cell's model from the manifest. A user's estimator is saved by name, without its code."""
-    if keys.get("estimator", {}).get("model") == "custom":
-        keys = keys | {"estimator": CustomEstimator(name=keys["estimator"]["name"])}
-    return Model.model_validate(keys)
+def _saved_model(cell: dict[str, Any]) -> Model:
+    """A cell's model. Formats 1 and 2 name a user's scheduler beside the model, and not in it."""
+    keys = cell["model"]
+    if cell["scheduler"] is not None and isinstance(keys["schedule"], str):
+        keys = keys | {"schedule": {"model": SAVED_AS, "name": cell["scheduler"]}}
+    return Model.from_saved(keys)
 
 
 def read_records(manifest: dict[str, Any], folder: Path) -> list[Record]:
@@ -147,7 +148,7 @@ def read_records(manifest: dict[str, Any], folder: Path) -> list[Record]:
     for position, cell in enumerate(manifest["cells"]):
         if cell["error"]:
             continue
-        model, outcomes = _saved_model(cell["model"]), checkpoints.read_outcomes(cell["parts"])
+        model, outcomes = _saved_model(cell), checkpoints.read_outcomes(cell["parts"])
         records += [
             Record(
                 design=label,
@@ -155,8 +156,6 @@ def read_records(manifest: dict[str, Any], folder: Path) -> list[Record]:
                 point=cell["point"],
                 labels=cell["labels"],
                 model=read_design(name).own_model(model),
-                schedule=cell["scheduler"] or model.schedule,
-                is_custom=cell["scheduler"] is not None,
                 evaluated=read_design(name),
                 outcome=outcome,
                 draw_of=cell.get("draws", {}).get(label),

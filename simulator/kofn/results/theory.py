@@ -24,18 +24,13 @@ _LISTED_NUMBERS = 4_000_000  # in all the subsets, up to which each is solved fo
 
 
 def _has_changing_failures(model: Model) -> bool:
-    return not (model.failures.model == "none" or model.failures.leaves_no_choice)
-
-
-def is_mortal(model: Model) -> bool:
-    """Whether sensors can die as time passes."""
-    return model.energy is not None or _has_changing_failures(model)
+    return not (model.failures.never_fails or model.failures.leaves_no_choice)
 
 
 def is_ideal(model: Model) -> bool:
     """Whether noise is independent, and no reading or sensor is ever lost along the way."""
     is_steady = not (_has_changing_failures(model) or can_run_empty(model))
-    return is_steady and model.noise.independent and model.link.is_perfect(model.period)
+    return is_steady and model.noise.is_independent and model.link.is_perfect(model.period)
 
 
 def sample_spacing(model: Model, rounds: float) -> int:
@@ -43,15 +38,22 @@ def sample_spacing(model: Model, rounds: float) -> int:
     return max(1, round(rounds / model.sample)) if model.sample and model.is_sampled else 1
 
 
-def subset_rule(model: Model, is_custom: bool) -> str:
-    """Which subsets the rounds use: `random`, `worst_case`, `custom`, or a schedule's name."""
-    if model.failures.leaves_no_choice:
-        return "random" if model.failures.model == "survivors" else "worst_case"
-    if is_custom:
+def subset_rule(model: Model) -> str:
+    """Which subsets the rounds use: `random`, `worst_case`, `all`, `custom` or `other`."""
+    schedule, failures = model.schedule, model.failures
+    if schedule.is_always_asked:
         return "custom"
-    if model.active == model.sensors or model.schedule == "exhaustive":
+    if failures.leaves_no_choice:
+        if failures.treats_sensors_alike:
+            return "random"
+        return "worst_case" if failures.takes_worst else "other"
+    if schedule.is_own:
+        return "custom"
+    if model.active == model.sensors:
         return "random"
-    return model.schedule
+    if schedule.is_uniform:
+        return "all" if schedule.wakes_all else "random"
+    return "worst_case" if schedule.takes_worst else "other"
 
 
 @dataclass(frozen=True)
@@ -160,10 +162,10 @@ class LeastSquares(Theory):
 
     def subset_errors(self) -> tuple[SubsetErrors, float]:
         noise = self.model.noise
-        return SubsetErrors(self.design, not noise.independent), noise.size**2
+        return SubsetErrors(self.design, not noise.is_independent), noise.size**2
 
     def replication_spread(self) -> tuple[Floats, float] | None:
-        if self.model.failures.model == "survivors" and is_ideal(self.model):
+        if self.model.failures.leaves_no_choice and self.rule == "random" and is_ideal(self.model):
             return _survivors_spread(self.model, self.design.vectors)
         return None
 
@@ -171,7 +173,7 @@ class LeastSquares(Theory):
         noise = self.model.noise
         if not sigma_min:
             return math.inf
-        return noise.size**2 * (trace if noise.independent else 1 / sigma_min / sigma_min)
+        return noise.size**2 * (trace if noise.is_independent else 1 / sigma_min / sigma_min)
 
     def mean_mse(self) -> float:
         evaluation, unit = self.design.evaluation, math.nan
@@ -193,7 +195,9 @@ class LeastSquares(Theory):
 
     def largest_mse(self) -> float:
         evaluation = self.design.evaluation
-        if not self.design.is_exact("worst_mse" if self.model.noise.independent else "sigma_min"):
+        if not self.design.is_exact(
+            "worst_mse" if self.model.noise.is_independent else "sigma_min"
+        ):
             return math.nan
         return self.of_subset(evaluation.worst_mse, evaluation.sigma_min)
 
@@ -257,7 +261,7 @@ def _divided(design: EvaluatedDesign, sigma: float | tuple[float, ...]) -> Evalu
 def clean_least_squares(model: Model, design: EvaluatedDesign, rule: str) -> CleanTheory:
     """The theory of least squares on clean readings, weighted if the model's estimator weighs."""
     sigma = model.noise.per_sensor
-    if not model.chosen_estimator.uses_sigma:
+    if not model.estimator.uses_sigma:
         return (LeastSquares if sigma is None else UnequalNoise)(model, design, rule)
     # That is plain least squares on the rows over σ, with noise of size 1.
     rows = _divided(design, model.noise.size if sigma is None else tuple(sigma.tolist()))
@@ -265,9 +269,9 @@ def clean_least_squares(model: Model, design: EvaluatedDesign, rule: str) -> Cle
     return LeastSquares(unit, rows, rule)
 
 
-def theory_of(model: Model, design: EvaluatedDesign, is_custom: bool) -> Theory:
-    """The theory that holds for this model. `is_custom` says that a user's scheduler ran."""
-    model, rule = design.own_model(model), subset_rule(model, is_custom)
-    if model.corruption or not model.is_least_squares:
+def theory_of(model: Model, design: EvaluatedDesign) -> Theory:
+    """The theory that holds for this model."""
+    model, rule = design.own_model(model), subset_rule(model)
+    if not model.has_subset_errors:
         return Theory(model, design, rule)
     return clean_least_squares(model, design, rule)

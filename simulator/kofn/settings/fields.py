@@ -37,6 +37,10 @@ class Settings(BaseModel):
         """Keys that contradict each other or would have no effect, each with its cure."""
         yield from ()
 
+    def saved(self, keys: dict[str, Any]) -> Any:
+        """How it is written down, given its keys as plain data."""
+        return keys
+
     def given(self, *keys: str) -> list[str]:
         """Those of `keys` that the user wrote, as opposed to those left at their defaults."""
         return [key for key in keys if key in self.model_fields_set]
@@ -91,12 +95,22 @@ def plain(value: Any, *, given_only: bool = False) -> Any:
     if isinstance(value, Settings):
         keys = [*value.given(*value.names()), "model"] if given_only else value.names()
         pairs = ((key, getattr(value, key)) for key in value.names() if key in keys)
-        return {key: plain(v, given_only=given_only) for key, v in pairs if v is not None}
+        return value.saved({k: plain(v, given_only=given_only) for k, v in pairs if v is not None})
     if isinstance(value, quantities.Amount):
         return f"{value.value!r} {quantities.UNITS[value.kind][0]}"
     if isinstance(value, tuple):
         return [plain(item, given_only=given_only) for item in value]
     return value
+
+
+def changes(settings: Settings) -> dict[str, Any]:
+    """The model, and the keys that differ from their defaults. A new key leaves this as it was."""
+    found: dict[str, Any] = {}
+    for key, field in type(settings).model_fields.items():
+        value = getattr(settings, key)
+        if key == "model" or field.is_required() or plain(value) != plain(field.default):
+            found[key] = changes(value) if isinstance(value, Settings) else plain(value)
+    return found
 
 
 def model_class(models: Mapping[str, type[Settings]], value: Mapping[str, Any]) -> type[Settings]:
@@ -108,10 +122,18 @@ def model_class(models: Mapping[str, type[Settings]], value: Mapping[str, Any]) 
     return next(iter(models.values()))
 
 
-def one_of(models: Mapping[str, type[Settings]], *, optional: bool = False) -> Any:
+def one_of(
+    models: Mapping[str, type[Settings]],
+    *,
+    optional: bool = False,
+    wrap: Callable[[object], Settings] | None = None,
+) -> Any:
     """The annotation for a section whose `model` key, or bare name, picks its class.
 
-    If it is `optional`, the name `none` or no value leaves the section out.
+    Args:
+        models: The classes, by name. The first is the default.
+        optional: Whether the name `none`, or no value, leaves the section out.
+        wrap: Makes the section from a user's Python object, if it may be one.
     """
 
     def check(value: object) -> Settings | None:
@@ -120,13 +142,18 @@ def one_of(models: Mapping[str, type[Settings]], *, optional: bool = False) -> A
         name = value.get("model") if isinstance(value, dict) and len(value) == 1 else value
         if optional and (value is None or (isinstance(name, str) and canonical(name) == "none")):
             return None
-        if value is None or isinstance(value, list):
+        is_data = value is None or isinstance(value, str | int | float | list | dict)
+        if wrap and not is_data:
+            return wrap(value)
+        if len(models) == 1 and not isinstance(value, dict):  # it explains its own keys
+            return next(iter(models.values())).model_validate(value)
+        if value is None or isinstance(value, list) or not is_data:
             raise ValueError(f"needs a model. Choose from: {', '.join(models)}.")
         section = value if isinstance(value, dict) else {"model": value}
         try:
             chosen = model_class(models, section)
         except ValueError as error:
-            raise refusal([(("model",), str(error))]) from None
+            raise refusal([(("model",) if section is value else (), str(error))]) from None
         return chosen.model_validate({k: v for k, v in section.items() if k != "model"})
 
     names = [*models, "none"] if optional else list(models)

@@ -23,7 +23,7 @@ def subset_errors(estimator, size):
         yield ((solve * SIGMA[subset]) ** 2).sum(), np.linalg.norm(rows, -2)
 
 
-@pytest.mark.parametrize("noise", [name for name in NOISES if NOISES[name].independent])
+@pytest.mark.parametrize("noise", [name for name in NOISES if NOISES[name].is_independent])
 @pytest.mark.parametrize("estimator", ["least_squares", "weighted"])
 def test_exact_figures_and_the_bound(study, assert_mean, estimator, noise):
     noise = {"model": noise, "sigma": SIGMA}

@@ -11,6 +11,7 @@ import numpy as np
 
 from kofn.base.arrays import Floats, Ints
 from kofn.base.compiled import helper, jit
+from kofn.base.limits import SINGULAR_RATIO
 from kofn.engines.batch.scoring import (
     ERRORS,
     ESTIMATES,
@@ -32,7 +33,7 @@ from kofn.engines.batch.scoring import (
     Scores,
     histogram_bin,
 )  # fmt: skip
-from kofn.geometry import SINGULAR_RATIO
+from kofn.engines.outcome import TIE
 from kofn.geometry.linalg.solve import GREATEST, LEAST, TRACE, WORK_ROWS, solve, weakest_direction
 from kofn.model.model import Model
 
@@ -183,9 +184,10 @@ def _score(
             met += least <= worst_square
             trace_seen = max(trace_seen, trace)
             if least < least_seen:
+                if least < TIE * TIE * least_seen:
+                    for slot in range(len(group.heard)):
+                        scores.worst_subset[design, slot] = group.heard[slot, lane]
                 least_seen = least
-                for slot in range(len(group.heard)):
-                    scores.worst_subset[design, slot] = group.heard[slot, lane]
         moment = np.uint64(numbers[first + np.uint64(lane)] >> shift)
         if least == 0.0:
             outages += weight
@@ -260,7 +262,7 @@ class LeastSquaresKernel:
         slots, dimension = model.slots, model.dimension
         lanes = min(_LANES, block, max(8, _GROUP_NUMBERS // (slots * (dimension + 1))))
         self.rows, self.scores, self.group = rows, scores, new_group(slots, dimension, lanes)
-        self.adversary = None if model.noise.independent else model.noise.size
+        self.adversary = model.noise.size if model.noise.aims_at_subset else None
 
     def run(
         self, designs: range, heard: Ints, signal: Floats, noise: Floats, size: float,

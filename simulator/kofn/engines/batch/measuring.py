@@ -10,13 +10,13 @@ import numpy as np
 
 from kofn.base.arrays import Flags, Floats, Ints
 from kofn.base.compiled import jit
+from kofn.engines.batch.draws import Draws
+from kofn.engines.batch.feedback import Feedback
+from kofn.engines.batch.fleet import Fleet
 from kofn.engines.batch.least_squares import LeastSquaresKernel
-from kofn.engines.batch.network import Network
 from kofn.engines.batch.scoring import MAX_RATIO, SAMPLE_ROOM, score_block
 from kofn.engines.batch.tally import Tally
-from kofn.engines.draws import Draws
 from kofn.model.estimators.base import Block
-from kofn.model.estimators.least_squares import LeastSquares
 from kofn.model.model import Setup
 from kofn.model.streams import Streams
 
@@ -48,57 +48,56 @@ def _replace(sent: Floats, readings: Floats, noise: Floats, wrong: Flags) -> Non
 class Measurer:
     """Call `start` for each replication, and `measure` for each of its blocks."""
 
-    def __init__(self, setup: Setup, network: Network, tally: Tally) -> None:
-        self.model, self.network, self.tally = setup.model, network, tally
-        model, (block, slots) = setup.model, network.awake.shape
-        self.draws, self.estimator = Draws(setup, block), model.chosen_estimator
-        self.sensings = [setup.sensing(array) for array in setup.arrays]
-        self.is_imperfect = not model.link.is_perfect(model.period)
+    def __init__(self, setup: Setup, fleet: Fleet, tally: Tally) -> None:
+        self.model, self.fleet, self.tally = setup.model, fleet, tally
+        model, (block, slots) = setup.model, fleet.awake.shape
+        self.draws, self.estimator = Draws(setup, block), model.estimator
+        self.deployments = [setup.deployment(array) for array in setup.arrays]
         self.counting, self.ones = np.arange(block), np.ones(block, np.int64)
         # One more sensor, which reads nothing, stands for an empty slot.
-        self.vectors = np.pad([s.vectors for s in self.sensings], ((0, 0), (0, 1), (0, 0)))
-        self.sigma = np.pad([s.sigma for s in self.sensings], ((0, 0), (0, 1)))
+        self.vectors = np.pad([s.vectors for s in self.deployments], ((0, 0), (0, 1), (0, 0)))
+        self.sigma = np.pad([s.sigma for s in self.deployments], ((0, 0), (0, 1)))
         self.readings, self.noise = np.zeros((2, block, slots))
         self.wrong, self.bound = np.zeros((block, slots), bool), np.zeros(block)
         self.estimate = np.zeros((block, model.dimension))
         self.counts = np.zeros((block, len(self.estimator.counted)))
         self.kernel: LeastSquaresKernel | None = None
-        self.common_noise = math.nan
-        if isinstance(self.estimator, LeastSquares):
-            divisors = [self.estimator.divisors(s.sigma) for s in self.sensings]
+        self.common_noise, self.is_watched = math.nan, model.schedule.sees_estimate
+        if model.is_least_squares:
+            divisors = [self.estimator.divisors(s.sigma) for s in self.deployments]
             self.divisors = np.pad(divisors, ((0, 0), (0, 1)), constant_values=1)
             rows = self.vectors / self.divisors[:, :, None]
             self.kernel = LeastSquaresKernel(rows, model, block, tally.scores)
-            if not model.noise.independent:
+            if model.noise.aims_at_subset:
                 self.common_noise = model.noise.size
             elif len(sizes := {setup.common_noise(array) for array in setup.arrays}) == 1:
                 self.common_noise = sizes.pop()
 
     def start(self, streams: Streams) -> None:
         self.draws.start(streams)
-        if self.kernel is None or self.network.traced:
-            self.solvers = [self.estimator.start(sensing) for sensing in self.sensings]
+        self.last_heard = np.zeros(0, np.int64)
+        self.last_estimate: Floats | None = None
+        if self.kernel is None or self.fleet.traced or self.is_watched:
+            self.solvers = [self.estimator.start(streams, known) for known in self.deployments]
 
     def measure(self, first: int, rows: int) -> None:
-        """Measure the first `rows` of `network.awake`, which begin at round `first`."""
-        draws, tally, sampler, kernel = self.draws, self.tally, self.network.sampler, self.kernel
+        """Measure the first `rows` of `fleet.awake`, which begin at round `first`."""
+        draws, tally, sampler, kernel = self.draws, self.tally, self.fleet.sampler, self.kernel
         numbers = sampler.numbers[:rows] if sampler else self.counting[:rows] + first
         weights = (sampler.weights if sampler else self.ones)[:rows]
-        draws.draw(numbers)
-        heard = awake = self.network.awake[:rows]
-        if self.is_imperfect:
-            is_late = draws.delay[:rows] > self.model.link.limit(self.model.period)
-            heard = np.where(is_late, self.model.sensors, awake)
+        awake = self.fleet.awake[:rows]
+        heard = draws.draw(numbers, awake)
+        if draws.is_lossy:
             tally.count_readings(awake, heard)
         shift = tally.begin_block(weights)
-        is_shared, is_traced = not math.isnan(self.common_noise), first < self.network.traced
+        is_shared, is_traced = not math.isnan(self.common_noise), first < self.fleet.traced
         if kernel and is_shared:
-            every = range(len(self.sensings))
+            every = range(len(self.deployments))
             noise, size = draws.noise, self.common_noise
             kernel.run(every, heard, draws.signal, noise, size, numbers, weights, shift)
-            if not is_traced:
+            if not (is_traced or self.is_watched):
                 return
-        for design in range(len(self.sensings)):
+        for design in range(len(self.deployments)):
             block = self._block(design, numbers, awake, heard)
             if kernel is None or is_traced:
                 self.solvers[design].run_block(block)
@@ -109,18 +108,41 @@ class Measurer:
                 kernel.run(only, heard, draws.signal, noise, 1.0, numbers, weights, shift)
             if is_traced:
                 tally.add_to_trace(design, block)
+            if self.is_watched:
+                self._keep_latest(block)
+
+    def _keep_latest(self, block: Block) -> None:
+        """Keep what a scheduler may ask for. It has a fleet to itself, and so one design."""
+        solver, arrived = self.solvers[0], block.heard != self.model.sensors
+        self.last_heard = block.heard[-1, arrived[-1]]
+        for row in reversed(range(len(arrived))):
+            estimate: Floats | None = block.estimate[row]
+            if self.kernel:  # it keeps no estimates, but least squares can repeat any round
+                sensors, readings = (
+                    block.heard[row, arrived[row]],
+                    block.readings[row, arrived[row]],
+                )
+                estimate = solver.estimate(solver.state(int(block.rounds[row]), sensors, readings))
+            if estimate is not None and not math.isnan(estimate[0]):
+                self.last_estimate = estimate.copy()
+                return
+
+    def feedback(self) -> Feedback:
+        """What a scheduler may know of the rounds measured so far."""
+        estimate = None if self.last_estimate is None else self.last_estimate.copy()
+        return Feedback(self.last_heard.copy(), estimate, self.solvers[0].prediction())
 
     def _block(self, design: int, numbers: Ints, awake: Ints, heard: Ints) -> Block:
         """One design's readings. They are corrupted before the link can lose them."""
         rows, draws, scores, model = len(numbers), self.draws, self.tally.scores, self.model
         readings, noise, wrong = self.readings[:rows], self.noise[:rows], self.wrong[:rows]
         drawn, vectors = draws.noise, self.vectors[design]
-        if not model.noise.independent:  # only a trace comes here: the kernel aims its own noise
+        if model.noise.aims_at_subset:  # the kernel aims its own, but keeps no readings
             drawn = np.linalg.svd(vectors[heard], full_matrices=False)[0][:, :, -1].copy()
         axes = tuple(range(model.dimension))
         _read(vectors, self.sigma[design], awake, draws.signal, drawn, noise, readings, axes)
         if model.corruption:
-            sent = draws.corruptions[design](awake, readings, draws.luck[:rows])
+            sent = draws.corruptions[design](awake, readings)
             _replace(sent.ravel(), readings.ravel(), noise.ravel(), wrong.ravel())
         return Block(
             numbers, heard, readings, noise, wrong, draws.signal[:rows], self.estimate[:rows],

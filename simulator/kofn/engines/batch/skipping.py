@@ -15,7 +15,7 @@ from kofn.engines.batch.variates import binomial
 from kofn.engines.batch.waking import NONE, exposure, last_round, rank_key, step
 from kofn.model.energy import CAPACITY, COST, LEAK, Supply
 from kofn.model.failures import LOST
-from kofn.model.schedules.base import MOST_CHARGE, NEXT_SUBSET, RANDOM, ROUND_ROBIN, TABLE
+from kofn.model.schedules.base import MOST_CHARGE, NEXT_SUBSET, RANDOM, ROTA, ROUND_ROBIN
 
 _FOREVER = 2.0**60
 _MOST_STEPS = 2**16  # at a time, so that Ctrl-C is heard
@@ -49,7 +49,7 @@ def _cycle(sensors: Sensors, turns: Turns) -> int:
             subsets = min(subsets * (status.alive - k) / (k + 1), _FOREVER)
         return int(subsets) if subsets < 2.0**40 else int(_FOREVER)
     rounds: int = status.alive if status.rule == ROUND_ROBIN else 1
-    return len(turns.rows) if status.rule == TABLE else rounds
+    return len(turns.rows) if status.rule == ROTA else rounds
 
 
 @helper
@@ -122,7 +122,7 @@ def _count(
         _count_at_random(sensors, room, rounds)
     elif status.rule == MOST_CHARGE:
         _count_by_charge(sensors, charge, room, rounds)
-    elif status.rule == TABLE:
+    elif status.rule == ROTA:
         cycles = rounds // len(turns.rows)
         for row in range(len(turns.rows)):
             for slot in range(turns.rows.shape[1]):

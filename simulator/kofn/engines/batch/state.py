@@ -17,6 +17,7 @@ STATUS = np.dtype(
         ("rule", np.int64),  # see `schedules.base`
         ("active", np.int64),  # K
         ("slots", np.int64),  # the most that wake in a round
+        ("all_wake", np.int64),  # with so many alive or fewer, the schedule is not asked
         ("needed", np.int64),  # it is over once fewer can ever work again
         ("floor", np.int64),  # or once fewer are alive
         ("leaks_differ", np.int64),
@@ -64,7 +65,7 @@ class Charge(NamedTuple):
 
 
 class Turns(NamedTuple):
-    """The subsets of the rule TABLE, or in one row the places of the rule NEXT_SUBSET."""
+    """The subsets of the rule ROTA, or in one row the places of the rule NEXT_SUBSET."""
 
     rows: Ints
     position: Ints  # (1,)

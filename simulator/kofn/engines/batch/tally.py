@@ -7,7 +7,7 @@ import numpy as np
 from kofn.base.arrays import Ints
 from kofn.engines import outcome
 from kofn.engines.batch import scoring
-from kofn.engines.batch.network import Network
+from kofn.engines.batch.fleet import Fleet
 from kofn.engines.outcome import COLUMNS, SAMPLES, TIMELINE_BINS, Outcome, Totals
 from kofn.model.estimators.base import Block
 from kofn.model.model import Setup
@@ -17,10 +17,10 @@ from kofn.model.streams import Streams
 class Tally:
     """Call `start` and `finish` around each replication, and `outcomes` at the end."""
 
-    def __init__(self, setup: Setup, network: Network, replications: range) -> None:
-        self.model, self.network, self.first = setup.model, network, replications.start
+    def __init__(self, setup: Setup, fleet: Fleet, replications: range) -> None:
+        self.model, self.fleet, self.first = setup.model, fleet, replications.start
         model, designs = setup.model, len(setup.arrays)
-        self.counted = model.chosen_estimator.counted
+        self.counted = model.estimator.counted
         self.variances = [setup.common_noise(array) ** 2 for array in setup.arrays]
         self.error_scales = [outcome.error_scale(model, array) for array in setup.arrays]
         sampled = range(replications.start, min(replications.stop, SAMPLES))
@@ -43,7 +43,7 @@ class Tally:
             self.scores.figures[:, : scoring.TRACES + 1],
             self.scores.counted,
         )
-        self.shift = self.readings = self.lost = 0
+        self.shift = self.readings = self.received = 0
 
     def start(self, replication: int) -> None:
         self.row = replication - self.first
@@ -51,10 +51,10 @@ class Tally:
             sums.fill(0)
         if replication < SAMPLES:
             self.scores.counts[:, scoring.SAMPLE_ROOM] = SAMPLES // (replication + 1)
-        self.measured = self.represented = self.sent = 0
+        self.measured = self.represented = self.sent = self.lost = 0
 
     def _widen_timeline(self) -> None:
-        shift = int(self.network.status["shift"])
+        shift = int(self.fleet.status["shift"])
         if shift != self.shift:
             self.scores.timeline[:] = outcome.coarsened(self.scores.timeline, shift - self.shift)
             self.shift = shift
@@ -62,7 +62,7 @@ class Tally:
     def begin_block(self, weights: Ints) -> int:
         """Count a block's rounds, and return the timeline's shift, which has room for them."""
         self.measured += len(weights)
-        if self.network.sampler:
+        if self.fleet.sampler:
             self.represented += int(weights.sum())
         self._widen_timeline()
         return self.shift
@@ -71,6 +71,9 @@ class Tally:
         """Count what an imperfect link made of a block. Both are of shape (rounds, slots)."""
         self.sent += int(np.count_nonzero(awake != self.model.sensors))
         self.lost += int(np.count_nonzero(awake != heard))
+
+    def _seen_loss(self) -> float:
+        return self.lost / self.sent if self.sent else 0.0
 
     def add_to_trace(self, design: int, block: Block) -> None:
         dimension, first = self.model.dimension, int(block.rounds[0])
@@ -84,28 +87,30 @@ class Tally:
             values[:, -1] = block.counts[:count, self.counted.index("alarms")]
 
     def finish(self, rounds: int, streams: Streams) -> None:
-        network, model, scores, status = self.network, self.model, self.scores, self.network.status
-        readings, dark, factor = int(network.sensors.used.sum()), 0, 1.0
+        fleet, model, scores, status = self.fleet, self.model, self.scores, self.fleet.status
+        readings, dark, factor = int(fleet.sensors.used.sum()), 0, 1.0
         self.readings += readings
-        if network.sampler:
-            plan = network.sampler.plan[0]
+        if fleet.sampler:
+            plan = fleet.sampler.plan[0]
             dark = int(plan["dark"])
             # The last strata are cut short by deaths, so the weights add up only nearly.
             factor = (rounds - dark) / self.represented if self.represented else 0.0
+            arrival = model.link.chance_of_arrival(model.period)
             if not model.link.is_perfect(model.period):
-                loss = 1 - model.link.chance_of_arrival(model.period)
+                loss = self._seen_loss() if arrival is None else 1 - arrival
                 self.lost += int(streams.start("skipped loss").binomial(readings - self.sent, loss))
+        self.received += readings - self.lost
         for design, counts in enumerate(scores.counts.tolist()):
             squares, traces = scores.figures[design, : scoring.TRACES + 1].tolist()
             longest = counts[scoring.LONGEST_OUTAGE]
-            if network.sampler:  # the rounds beside a measured outage are not known
+            if fleet.sampler:  # the rounds beside a measured outage are not known
                 longest = max(int(plan["longest_dark"]), min(longest, 1))
             self.rows[design, self.row] = (
                 rounds,
                 min(dark + factor * counts[scoring.OUTAGES], rounds),
                 factor * squares,
                 *(status["first_death"], status["half_dead"], status["lifetime"]),
-                network.useful_lives[design] if network.limits else math.nan,
+                fleet.useful_lives[design] if fleet.limits else math.nan,
                 math.nan,
                 factor * traces * self.variances[design],
                 longest,
@@ -121,17 +126,17 @@ class Tally:
         ]
 
     def _totals(self, design: int) -> Totals:
-        scores, network = self.scores, self.network
+        scores, fleet = self.scores, self.fleet
         counts = scores.counts[design].tolist()
         seen = [value if value >= 0 else math.nan for value in scores.figures[design].tolist()]
         least, subset = seen[scoring.LEAST_SEEN], scores.worst_subset[design]
-        bins, timeline = np.flatnonzero(scores.histogram[design]), network.sensors.timeline.copy()
+        bins, timeline = np.flatnonzero(scores.histogram[design]), fleet.sensors.timeline.copy()
         timeline[:, outcome.ESTIMATES], timeline[:, outcome.ERRORS], out = scores.timeline[design].T
-        if network.sampler:
+        if fleet.sampler:
             timeline[:, outcome.SAMPLED_OUTAGES] += out
         return Totals(
             readings=self.readings,
-            received=self.readings - self.lost,
+            received=self.received,
             bound_violations=counts[scoring.VIOLATIONS],
             worst_met=counts[scoring.WORST_MET],
             max_error=math.sqrt(seen[scoring.MAX_ERROR]),
@@ -140,13 +145,13 @@ class Tally:
             sigma_min_seen=math.sqrt(least) if least < math.inf else math.nan,
             worst_trace_seen=seen[scoring.TRACE_SEEN],
             worst_subset_seen=np.sort(subset[subset < self.model.sensors]),
-            useful_life_searched=bool(network.limits) and network.limits[design].searched,
+            useful_life_searched=bool(fleet.limits) and fleet.limits[design].searched,
             error_scale=self.error_scales[design],
             histogram_bins=bins,
             histogram_counts=scores.histogram[design, bins],
             timeline_shift=self.shift,
             timeline=timeline,
             samples=scores.samples[design, : counts[scoring.SAMPLED]],
-            trace=network.trace,
-            trace_values=self.trace_values[design][: len(network.trace)],
+            trace=fleet.trace,
+            trace_values=self.trace_values[design][: len(fleet.trace)],
         )

@@ -34,7 +34,7 @@ def last_round(batteries: Floats, sensor: int, used: int) -> float:
 
 @jit
 def joules_left(full: Floats, batteries: Floats, used: Ints, now: int, out: Floats) -> None:
-    """The twin of `energy.charges`, given the charges at the start."""
+    """The joules left at round `now` without a harvest, given those at the start."""
     for i in range(len(used)):
         out[i] = max(0.0, full[i] - used[i] * batteries[i, COST] - now * batteries[i, LEAK])
 
@@ -175,7 +175,7 @@ def step(
     )
     generator, table, position = sensors.generator, turns.rows, turns.position
     nobody, slots, alive, horizon = len(used), awake.shape[1], status.alive, status.horizon
-    rule, now = status.rule if alive > slots else EVERYONE, first
+    rule, now = status.rule if alive > status.all_wake else EVERYONE, first
     while now < stop and now <= horizon:
         filled = slots
         if rule == RANDOM:  # the first K steps of a Fisher-Yates shuffle

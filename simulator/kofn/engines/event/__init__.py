@@ -1,5 +1,5 @@
 """The event engine: the model as SimPy processes. The clock counts rounds.
 
-Start with `centre.FusionCentre.run`, which is one round from waking to estimate. `devices` has
-the sensors, their batteries and the channel, and `recorder` compares estimates with the truth.
+Start with `centre.FusionCentre.step`, which is one round from waking to estimate. `engine.run` is
+a loop over it, in which `recorder` compares the estimates with the truth.
 """

@@ -1,75 +1,119 @@
-"""The fusion centre, which runs the rounds of one replication."""
+"""The fusion centre, which runs one replication a round at a time."""
 
 import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
-import simpy
 
-from kofn.engines.event.devices import Channel, RechargedBattery, Sensor
-from kofn.engines.event.recorder import Recorder
+from kofn.base.arrays import Floats, Ints
+from kofn.engines.event.devices import Channel, Sensor, install_batteries
 from kofn.engines.event.world import World
-from kofn.model.energy import charges
-from kofn.model.estimators.base import Solver
-from kofn.model.failures import Process
-from kofn.model.schedules.base import Schedule, SchedulerState
+from kofn.model.deployment import Deployment
+from kofn.model.estimators.base import Truth
+from kofn.model.failures import Health
+from kofn.model.model import Model
+from kofn.model.schedules.base import Chooser, SchedulerState
+from kofn.model.streams import Streams
+
+
+class Round(NamedTuple):
+    """What happened in one round, in which R readings arrived."""
+
+    number: int
+    alive: list[int]
+    awake: Sequence[int]
+    heard: Ints  # (R,): the senders, in the order in which they were woken
+    readings: Floats  # (R,)
+    estimate: Floats | None  # (M,), or None in an outage
+    truth: Truth
 
 
 class FusionCentre:
-    """In each round it wakes some sensors, waits for their readings, and estimates the signal."""
+    """In each round it wakes some sensors, waits for their readings, and estimates the signal.
+
+    Attributes:
+        round: The number of the round that comes next.
+        alive: The sensors that can work in it.
+        is_over: Whether the replication has ended.
+    """
 
     def __init__(
-        self, sensors: list[Sensor], channel: Channel, schedule: Schedule, solver: Solver
+        self, model: Model, deployment: Deployment, chooser: Chooser, streams: Streams
     ) -> None:
-        self.sensors, self.channel, self.schedule, self.solver = sensors, channel, schedule, solver
-        self.env: simpy.Environment = channel.env
-        self.model = solver.sensing.model
+        self.model, self.deployment, self.chooser = model, deployment, chooser
+        health = Health(model.sensors, model.active, model.period, deployment.array.worst_subset)
+        self.env, self.channel = health.env, Channel(health.env, model.period)
+        self.batteries = install_batteries(self.env, model)
+        self.world = World(model, deployment, streams)
+        self.sensors = [
+            Sensor(index, health, battery, self.world, self.channel)
+            for index, battery in enumerate(self.batteries)
+        ]
+        self.solver = model.estimator.start(streams, deployment)
+        model.failures.start(health, streams)
+        chooser.start(streams)
+        self.heard: Ints = np.zeros(0, np.int64)
+        self.estimate: Floats | None = None
+        self.alive: list[int] = []
+        self.round = 0
+        self._run_clock()
+        self._look_around()
 
-    def run(self, world: World, recorder: Recorder) -> Process:
-        model, inbox = self.model, self.channel.inbox
-        deadline, alive = model.link.limit(model.period), None
-        yield from self._wait(0)
-        for now in range(model.rounds):
-            before, alive = alive, [s.index for s in self.sensors if s.is_alive(now)]
-            if alive != before:
-                self.schedule.living_changed()
-                recorder.living_changed(now, alive)
-            if len(alive) < model.needed and self._is_over(now):
-                return
-            awake = self._choose(now, alive) if len(alive) > model.slots else alive
-            world.begin_round(now, awake)
-            for slot, index in enumerate(awake):
-                self.sensors[index].requests.put((now, slot))
+    def _run_clock(self) -> None:
+        """Run all that is due by this round. SimPy stops short of the time that it is given."""
+        self.env.run(until=math.nextafter(self.round, math.inf))
 
-            yield from self._wait(1)  # no deadline is later than the next round
-            heard = sorted(got for got in inbox if got.round == now and got.delay <= deadline)
-            inbox.clear()
-            senders = np.array([reading.sensor for reading in heard], np.int64)
-            values = np.array([reading.value for reading in heard])
-            estimate = self.solver.estimate(self.solver.sensing.state(now, senders, values))
-            recorder.round_done(now, alive, awake, heard, estimate)
+    def _look_around(self) -> None:
+        now, model = self.round, self.model
+        alive = [sensor.index for sensor in self.sensors if sensor.is_alive(now)]
+        if alive != self.alive or now == 0:
+            self.alive = alive
+            self.chooser.living_changed()
+        self.is_over = now == model.rounds or (
+            len(alive) < model.needed
+            and sum(not sensor.is_gone(now) for sensor in self.sensors) < model.needed
+        )
 
-    def _wait(self, rounds: int) -> Process:
-        """Wait, and then let all else that is due at that instant, such as failures, go first."""
-        yield self.env.timeout(rounds)
-        while self.env.peek() <= self.env.now:
-            yield self.env.timeout(0)
+    def state(self) -> SchedulerState:
+        """What a scheduler may look at before the next round."""
+        now, known = self.round, self.deployment
+        return SchedulerState(
+            round=now,
+            time=now * known.sizes.period,
+            active=known.sizes.active,
+            alive=np.array(self.alive, np.int64),
+            vectors=known.vectors,
+            charge=np.array([battery.charge(now) for battery in self.batteries]),
+            readings=np.array([battery.readings for battery in self.batteries], np.int64),
+            rng=self.chooser.rng,
+            sigma=known.sigma,
+            heard=self.heard.copy(),
+            estimate=None if self.estimate is None else self.estimate.copy(),
+            covariance=self.solver.prediction(),
+        )
 
-    def _is_over(self, now: int) -> bool:
-        return sum(not sensor.is_gone(now) for sensor in self.sensors) < self.model.needed
+    def scheduled(self) -> Sequence[int]:
+        """Whom the model's schedule wakes in the next round."""
+        if len(self.alive) > self.deployment.sizes.slots or self.model.schedule.is_always_asked:
+            return self.chooser.choose(self.state())
+        return self.alive
 
-    def _choose(self, now: int, alive: list[int]) -> Sequence[int]:
-        model, schedule = self.model, self.schedule
-        batteries = [sensor.battery for sensor in self.sensors]
-        used = np.array([battery.readings for battery in batteries], np.int64)
-        if model.harvests:
-            charge = np.array([b.level for b in batteries if isinstance(b, RechargedBattery)])
-        elif model.energy:
-            charge = charges(schedule.batteries, used, now)
-        else:
-            charge = np.full(model.sensors, math.inf)
-        state = SchedulerState(
-            now, now * model.period, model.active, np.array(alive, np.int64),
-            schedule.array.frozen_vectors(), charge, used, schedule.rng,
-        )  # fmt: skip
-        return schedule.choose(state)
+    def step(self, awake: Sequence[int]) -> Round:
+        """Run the next round, with these living sensors awake."""
+        now, alive, world = self.round, self.alive, self.world
+        world.begin_round(now, awake)
+        for slot, index in enumerate(awake):
+            self.sensors[index].requests.put(slot)
+        self.round += 1
+        self._run_clock()
+
+        arrived = self.channel.collect()
+        self.heard = np.array([reading.sensor for reading in arrived], np.int64)
+        values = np.array([reading.value for reading in arrived])
+        estimate = self.solver.estimate(self.solver.state(now, self.heard.copy(), values.copy()))
+        if estimate is not None:
+            self.estimate = estimate
+        self._look_around()
+        truth = world.truth([reading.slot for reading in arrived], estimate)
+        return Round(now, alive, awake, self.heard, values, estimate, truth)

@@ -1,43 +1,63 @@
 """The hardware: sensors, their batteries, and the radio channel."""
 
+import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import simpy
 
-from kofn.base.arrays import Floats
 from kofn.engines.event.world import World
-from kofn.model.energy import Supply
-from kofn.model.failures import LOST, WORKING, Process
+from kofn.model.energy import SPARE, Supply
+from kofn.model.failures import LOST, WORKING, Health, Process
 from kofn.model.harvest import exposure
-
-_LONGEST_FLIGHT = 1000  # rounds; a slower reading is dropped at once, to keep SimPy's queue short
+from kofn.model.model import Model
 
 
 class Reading(NamedTuple):
-    round: int
     slot: int  # the sensor's place among those who were woken
     sensor: int
     value: float
-    delay: float  # seconds
 
 
 class Battery:
-    """Pays `cost` joules for each reading and loses `leak` in each round, until it cannot pay."""
+    """A source that never runs out. It only counts the readings."""
 
-    def __init__(self, capacity: float, cost: float, leak: float) -> None:
-        self.capacity, self.cost, self.leak = capacity, cost, leak
-        self.readings = 0
+    def __init__(self) -> None:
+        self.readings, self.capacity = 0, math.inf
 
     def pay(self) -> None:
         self.readings += 1
 
+    def charge(self, now: int) -> float:
+        """The joules left."""
+        return math.inf
+
     def can_pay(self, now: int) -> bool:
-        # From counts and not from a running balance, so that no rounding builds up.
+        return True
+
+    def is_spent(self, now: int) -> bool:
+        """Whether it can never pay again."""
+        return False
+
+
+class PrimaryBattery(Battery):
+    """Pays `cost` joules for each reading and loses `leak` in each round, until it cannot pay.
+
+    Its charge comes from counts and not from a running balance, so that no rounding builds up.
+    """
+
+    def __init__(self, capacity: float, cost: float, leak: float) -> None:
+        super().__init__()
+        self.capacity, self.cost, self.leak = capacity, cost, leak
+
+    def charge(self, now: int) -> float:
+        return max(0.0, self.capacity / SPARE - self.readings * self.cost - now * self.leak)
+
+    def can_pay(self, now: int) -> bool:
         spare = self.capacity - (self.readings + 1) * self.cost
         return spare >= 0 and (not self.leak or now <= spare / self.leak)
 
     def is_spent(self, now: int) -> bool:
-        """Whether it can never pay again."""
         return not self.can_pay(now)
 
 
@@ -45,7 +65,8 @@ class RechargedBattery(Battery):
     """Switches off when it cannot pay, and on again once the harvest has refilled enough."""
 
     def __init__(self, figures: list[float], supply: Supply, index: int) -> None:
-        super().__init__(*figures)
+        super().__init__()
+        self.capacity, self.cost, self.leak = figures
         self.gain, self.level = float(supply.gain[index]), self.capacity
         self.stop_below, self.restart_at = supply.stop_below[index], supply.restart_at[index]
         self.is_on = bool(self.level >= self.stop_below)
@@ -59,14 +80,14 @@ class RechargedBattery(Battery):
         self.is_on = bool(level >= (self.stop_below if self.is_on else self.restart_at))
         self.level = max(level, 0.0)
 
+    def charge(self, now: int) -> float:
+        return self.level
+
     def can_pay(self, now: int) -> bool:
         return self.is_on
 
-    def is_spent(self, now: int) -> bool:
-        return False
 
-
-def harvest(env: simpy.Environment, supply: Supply, batteries: list[RechargedBattery]) -> Process:
+def _harvest(env: simpy.Environment, supply: Supply, batteries: list[RechargedBattery]) -> Process:
     """Between one round and the next, each battery gains what that time has brought."""
     yield env.timeout(0.5)
     while True:
@@ -76,53 +97,55 @@ def harvest(env: simpy.Environment, supply: Supply, batteries: list[RechargedBat
         yield env.timeout(1)
 
 
+def install_batteries(env: simpy.Environment, model: Model) -> Sequence[Battery]:
+    """A full battery for each sensor, with the process that recharges them if there is one."""
+    if model.energy is None:
+        return [Battery() for _ in range(model.sensors)]
+    table, supply = model.batteries().tolist(), model.supply()
+    if supply is None:
+        return [PrimaryBattery(*row) for row in table]
+    batteries = [RechargedBattery(row, supply, index) for index, row in enumerate(table)]
+    env.process(_harvest(env, supply, batteries))
+    return batteries
+
+
 class Channel:
-    """Carries readings to `inbox`. A lost reading is one with an infinite delay."""
+    """Carries readings to the centre. One with an infinite delay never arrives."""
 
     def __init__(self, env: simpy.Environment, period: float) -> None:
         self.env, self.period = env, period
-        self.inbox: list[Reading] = []  # nobody waits on it: the centre waits for the clock
+        self._flights: list[simpy.Timeout] = []
 
-    def send(self, reading: Reading) -> None:
-        if not reading.delay:
-            self.inbox.append(reading)
-        elif reading.delay < _LONGEST_FLIGHT * self.period:
-            self.env.process(self._carry(reading))
+    def send(self, reading: Reading, delay: float) -> None:
+        if delay < math.inf:
+            self._flights.append(self.env.timeout(min(delay / self.period, 1), reading))
 
-    def _carry(self, reading: Reading) -> Process:
-        # A delay of just one period must not be rounded past the next round.
-        yield self.env.timeout(reading.delay / self.period / (1 + 2e-12))
-        self.inbox.append(reading)
+    def collect(self) -> list[Reading]:
+        """Wait for the readings that were sent, and return them in the order of sending."""
+        flights, self._flights = self._flights, []
+        readings: list[Reading] = [self.env.run(until=flight) for flight in flights]  # type: ignore[misc]
+        return readings
 
 
 class Sensor:
-    """Sleeps until it is asked, pays for a reading and sends it. A failure interrupts it."""
+    """Sleeps until it is asked, and then pays for a reading and sends it."""
 
     def __init__(
-        self, index: int, direction: Floats, battery: Battery, world: World, channel: Channel
+        self, index: int, health: Health, battery: Battery, world: World, channel: Channel
     ) -> None:
-        self.index, self.direction, self.battery = index, direction, battery
-        self.world, self.channel = world, channel
-        self.health = WORKING
+        self.index, self.health, self.battery = index, health, battery
         self.requests = simpy.Store(channel.env)
-        self.process = channel.env.process(self.run())
+        channel.env.process(self._run(world, channel))
 
-    def run(self) -> Process:
-        world = self.world
+    def _run(self, world: World, channel: Channel) -> Process:
         while True:
-            with self.requests.get() as request:
-                try:
-                    now, slot = yield request
-                except simpy.Interrupt as interrupt:
-                    self.health = interrupt.cause  # type: ignore[assignment]
-                    continue
+            slot = yield self.requests.get()
             self.battery.pay()
-            value = world.read(slot, self.index, float(self.direction @ world.signal))
-            self.channel.send(Reading(now, slot, self.index, value, world.delays[slot]))
+            channel.send(Reading(slot, self.index, world.readings[slot]), world.delays[slot])
 
     def is_alive(self, now: int) -> bool:
-        return self.health == WORKING and self.battery.can_pay(now)
+        return self.health.state.item(self.index) == WORKING and self.battery.can_pay(now)
 
     def is_gone(self, now: int) -> bool:
         """Whether it can never work again."""
-        return self.health == LOST or self.battery.is_spent(now)
+        return self.health.state.item(self.index) == LOST or self.battery.is_spent(now)

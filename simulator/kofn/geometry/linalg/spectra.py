@@ -10,9 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from kofn.base.arrays import Flags, Floats
-
-SINGULAR_RATIO = 1e-12
-"""A subset is singular if and only if σmin ≤ SINGULAR_RATIO · σmax."""
+from kofn.base.limits import SINGULAR_RATIO
 
 _TALL = 256
 

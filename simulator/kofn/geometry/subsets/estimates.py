@@ -6,8 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from kofn.base.arrays import Floats
+from kofn.base.limits import SINGULAR_RATIO
 from kofn.geometry.accuracy import Accuracy, KnownValue, between, exact
-from kofn.geometry.linalg.spectra import SINGULAR_RATIO, Spectrum, spectrum
+from kofn.geometry.linalg.spectra import Spectrum, spectrum
 from kofn.geometry.linalg.vectors import (
     Integers,
     by_sensor,

@@ -3,15 +3,16 @@
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, ClassVar, NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
 from kofn.base.arrays import Flags, Floats, Ints
-from kofn.settings.fields import Settings
-
-if TYPE_CHECKING:
-    from kofn.model.model import Model
+from kofn.model.deployment import Deployment
+from kofn.model.noise import Noise
+from kofn.model.part import Objection, Part, Sizes
+from kofn.model.signals import Signal
+from kofn.model.streams import Streams
 
 
 @dataclass(frozen=True, slots=True)
@@ -80,21 +81,6 @@ class Block(NamedTuple):
     record: float  # later ones may get any lower value that keeps error/bound within this
 
 
-class Sensing(NamedTuple):
-    """All that an estimator may know before the first round."""
-
-    model: "Model"
-    vectors: Floats  # (N, M)
-    sigma: Floats  # (N,)
-    signal_size: float  # see `Signal.typical_size`
-
-    def state(self, round_: int, sensors: Ints, readings: Floats) -> EstimatorState:
-        time = round_ * self.model.period
-        return EstimatorState(
-            round_, time, sensors, self.vectors[sensors], readings, self.sigma[sensors]
-        )
-
-
 class Solver:
     """An estimator at work in one replication. A subclass needs only `estimate`.
 
@@ -102,8 +88,14 @@ class Solver:
     `run_block`, which does the same unless a subclass has a compiled twin.
     """
 
-    def __init__(self, sensing: Sensing) -> None:
-        self.sensing = sensing
+    def __init__(self, deployment: Deployment) -> None:
+        self.deployment = deployment
+
+    def state(self, round_: int, sensors: Ints, readings: Floats) -> EstimatorState:
+        """What `estimate` is told of a round in which these sensors were heard."""
+        known = self.deployment
+        time, vectors = round_ * known.sizes.period, known.vectors.take(sensors, axis=0)
+        return EstimatorState(round_, time, sensors, vectors, readings, known.sigma.take(sensors))
 
     def estimate(self, state: EstimatorState) -> Floats | None:
         """The signal, of shape (M,), or None for an outage."""
@@ -113,12 +105,16 @@ class Solver:
         """Judge the last estimate."""
         return Assessment()
 
+    def prediction(self) -> Floats | None:
+        """A filter's covariance for the next round before its readings, for a scheduler to see."""
+        return None
+
     def run_block(self, block: Block) -> None:
         """Fill in the block's `estimate`, `bound` and `counts`."""
-        arrived = block.heard != len(self.sensing.vectors)
+        arrived = block.heard != len(self.deployment.vectors)
         for row, round_ in enumerate(block.rounds.tolist()):
             slots = arrived[row]
-            state = self.sensing.state(round_, block.heard[row, slots], block.readings[row, slots])
+            state = self.state(round_, block.heard[row, slots], block.readings[row, slots])
             estimate = self.estimate(state)
             block.estimate[row] = np.nan if estimate is None else estimate
             error = math.dist(block.estimate[row], block.signal[row])
@@ -141,36 +137,57 @@ class Figure(NamedTuple):
     is_share: bool = False
 
 
-class Objection(NamedTuple):
-    """Why an estimator does not fit the rest of a model. It is reported at the key `estimator`."""
+PREDICTIONS = {
+    "mse_predicted": Figure("Predicted MSE", "predicted_error", "estimates"),
+    "consistency": Figure("Measured / predicted", "squared_error", "predicted_error"),
+}
+"""The figures of an estimator that counts the squared error that its own covariance predicts."""
 
-    message: str
-    is_error: bool = True
 
+class Estimator(Part):
+    """The seam for estimators. A subclass needs `estimate`, or if it keeps any state `start`.
 
-class Estimator(Settings):
-    """An estimator's settings, and what the rest of kofn must know about it."""
+    One that has memory may wake fewer than M sensors.
+    """
 
     model: str
     counted: ClassVar[tuple[str, ...]] = ()
     """What it adds up over the rounds of a replication. `alarms` is also marked in a trace."""
     figures: ClassVar[Mapping[str, Figure]] = {}
     """Its own columns of the summary."""
-    has_bound: ClassVar[bool] = False
-    """Whether it has a bound on the error, which is then checked."""
-    has_memory: ClassVar[bool] = False
-    """Whether earlier rounds count. That allows K < M, and rules out `sample`."""
     uses_sigma: ClassVar[bool] = False
     """Whether it weighs readings by their noise, which must then be above 0."""
+    has_bound: ClassVar[bool] = False
+    """Whether it has a bound on the error, which is then checked."""
+    is_least_squares: ClassVar[bool] = False
+    """Whether it is least squares on each round's rows and readings, over their `divisors`."""
 
-    def start(self, sensing: Sensing) -> Solver:
-        """A fresh solver, for one replication of one design."""
+    def divisors(self, sigma: Floats) -> Floats:
+        """What each row and its reading are divided by, given each sensor's noise."""
+        return sigma if self.uses_sigma else np.ones_like(sigma)
+
+    def estimate(self, state: EstimatorState) -> Floats | None:
+        """The signal, of shape (M,), or None for an outage."""
         raise NotImplementedError
 
-    def objections(self, model: "Model") -> Iterator[Objection]:
-        """What else in the model it cannot work with, or works badly with."""
+    def start(self, streams: Streams, deployment: Deployment) -> Solver:
+        """A fresh solver, for one replication of one design."""
+        return _Stateless(deployment, self)
+
+    def objections_to(self, signal: Signal, noise: Noise, sizes: Sizes) -> Iterator[Objection]:
+        """What in the signal or the noise it cannot work with, or works badly with."""
         yield from ()
 
-    def title(self) -> str:
-        """Its name in text."""
-        return self.model
+    def objection(self, message: str, *, is_error: bool = True) -> Objection:
+        """An objection whose message goes on from the estimator's name."""
+        against = ("sensors", "active", "dimension", "signal", "noise")
+        return Objection((), f"({self.title()}) {message}", against, is_error)
+
+
+class _Stateless(Solver):
+    def __init__(self, deployment: Deployment, estimator: Estimator) -> None:
+        super().__init__(deployment)
+        self.estimator = estimator
+
+    def estimate(self, state: EstimatorState) -> Floats | None:
+        return self.estimator.estimate(state)

@@ -11,31 +11,35 @@ import itertools
 import math
 from collections.abc import Iterator, Mapping
 from functools import cache, lru_cache
-from typing import TYPE_CHECKING, Annotated, ClassVar, Literal
+from typing import Annotated, ClassVar, Literal
 
 import numpy as np
 
 from kofn.base.arrays import Floats
+from kofn.base.limits import SINGULAR_RATIO
 from kofn.base.text import plural
-from kofn.geometry import SINGULAR_RATIO, worst_subset
-from kofn.model.estimators import exclusion_kernel as kernel
+from kofn.model.deployment import Deployment
 from kofn.model.estimators.base import (
     Assessment,
     Block,
     Estimator,
     EstimatorState,
     Figure,
-    Objection,
-    Sensing,
     Solver,
     Truth,
 )
+from kofn.model.noise import Noise
+from kofn.model.part import Objection, Sizes
+from kofn.model.signals import Signal
+from kofn.model.streams import Streams
 from kofn.settings import quantities
 from kofn.settings.fields import Index, ranged
 
-if TYPE_CHECKING:
-    from kofn.model.model import Model
-
+COUNTED = ("tested", "alarms", "corrupted", "missed", "wrong_exclusions", "unchecked")
+TIE = 1e-7
+"""Residuals this close are equal, and then the reading that was woken first is dropped."""
+ROUNDING = 1e-13
+"""The share of the readings' size that the bound allows for rounding."""
 _MOST_SUBSETS = 20_000  # that one round may have to try
 
 
@@ -48,43 +52,51 @@ class Exclusion(Estimator):
     up_to: Index = 1
     """The most readings that it may drop in a round. 0 only detects."""
 
-    counted: ClassVar[tuple[str, ...]] = kernel.COUNTED
+    counted = COUNTED
     figures: ClassVar[Mapping[str, Figure]] = {
         "alarm_rate": Figure("Alarms", "alarms", "tested", is_share=True),
         "missed_rate": Figure("Missed", "missed", "corrupted", is_share=True),
         "wrong_exclusion_rate": Figure("Wrongly dropped", "wrong_exclusions", "tested", True),
         "bound_unchecked": Figure("Bound not applicable", "unchecked"),
     }
-    has_bound: ClassVar[bool] = True
-    uses_sigma: ClassVar[bool] = True
+    has_memory = False
+    has_bound = True
+    uses_sigma = True
 
-    def objections(self, model: "Model") -> Iterator[Objection]:
-        slots, dimension, most = model.slots, model.dimension, self.up_to
+    def objections(self, sizes: Sizes) -> Iterator[Objection]:
+        slots, dimension, most = sizes.slots, sizes.dimension, self.up_to
         awake = f"{plural(slots, 'reading')} in a round"
         if _ways(slots, min(most, slots - dimension - 1)) > _MOST_SUBSETS:
-            yield Objection(
+            yield self.objection(
                 f"would try over {_MOST_SUBSETS:,} ways to drop {most} of {awake}. "
                 "Lower up_to or active."
             )
         elif slots <= dimension:
             cure = f"Detecting needs active: {dimension + 1}, and naming {dimension + 2}."
-            yield Objection(f"cannot detect anything with {awake}. {cure}", False)
+            yield self.objection(f"cannot detect anything with {awake}. {cure}", is_error=False)
         elif most and slots == dimension + 1:
             cure = f"Naming needs active: {dimension + 2}."
             message = f"can detect a wrong one of {awake}, but not name and drop it."
-            yield Objection(f"{message} {cure}", False)
+            yield self.objection(f"{message} {cure}", is_error=False)
         elif slots < dimension + 2 * most:
             cure = f"That needs active: {dimension + 2 * most}."
-            yield Objection(f"cannot be sure to name {most} of {awake}. {cure}", False)
+            yield self.objection(
+                f"cannot be sure to name {most} of {awake}. {cure}", is_error=False
+            )
         elif _ways(slots, 2 * most) > _MOST_SUBSETS:
             message = f"has too many subsets of {awake} for its bound to be checked."
-            yield Objection(message, False)
-        if model.noise.independent and model.noise.model != "gaussian":
-            message = f"sets its threshold for normal noise, so with {model.noise.model}"
-            yield Objection(f"{message} noise the alarm rate differs from false_alarm.", False)
+            yield self.objection(message, is_error=False)
 
-    def start(self, sensing: Sensing) -> Solver:
-        return _Excluder(sensing, self.up_to, self.false_alarm)
+    def objections_to(self, signal: Signal, noise: Noise, sizes: Sizes) -> Iterator[Objection]:
+        if not (noise.is_independent and noise.is_normal):
+            yield self.objection(
+                f"sets its threshold for normal noise, so with {noise.title()} noise the alarm "
+                "rate may differ from false_alarm.",
+                is_error=False,
+            )
+
+    def start(self, streams: Streams, deployment: Deployment) -> Solver:
+        return _Excluder(deployment, self.up_to, self.false_alarm)
 
 
 def _ways(readings: int, dropped: int) -> int:
@@ -103,6 +115,8 @@ def _thresholds(false_alarm: float, slots: int) -> Floats:
 @lru_cache(maxsize=64)
 def _regular_size(rows: bytes, dimension: int, usual: int) -> int:
     """M or `usual`, if all subsets of that size are known to determine x. Otherwise N + 1."""
+    from kofn.geometry import worst_subset
+
     vectors = np.frombuffer(rows).reshape(-1, dimension)
     for size in (dimension, usual):
         if size >= dimension and worst_subset(vectors, size).sigma_min_low > 0:
@@ -111,14 +125,11 @@ def _regular_size(rows: bytes, dimension: int, usual: int) -> int:
 
 
 class _Excluder(Solver):
-    def __init__(self, sensing: Sensing, up_to: int, false_alarm: float) -> None:
-        super().__init__(sensing)
-        slots, self.dimension = sensing.model.slots, sensing.model.dimension
+    def __init__(self, deployment: Deployment, up_to: int, false_alarm: float) -> None:
+        super().__init__(deployment)
+        slots, self.dimension = deployment.sizes.slots, deployment.sizes.dimension
         self.up_to, self.thresholds = up_to, _thresholds(false_alarm, slots)
         self.checks_bound = _ways(slots, 2 * up_to) <= _MOST_SUBSETS
-        rows = sensing.vectors / sensing.sigma[:, None]
-        self.regular_size = _regular_size(rows.tobytes(), self.dimension, slots - 2 * up_to)
-        self.scratch = kernel.new_scratch(slots, self.dimension)
 
     def _fit(self, kept: list[int]) -> tuple[Floats | None, float]:
         """The estimate from some of the readings and its ‖r‖², or None if they give none."""
@@ -144,7 +155,7 @@ class _Excluder(Solver):
             for dropped in itertools.combinations(everyone, count):
                 kept = [i for i in everyone if i not in dropped]
                 fit, residual = self._fit(kept)
-                if residual < least * (1 - kernel.TIE) - kernel.TIE:
+                if residual < least * (1 - TIE) - TIE:
                     least, estimate, self.residual, self.kept = residual, fit, residual, kept
             if least <= self.thresholds[spare - count]:
                 break
@@ -152,7 +163,7 @@ class _Excluder(Solver):
 
     def assess(self, truth: Truth) -> Assessment:
         if math.isnan(truth.error):
-            return Assessment(counts=(0.0,) * len(kernel.COUNTED))
+            return Assessment(counts=(0.0,) * len(COUNTED))
         clean, wrong = ~truth.wrong, int(truth.wrong.sum())
         size = len(clean) - 2 * self.up_to
         applies = self.checks_bound and wrong <= self.up_to and size >= self.dimension
@@ -165,7 +176,7 @@ class _Excluder(Solver):
             "wrong_exclusions": clean[self.kept].sum() < clean.sum(),
             "unchecked": not math.isfinite(bound),
         }
-        counts = tuple(float(events[name]) for name in kernel.COUNTED)
+        counts = tuple(float(events[name]) for name in COUNTED)
         ratio = truth.error / bound if bound else math.nan
         return Assessment(bound, truth.error > bound, ratio, counts=counts)
 
@@ -174,13 +185,23 @@ class _Excluder(Solver):
         values = np.linalg.svd(self.rows[subsets], compute_uv=False)
         if not (values[:, -1] > SINGULAR_RATIO * values[:, 0]).all():
             return math.inf
-        rounding = kernel.ROUNDING * np.linalg.norm(self.readings[self.kept])
+        rounding = ROUNDING * np.linalg.norm(self.readings[self.kept])
         reach = np.linalg.norm(clean_noise) + math.sqrt(self.residual) + rounding
         return float(reach / values[:, -1].min())
 
     def run_block(self, block: Block) -> None:
-        sigma = self.sensing.sigma
+        from kofn.model.estimators import exclusion_kernel as kernel
+
+        sigma, slots = self.deployment.sigma, self.deployment.sizes.slots
+        rows = self.deployment.vectors / sigma[:, None]
         kernel.exclude_block(
-            block, self.sensing.vectors / sigma[:, None], 1 / sigma, self.thresholds, self.up_to,
-            self.checks_bound, self.regular_size, self.scratch, tuple(range(self.dimension)),
-        )  # fmt: skip
+            block,
+            rows,
+            1 / sigma,
+            self.thresholds,
+            self.up_to,
+            self.checks_bound,
+            _regular_size(rows.tobytes(), self.dimension, slots - 2 * self.up_to),
+            kernel.new_scratch(slots, self.dimension),
+            tuple(range(self.dimension)),
+        )

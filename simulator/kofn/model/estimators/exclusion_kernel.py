@@ -10,17 +10,12 @@ import numpy as np
 
 from kofn.base.arrays import Flags, Floats, Ints
 from kofn.base.compiled import helper, inlined, jit
-from kofn.geometry import SINGULAR_RATIO
+from kofn.base.limits import SINGULAR_RATIO
 from kofn.geometry.linalg.solve import WORK_ROWS, orthogonalise
 from kofn.model.estimators.base import Block
+from kofn.model.estimators.exclusion import COUNTED, ROUNDING, TIE
 
-COUNTED = ("tested", "alarms", "corrupted", "missed", "wrong_exclusions", "unchecked")
 TESTED, ALARMS, CORRUPTED, MISSED, WRONG_EXCLUSIONS, UNCHECKED = range(len(COUNTED))
-TIE = 1e-7
-"""Residuals this close are equal, and then the reading that was woken first is dropped."""
-ROUNDING = 1e-13
-"""The share of the readings' size that the bound allows for rounding."""
-
 Axes = tuple[int, ...]
 _SINGULAR = SINGULAR_RATIO**2
 

@@ -1,54 +1,56 @@
-"""Plain least squares, with the bound ‖x̂ − x‖ ≤ ‖w‖/σmin.
+"""Least squares, plain or weighted, with the bound ‖x̂ − x‖ ≤ ‖w‖/σmin.
 
-The batch engine has a kernel for this estimator and its subclasses, which also does the scoring.
+The batch engine has a kernel for it, which also does the scoring.
 """
 
 import math
-from typing import ClassVar, Literal
+from typing import Literal
 
 import numpy as np
 
 from kofn.base.arrays import Floats
-from kofn.geometry import SINGULAR_RATIO
-from kofn.model.estimators.base import (
-    Assessment,
-    Block,
-    Estimator,
-    EstimatorState,
-    Sensing,
-    Solver,
-    Truth,
-)
+from kofn.base.limits import SINGULAR_RATIO
+from kofn.model.deployment import Deployment
+from kofn.model.estimators.base import Assessment, Block, Estimator, EstimatorState, Solver, Truth
+from kofn.model.streams import Streams
 
 _EPSILON = float(np.finfo(np.float64).eps)
 
 
-class LeastSquares(Estimator):
+class _EachRound(Estimator):
+    has_memory = False
+    has_bound = True
+    is_least_squares = True
+
+    def start(self, streams: Streams, deployment: Deployment) -> Solver:
+        return _Solver(deployment, self.divisors(deployment.sigma))
+
+
+class LeastSquares(_EachRound):
     """Least squares on each round's readings, all weighted alike."""
 
     model: Literal["least_squares"] = "least_squares"
-    has_bound: ClassVar[bool] = True
 
-    def divisors(self, sigma: Floats) -> Floats:
-        """What each row and its reading are divided by, given each sensor's noise."""
-        return np.ones_like(sigma)
 
-    def start(self, sensing: Sensing) -> Solver:
-        return _Solver(sensing, self.divisors(sensing.sigma))
+class Weighted(_EachRound):
+    """Least squares that trusts each reading in proportion to 1/σ²."""
+
+    model: Literal["weighted"] = "weighted"
+    uses_sigma = True
 
 
 class _Solver(Solver):
-    def __init__(self, sensing: Sensing, divisors: Floats) -> None:
-        super().__init__(sensing)
+    def __init__(self, deployment: Deployment, divisors: Floats) -> None:
+        super().__init__(deployment)
         self.divisors = divisors
-        self.rows = sensing.vectors / divisors[:, None]
+        self.rows = deployment.vectors / divisors[:, None]
 
     def estimate(self, state: EstimatorState) -> Floats | None:
-        self.used = self.divisors[state.sensors]
+        self.used = self.divisors.take(state.sensors)
         self.singular_values: list[float] = []
         if len(state.sensors) < self.rows.shape[1]:
             return None
-        rows = self.rows[state.sensors]
+        rows = self.rows.take(state.sensors, axis=0)
         estimate, _, _, values = np.linalg.lstsq(rows, state.readings / self.used, rcond=0)
         if not values[-1] > SINGULAR_RATIO * values[0]:
             return None
@@ -76,12 +78,15 @@ class _Solver(Solver):
         )
 
     def run_block(self, block: Block) -> None:
-        """Only the estimates, and only for a trace: the kernel does not keep them."""
+        """For a trace, since the kernel does not keep the estimates."""
         arrived = block.heard != len(self.rows)
         sensors = np.where(arrived, block.heard, 0)
         rows = self.rows[sensors] * arrived[:, :, None]
         readings = np.where(arrived, block.readings / self.divisors[sensors], 0.0)
         left, values, right = np.linalg.svd(rows, full_matrices=False)
         regular = values[:, -1] > SINGULAR_RATIO * values[:, 0]
-        along = np.einsum("rsm,rs->rm", left, readings) / np.where(regular[:, None], values, np.nan)
+        values[~regular] = np.nan
+        noise = np.where(arrived, block.noise / self.divisors[sensors], 0.0)
+        block.bound[:] = np.linalg.norm(noise, axis=1) / values[:, -1]
+        along = np.einsum("rsm,rs->rm", left, readings) / values
         block.estimate[:] = np.einsum("rmn,rm->rn", right, along)

@@ -1,5 +1,4 @@
 """Who wakes in each round.
 
-Start with `base.Schedule`. `registry.SCHEDULES` lists the built-in ones by name, and a user's own
-enters through `custom`.
+Start with `base.Schedule`. `registry.SCHEDULES` lists the built-in ones by name.
 """

@@ -2,17 +2,18 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import ClassVar
+from dataclasses import dataclass, field
+from typing import Any, ClassVar
 
 import numpy as np
 
 from kofn.base.arrays import Floats, Ints
-from kofn.model.sensors import SensorArray
+from kofn.model.deployment import Deployment
+from kofn.model.part import Part
 from kofn.model.streams import Streams
 
-# The rules that the batch engine has compiled. TABLE follows whatever `Schedule.table` gives.
-TABLE, RANDOM, ROUND_ROBIN, MOST_CHARGE, NEXT_SUBSET, EVERYONE = range(6)
+# The rules that the batch engine has compiled. ROTA follows whatever `Chooser.rota` gives.
+ROTA, RANDOM, ROUND_ROBIN, MOST_CHARGE, NEXT_SUBSET, EVERYONE = range(6)
 
 
 @dataclass(frozen=True, slots=True)
@@ -44,45 +45,41 @@ class SchedulerState:
     """Readings that each sensor has taken, of shape (N,)."""
     rng: np.random.Generator
     """Seeded for this replication."""
+    sigma: Floats = field(default_factory=lambda: np.zeros(0))
+    """The standard deviation of each sensor's noise, of shape (N,)."""
+    heard: Ints = field(default_factory=lambda: np.zeros(0, np.int64))
+    """Indices of the sensors whose readings arrived in the last round."""
+    estimate: Floats | None = None
+    """The latest estimate, of shape (M,), or None if there has been none."""
+    covariance: Floats | None = None
+    """The Kalman filter's covariance for this round before its readings, or else None."""
 
 
 @dataclass(frozen=True, slots=True)
-class Table:
+class Rota:
     """Subsets to wake in turn, over and over, until round `until` or until the living change."""
 
     rows: Ints
     """Sensor indices, of shape (subsets, at most K)."""
     position: Ints
-    """Of shape (1,): the row that comes next. Whoever follows the table advances it."""
+    """Of shape (1,): the row that comes next. Whoever follows the rota advances it."""
     until: float
 
 
-def repeat(rows: Ints, until: float = math.inf) -> Table:
-    """A table that starts at its first row."""
-    return Table(rows, np.zeros(1, np.int64), until)
+def repeat(rows: Ints, until: float = math.inf) -> Rota:
+    """A rota that starts at its first row."""
+    return Rota(rows, np.zeros(1, np.int64), until)
 
 
-class Schedule:
-    """Decides who wakes while more than K sensors are alive. With K or fewer, all of them wake.
+class Chooser:
+    """A schedule at work on one design. A subclass needs only `choose`.
 
     An engine calls `start` before each replication, and `living_changed` before the first round
-    and whenever sensors die or return. A subclass needs only `choose`.
-
-    Args:
-        array: The design.
-        active: K.
-        batteries: The table of `Energy.table`, of shape (N, 3), or (0, 3) without batteries.
-        harvests: Whether the batteries are recharged.
+    and whenever sensors die or return.
     """
 
-    sees_design: ClassVar[bool] = False
-    """Whether the choice depends on the design. If not, designs share their rounds."""
-    rule: ClassVar[int] = TABLE
-    """The compiled twin of `choose`, if the batch engine has one."""
-
-    def __init__(self, array: SensorArray, active: int, batteries: Floats, harvests: bool) -> None:
-        self.array, self.active = array, active
-        self.batteries, self.harvests = batteries, harvests
+    def __init__(self, deployment: Deployment) -> None:
+        self.deployment, self.active = deployment, deployment.sizes.active
 
     def start(self, streams: Streams) -> None:
         """Begin a replication."""
@@ -95,26 +92,82 @@ class Schedule:
         """Up to K distinct sensors from `state.alive`, for this round."""
         raise NotImplementedError
 
-    def table(self, state: SchedulerState) -> Table:
+    def rota(self, state: SchedulerState) -> Rota:
         """The choices for as many rounds as can be foreseen, which the batch engine asks for."""
         return repeat(np.array([self.choose(state)], np.int64), until=state.round + 1)
 
 
-class TableSchedule(Schedule):
-    """A schedule that plans many rounds at once. A subclass needs only `table`."""
+class RotaChooser(Chooser):
+    """Plans many rounds at once. A subclass needs only `rota`."""
 
-    following: Table | None = None
+    following: Rota | None = None
 
     def living_changed(self) -> None:
         self.following = None
 
     def choose(self, state: SchedulerState) -> Sequence[int]:
         if self.following is None or state.round >= self.following.until:
-            self.following = self.table(state)
+            self.following = self.rota(state)
         rows, position = self.following.rows, self.following.position
         chosen: list[int] = rows[position[0]].tolist()
         position[0] = (position[0] + 1) % len(rows)
         return chosen
 
-    def table(self, state: SchedulerState) -> Table:
+    def rota(self, state: SchedulerState) -> Rota:
         raise NotImplementedError
+
+
+class Schedule(Part):
+    """The seam for schedules. A subclass needs `choose`, or if it keeps any state `chooser`."""
+
+    model: str
+    wakes_all: ClassVar[bool] = False
+    """Whether it wakes every living sensor, and not K of them."""
+    is_uniform: ClassVar[bool] = False
+    """Whether in each round all subsets of the living are equally likely to wake."""
+    takes_worst: ClassVar[bool] = False
+    """Whether it wakes the K living sensors of least σmin."""
+    is_random: ClassVar[bool] = True
+    """Whether chance may decide who wakes."""
+    sees_design: ClassVar[bool] = True
+    """Whether the choice may depend on the design. If not, designs can share their rounds."""
+    sees_estimate: ClassVar[bool] = True
+    """Whether it may depend on who was heard, on the estimate or on its covariance."""
+    needs_batteries: ClassVar[bool] = False
+    """Whether it goes by the sensors' charge."""
+    rule: ClassVar[int] = ROTA
+    """The compiled twin of its choice, if the batch engine has one."""
+
+    @property
+    def is_always_asked(self) -> bool:
+        """Whether it also chooses among K or fewer living sensors. If not, they all wake."""
+        return False
+
+    @property
+    def can_skip_rounds(self) -> bool:
+        return not self.sees_estimate
+
+    @property
+    def plans_ahead(self) -> bool:
+        """Whether the batch engine must ask it anew whenever the living change."""
+        return self.rule in (ROTA, NEXT_SUBSET)
+
+    def choose(self, state: SchedulerState) -> Sequence[int]:
+        """Up to K distinct sensors from `state.alive`, for this round."""
+        raise NotImplementedError
+
+    def chooser(self, deployment: Deployment) -> Chooser:
+        """What makes its choices for one design."""
+        return _Stateless(deployment, self)
+
+    def saved(self, keys: dict[str, Any]) -> Any:
+        return self.model if keys.keys() == {"model"} else keys
+
+
+class _Stateless(Chooser):
+    def __init__(self, deployment: Deployment, schedule: Schedule) -> None:
+        super().__init__(deployment)
+        self.schedule = schedule
+
+    def choose(self, state: SchedulerState) -> Sequence[int]:
+        return self.schedule.choose(state)

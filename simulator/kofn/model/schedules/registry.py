@@ -1,15 +1,15 @@
-"""The built-in schedules, by their names in a config."""
+"""The built-in schedules, by their names in a config. The first is the default."""
 
 from kofn.model.schedules import simple
-from kofn.model.schedules.base import Schedule
-from kofn.model.schedules.geometry import GeometrySchedule
+from kofn.model.schedules.geometric import Geometry, WorstCase
+from kofn.settings.fields import by_name
 
-SCHEDULES: dict[str, type[Schedule]] = {
-    "random": simple.RandomSchedule,
-    "round_robin": simple.RoundRobin,
-    "energy": simple.MostCharge,
-    "geometry": GeometrySchedule,
-    "all": simple.AlwaysOn,
-    "worst_case": simple.WorstCase,
-    "exhaustive": simple.Exhaustive,
-}
+SCHEDULES = by_name(
+    simple.RandomSchedule,
+    simple.RoundRobin,
+    simple.MostCharge,
+    Geometry,
+    simple.AlwaysOn,
+    WorstCase,
+    simple.Exhaustive,
+)

@@ -1,24 +1,37 @@
 """The schedules that follow one short rule."""
 
-from collections.abc import Sequence
-from functools import lru_cache
+import math
+from collections.abc import Iterator, Sequence
+from typing import Literal
 
 import numpy as np
 
-from kofn import geometry
-from kofn.base.arrays import Floats, Ints
+from kofn.base.arrays import Floats
+from kofn.model.deployment import Deployment
 from kofn.model.energy import CAPACITY, COST, LEAK
+from kofn.model.part import Objection, Sizes
 from kofn.model.schedules import base
-from kofn.model.schedules.base import Schedule, SchedulerState, Table, TableSchedule, repeat
-from kofn.model.sensors import SensorArray
+from kofn.model.schedules.base import Chooser, Rota, Schedule, SchedulerState, repeat
 from kofn.model.streams import Streams
 
 
-class RandomSchedule(Schedule):
+class _Blind(Schedule):
+    sees_design = False
+    sees_estimate = False
+
+
+class RandomSchedule(_Blind):
     """A fresh uniform K-subset of the living in each round."""
 
+    model: Literal["random"] = "random"
+    is_uniform = True
     rule = base.RANDOM
 
+    def chooser(self, deployment: Deployment) -> Chooser:
+        return _Shuffler(deployment)
+
+
+class _Shuffler(Chooser):
     def start(self, streams: Streams) -> None:
         super().start(streams)
         self.next_round = 0
@@ -37,11 +50,19 @@ class RandomSchedule(Schedule):
         return deck[: self.active]
 
 
-class RoundRobin(Schedule):
+class RoundRobin(_Blind):
     """The next K living sensors, in the order of the design's rows."""
 
+    model: Literal["round_robin"] = "round_robin"
+    follows_row_order = True
+    is_random = False
     rule = base.ROUND_ROBIN
 
+    def chooser(self, deployment: Deployment) -> Chooser:
+        return _TurnTaker(deployment)
+
+
+class _TurnTaker(Chooser):
     def start(self, streams: Streams) -> None:
         super().start(streams)
         self.last = -1
@@ -53,31 +74,45 @@ class RoundRobin(Schedule):
         return chosen
 
 
-class MostCharge(Schedule):
+class MostCharge(_Blind):
     """The K with the most charge, or without batteries the fewest readings. Ties go by index."""
 
+    model: Literal["energy"] = "energy"
+    follows_row_order = True
+    is_random = False
+    needs_batteries = True
     rule = base.MOST_CHARGE
 
+    def chooser(self, deployment: Deployment) -> Chooser:
+        return _ChargeRanker(deployment)
+
+
+class _ChargeRanker(Chooser):
     def choose(self, state: SchedulerState) -> Sequence[int]:
         order = np.argsort(-self._charge(state)[state.alive], kind="stable")
         chosen: list[int] = state.alive[order[: self.active]].tolist()
         return chosen
 
     def _charge(self, state: SchedulerState) -> Floats:
-        if self.harvests:
+        batteries = self.deployment.batteries
+        if self.deployment.harvests:
             return state.charge
-        if not len(self.batteries):
+        if not len(batteries):
             return -state.readings.astype(float)
-        charge: Floats = self.batteries[:, CAPACITY] - state.readings * self.batteries[:, COST]
-        leak = self.batteries[:, LEAK]
+        charge: Floats = batteries[:, CAPACITY] - state.readings * batteries[:, COST]
+        leak = batteries[:, LEAK]
         if (leak != leak[0]).any():  # a common drain could change the order by rounding alone
             charge -= state.round * leak
         return charge
 
 
-class AlwaysOn(Schedule):
+class AlwaysOn(_Blind):
     """Every living sensor in every round: the baseline for lifetime."""
 
+    model: Literal["all"] = "all"
+    wakes_all = True
+    is_uniform = True
+    is_random = False
     rule = base.EVERYONE
 
     def choose(self, state: SchedulerState) -> Sequence[int]:
@@ -85,41 +120,35 @@ class AlwaysOn(Schedule):
         return chosen
 
 
-class WorstCase(TableSchedule):
-    """The worst K-subset of the living, in every round."""
-
-    sees_design = True
-
-    def __init__(self, array: SensorArray, active: int, batteries: Floats, harvests: bool) -> None:
-        super().__init__(array, active, batteries, harvests)
-        self._worst = lru_cache(maxsize=256)(self._search)
-
-    def _search(self, living: bytes) -> Ints:
-        alive = np.frombuffer(living, np.int64)
-        return alive[geometry.worst_subset(self.array.solved_vectors()[alive], self.active).indices]
-
-    def table(self, state: SchedulerState) -> Table:
-        worst = self.array.worst_subset
-        if not np.isin(worst, state.alive).all():
-            worst = self._worst(state.alive.tobytes())
-        return repeat(np.array([worst], np.int64))
-
-
-class Exhaustive(Schedule):
+class Exhaustive(_Blind):
     """Every K-subset of the living in turn, in lexicographic order from a random one."""
 
+    model: Literal["exhaustive"] = "exhaustive"
+    is_uniform = True
     rule = base.NEXT_SUBSET
 
+    def objections(self, sizes: Sizes) -> Iterator[Objection]:
+        # C(N, j) grows with j up to N/2, and C(N, 50) is past any number of rounds.
+        fewer = min(sizes.active, sizes.sensors - sizes.active, 50)
+        if fewer > 0 and sizes.rounds < math.comb(sizes.sensors, fewer):
+            message = "(exhaustive) has too few rounds to wake every subset in a replication."
+            yield Objection((), message, ("sensors", "active", "rounds"), is_error=False)
+
+    def chooser(self, deployment: Deployment) -> Chooser:
+        return _Lister(deployment)
+
+
+class _Lister(Chooser):
     def living_changed(self) -> None:
         self.places: list[int] = []
 
-    def table(self, state: SchedulerState) -> Table:
+    def rota(self, state: SchedulerState) -> Rota:
         """The first subset, as places among the living. The compiled rule goes on from it."""
         # The random start keeps the mean unbiased when the last pass is incomplete.
         return repeat(np.sort(self.rng.permutation(len(state.alive))[: self.active])[None])
 
     def choose(self, state: SchedulerState) -> Sequence[int]:
-        places = self.places or self.table(state).rows[0].tolist()
+        places = self.places or self.rota(state).rows[0].tolist()
         spare = len(state.alive) - self.active
         movable = [slot for slot, place in enumerate(places) if place < spare + slot]
         self.places = list(range(self.active))

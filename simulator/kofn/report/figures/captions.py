@@ -60,7 +60,7 @@ def _without(section: Any, path: list[str]) -> Any:
 
 def _noise(model: Model) -> str:
     noise, each = model.noise, model.noise.per_sensor
-    if not noise.independent:
+    if not noise.is_independent:
         return f"adversarial noise, ‖w‖ = {noise.size:g}"
     sigma = f"{noise.size:g}" if each is None else f"{each.min():g} to {each.max():g}"
     law = {"gaussian": "", "student_t": f" (student_t, dof {getattr(noise, 'dof', 0):g})"}
@@ -68,7 +68,7 @@ def _noise(model: Model) -> str:
 
 
 def _estimator(model: Model) -> str:
-    estimator = model.chosen_estimator
+    estimator = model.estimator
     values = {k: v for k, v in vars(estimator).items() if isinstance(v, int | float)}
     return f"{estimator.title()} ({_in_brief(values)})" if values else estimator.title()
 

@@ -9,7 +9,6 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 
 from kofn.base.atomic import write_atomically
-from kofn.model.schedules.registry import SCHEDULES
 from kofn.report.figures import accuracy, captions, directions, life, style, sweeps, tradeoff
 from kofn.report.figures.style import Sheet
 from kofn.report.figures.traces import trace
@@ -100,10 +99,10 @@ def _sweep_columns(results: Results) -> list[str]:
     solved = [record.model.is_least_squares for record in records]
     choices = ["worst_mse_seen"]
     if all(record.may_use_any_subset for record in records):
-        is_alike = len({record.model.chosen_estimator.model for record in records}) == 1
+        is_alike = len({record.model.estimator.model for record in records}) == 1
         choices = ["worst_subset_mse", "gain_bound"] if is_alike else ["worst_subset_mse"]
     known = [name for name in choices if any(solved) and summary[name][solved].notna().all()]
-    known += [name for record in records for name in record.model.chosen_estimator.figures]
+    known += [name for record in records for name in record.model.estimator.figures]
     return ["mse", *known[:1]]
 
 
@@ -196,15 +195,15 @@ def _compared(results: Results, kind: Callable[[Record], object]) -> list[Record
 
 def _traced(results: Results) -> Iterator[tuple[str, Sheet]]:
     def waking(record: Record) -> object:
-        sees_design = record.is_custom or SCHEDULES[record.model.schedule].sees_design
+        sees_design = record.model.schedule.sees_design
         return record.schedule, record.entry if sees_design else None
 
     shown = _compared(results, waking)
     if any(record.can_die or record.model.active < record.model.sensors for record in shown):
         yield "awake", _each(results, life.awake, shown, 1.9)
-    shown = _compared(results, lambda record: repr(record.model.chosen_estimator))
+    shown = _compared(results, lambda record: repr(record.model.estimator))
     # The default signal is drawn afresh in each round, so its picture would show nothing.
-    if any(r.model.signal.model != "gaussian" or r.model.chosen_estimator.counted for r in shown):
+    if any(r.model.signal.model != "gaussian" or r.model.estimator.counted for r in shown):
         yield "trace", _each(results, trace, shown, 2.4)
 
 

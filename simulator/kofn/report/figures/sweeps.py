@@ -38,7 +38,7 @@ _MOST_CELLS_WRITTEN = 64
 def _label(results: Results, name: str) -> str:
     units = {"unit": style.units(results), "square": style.units(results, squared=True)}
     for record in records_of(results):
-        if figure := record.model.chosen_estimator.figures.get(name):
+        if figure := record.model.estimator.figures.get(name):
             return (
                 f"{uncapitalised(figure.title)} (share)"
                 if figure.is_share

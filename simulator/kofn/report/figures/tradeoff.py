@@ -54,7 +54,8 @@ def _point_text(record: Record, settings: Settings) -> str:
     """The swept values that colour and marker do not show."""
     text = settings.where(record, without=[DESIGN, *CHOICES])
     return style.literal(
-        text or ("all awake" if record.schedule == "all" else f"K = {record.model.active}"), 28
+        text or ("all awake" if record.model.schedule.wakes_all else f"K = {record.model.active}"),
+        28,
     )
 
 

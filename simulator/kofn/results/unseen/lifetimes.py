@@ -24,14 +24,14 @@ from kofn.results.unseen.survival import (
 _FOLLOWED = 1e6  # the law is followed to this many times the longest life that was seen
 
 
-def _drains_at_random(model: Model, is_custom: bool) -> bool:
+def _drains_at_random(model: Model) -> bool:
     """Whether chance decides who wakes, and so whose battery empties when."""
     if model.energy is None or model.failures.leaves_no_choice or model.active == model.sensors:
         return False
     if model.harvests and not can_run_empty(model):
         return False
     costs = model.energy.table(model.sensors, model.period)[:, COST]
-    return bool(costs.any()) and (is_custom or model.schedule in ("random", "exhaustive"))
+    return bool(costs.any()) and model.schedule.is_random
 
 
 def _has_unequal_survivors(model: Model) -> bool:
@@ -42,13 +42,9 @@ def _has_unequal_survivors(model: Model) -> bool:
     return len(np.unique(battery_lives(model, 1.0))) > 1
 
 
-def life_is_random(model: Model, is_custom: bool) -> bool:
+def life_is_random(model: Model) -> bool:
     """Whether replications can differ in when their sensors die."""
-    return (
-        fails_at_random(model)
-        or _drains_at_random(model, is_custom)
-        or _has_unequal_survivors(model)
-    )
+    return fails_at_random(model) or _drains_at_random(model) or _has_unequal_survivors(model)
 
 
 def _fatal_counts(model: Model, milestone: str) -> Ints:
@@ -110,9 +106,7 @@ def _failure_margins(
     return below, above
 
 
-def _harvest_margins(
-    model: Model, is_custom: bool, lives: Floats, rare: float
-) -> tuple[float, float]:
+def _harvest_margins(model: Model, lives: Floats, rare: float) -> tuple[float, float]:
     """A little luck can decide whether a dark spell is outlived, and the next may be far off.
 
     So a rare life may be as short as the batteries allow, or as long as the run.
@@ -120,15 +114,13 @@ def _harvest_margins(
     life = float(lives.mean())
     earliest = min(life, float(battery_lives(model, 1.0).min()))
     may_outlive = _has_unequal_survivors(model) or (
-        has_changing_harvest(model) and _drains_at_random(model, is_custom)
+        has_changing_harvest(model) and _drains_at_random(model)
     )
     exact = rare / SAFETY  # these are bounds, and need no factor
     return exact * (life - earliest), exact * (model.rounds - life) * may_outlive
 
 
-def life_margins(
-    model: Model, is_custom: bool, milestone: str, lives: Floats
-) -> tuple[float, float]:
+def life_margins(model: Model, milestone: str, lives: Floats) -> tuple[float, float]:
     """How far, in rounds, the true mean of a milestone may lie below and above that of `lives`.
 
     Args:
@@ -137,7 +129,7 @@ def life_margins(
         milestone: One of `engines.outcome.MILESTONES`.
         lives: The milestone's round in each replication.
     """
-    if not life_is_random(model, is_custom) or not lives.mean() > 0:
+    if not life_is_random(model) or not lives.mean() > 0:
         return 0.0, 0.0
     rare = min(1.0, EXPECTED_EVENTS / len(lives))
     below = above = 0.0
@@ -147,7 +139,7 @@ def life_margins(
         possible = np.minimum(np.floor(battery_lives(model, 1.0)), model.rounds)
         below = rare * max(0.0, lives.min() - possible.min())
         above = rare * max(0.0, possible.max() - lives.max())
-    if _drains_at_random(model, is_custom) and lives.min() < model.rounds:
+    if _drains_at_random(model) and lives.min() < model.rounds:
         # Lives are whole rounds, so all may agree although the next would differ by one.
         step = rare * max(1.0, float(lives.std()) / 2)
         below, above = below + step, above + step
@@ -155,6 +147,6 @@ def life_margins(
         has_changing_harvest(model) or fails_at_random(model) or _has_unequal_survivors(model)
     )
     if model.harvests and can_run_empty(model) and not is_steady:
-        early, late = _harvest_margins(model, is_custom, lives, rare)
+        early, late = _harvest_margins(model, lives, rare)
         below, above = below + early, above + late
     return below, above

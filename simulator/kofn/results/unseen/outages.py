@@ -36,8 +36,8 @@ def hears_at_random(theory: Theory) -> bool:
     """Whether replications can differ in whose readings arrive."""
     model = theory.model
     is_drawn = theory.rule == "custom" or (theory.rule == "random" and model.active < model.sensors)
-    is_lossy = 0 < model.link.chance_of_arrival(model.period) < 1
-    return is_drawn or is_lossy or life_is_random(model, theory.rule == "custom")
+    is_lossy = 0 < (model.link.chance_of_arrival(model.period) or 0.0) < 1
+    return is_drawn or is_lossy or life_is_random(model)
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,7 +52,7 @@ class Outages:
         """The chance of an outage in a round of each stage, under least squares."""
         model = self.theory.model
         clean = clean_least_squares(model, self.theory.design, self.theory.rule)
-        arrival, chances = model.link.chance_of_arrival(model.period), {}
+        arrival, chances = (model.link.chance_of_arrival(model.period) or 0.0), {}
         for stage in stages_of(clean, self.outcome):
             woken = min(stage.alive, model.slots)
             too_few = bdtr(model.dimension - 1, woken, arrival) if woken >= model.dimension else 1
@@ -73,16 +73,15 @@ class Outages:
     def _may_go_dark(self) -> bool:
         """Whether chance decides when recharged batteries are empty."""
         model = self.theory.model
-        is_custom = self.theory.rule == "custom"
-        return model.harvests and can_run_empty(model) and life_is_random(model, is_custom)
+        return model.harvests and can_run_empty(model) and life_is_random(model)
 
     @cached_property
     def _is_certain(self) -> bool:
         """Whether every replication has the same outages, and the run counted them all."""
         model = self.theory.model
-        if isinstance(model.chosen_estimator, Kalman) or self.theory.outage_rate() == 0:
+        if isinstance(model.estimator, Kalman) or self.theory.outage_rate() == 0:
             return True
-        if model.chosen_estimator.has_memory:  # a user's estimator may refuse any readings
+        if model.estimator.has_memory:  # a user's estimator may refuse any readings
             return False
         if not (hears_at_random(self.theory) or model.is_sampled):
             return True
@@ -107,7 +106,7 @@ class Outages:
         lasting = [(s, c) for s, c in self._chances.items() if 0 < s.visits < math.inf]
         # The subsets that a stage leaves may all be singular, so a spell may be as long as it is.
         spells = np.array([s.rounds / s.visits / count for s, _ in lasting])
-        lost = 1 - self.theory.model.link.chance_of_arrival(self.theory.model.period)
+        lost = 1 - (self.theory.model.link.chance_of_arrival(self.theory.model.period) or 0.0)
         shares = np.array([min(1.0, max(c, lost * s.alive) if lost else 1.0) for s, c in lasting])
         visits = np.array([count * s.visits * c for s, c in lasting]) / shares
         unseen = SAFETY * allowance(spells * shares, visits)

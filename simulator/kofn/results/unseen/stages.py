@@ -121,7 +121,7 @@ def _harvest_stages(model: Model, outcome: Outcome) -> Iterator[Stage]:
     taken = outcome.totals.readings / outcome.totals.timeline[:, ROUNDS].sum() * rounds
     lacking = model.slots * (rounds - outages) - taken + (model.dimension - 1) * outages
     length = min(max(lacking, 0.0), rounds - outages)
-    arrival = model.link.chance_of_arrival(model.period)
+    arrival = model.link.chance_of_arrival(model.period) or 0.0
     lost = rounds * bdtr(model.needed - 1, model.active, arrival)
     spells = max(1.0, (outages - lost) / max(1.0, outcome.column("longest_outage").mean()))
     if model.needed < model.slots:
@@ -147,7 +147,7 @@ def stages_of(theory: Theory, outcome: Outcome) -> list[Stage]:
     if not can_run_empty(model):
         return stages
     if model.harvests:
-        if model.is_sampled or life_is_random(model, theory.rule == "custom"):
+        if model.is_sampled or life_is_random(model):
             stages += _harvest_stages(model, outcome)
     elif (theory.rule == "random" or fails_at_random(model)) and model.active < model.sensors:
         stages += _battery_stages(model, outcome)
@@ -180,7 +180,7 @@ def _hearings(theory: Theory, stage: Stage, spacing: int) -> Iterator[Hearing]:
             among = theory.design.evaluation.worst_subset
     sizes = coarse_counts(model.dimension, woken)
     at_most = bdtr(
-        np.append(sizes[0] - 1, sizes), woken, model.link.chance_of_arrival(model.period)
+        np.append(sizes[0] - 1, sizes), woken, (model.link.chance_of_arrival(model.period) or 0.0)
     )
     distinct = stage.visits * _subsets_per_visit(theory, stage, woken)
     # The strata of a stage start one round wide, so a short stage is measured more densely.

@@ -43,7 +43,7 @@ def _prior(model: Model, outcome: Outcome) -> float:
     """The variance of a component before any reading."""
     if isinstance(model.signal, FileSignal):  # results do not keep the file, but errors show it
         return outcome.totals.max_error**2
-    return model.signal.typical_size(np.zeros(0)) ** 2
+    return model.signal.typical_size() ** 2
 
 
 def tracking_margin(
@@ -57,10 +57,13 @@ def tracking_margin(
         heard: The `pooled_hearings` of one replication.
         weighted: Holds the design's rows, each over its σ.
     """
-    estimator, signal = model.chosen_estimator, model.signal
+    estimator, signal = model.estimator, model.signal
     assert isinstance(estimator, Kalman)
     drift = max(estimator.step or 0.0, signal.step if isinstance(signal, RandomWalk) else 0.0) ** 2
-    arrival, rounds = model.link.chance_of_arrival(model.period), outcome.column("rounds").mean()
+    arrival, rounds = (
+        (model.link.chance_of_arrival(model.period) or 0.0),
+        outcome.column("rounds").mean(),
+    )
     centre = outcome.column("predicted_error").mean() / rounds
     prior = _prior(model, outcome)
     # An unlucky start leaves the filter's first guess uncorrected for another round.

@@ -131,14 +131,14 @@ def _chance_of_others(model: Model, readings: int, others: int) -> float:
 
 
 def _exclusion(model: Model) -> tuple[float, int] | None:
-    estimator = model.chosen_estimator
+    estimator = model.estimator
     return (estimator.false_alarm, estimator.up_to) if isinstance(estimator, Exclusion) else None
 
 
 def _offsets(model: Model, size: float) -> Floats:
     """Each sensor's wrong reading, over its σ if the estimator weighs readings."""
     sigma = model.noise.size if model.noise.per_sensor is None else model.noise.per_sensor
-    return np.full(model.sensors, size / sigma if model.chosen_estimator.uses_sigma else size)
+    return np.full(model.sensors, size / sigma if model.estimator.uses_sigma else size)
 
 
 def unlucky_sensor_margin(

@@ -145,7 +145,7 @@ def _one_bound(title: str, records: Sequence[Record]) -> str:
 def bound_sentence(records: Sequence[Record]) -> str:
     """Whether each estimator's own bound held. It is empty if none has a bound."""
     groups: dict[str, list[Record]] = {}
-    is_alone = len({record.model.chosen_estimator.model for record in records}) == 1
+    is_alone = len({record.model.estimator.model for record in records}) == 1
     for record in records:
         if record.has_bound:
             groups.setdefault(bound_title(record, is_alone=is_alone), []).append(record)

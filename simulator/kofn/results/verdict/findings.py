@@ -80,7 +80,7 @@ def _trend(records: Sequence[Record], settings: Settings) -> Iterator[Finding]:
 
 def _attained_bound(records: Sequence[Record]) -> Iterator[Finding]:
     """Adversarial noise is there to test the bound."""
-    attacked = [r for r in records if r.model.is_least_squares and not r.model.noise.independent]
+    attacked = [r for r in records if r.model.is_least_squares and not r.model.noise.is_independent]
     ratios = [r.outcome.totals.max_bound_ratio for r in attacked]
     if closest := max((ratio for ratio in ratios if ratio > 0), default=0.0):
         reach = "attained it" if closest > 1 - 1e-6 else f"reached {percent(closest)} of it"

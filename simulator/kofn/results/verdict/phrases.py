@@ -8,7 +8,6 @@ from typing import Literal, NamedTuple
 from kofn.base.text import shorten, visible
 from kofn.config.cells import describe
 from kofn.model.model import Model
-from kofn.model.signals import FileSignal
 from kofn.results.records import Milestone, Record
 from kofn.settings.quantities import duration
 
@@ -101,7 +100,7 @@ def gain(record: Record) -> str:
 
 def bound_title(record: Record, *, is_alone: bool) -> str:
     """The name of a row's bound. `is_alone` says that the study has no other estimator."""
-    model, estimator = record.model, record.model.chosen_estimator.title()
+    model, estimator = record.model, record.model.estimator.title()
     if not model.is_least_squares:
         return f"bound of {estimator}"
     title = "bound ‖w/σ‖/σmin" if model.is_weighted else "bound ‖w‖/σmin"
@@ -111,7 +110,7 @@ def bound_title(record: Record, *, is_alone: bool) -> str:
 def estimator_figures(record: Record, *, interval: bool) -> dict[str, str]:
     """The known ones of `Estimator.figures` as text, by title. A count of 0 is left out."""
     texts = {}
-    for column, figure in record.model.chosen_estimator.figures.items():
+    for column, figure in record.model.estimator.figures.items():
         value, low, high = record.figure(column)
         if not figure.per and value > 0:
             texts[figure.title] = f"{value:,.0f}"
@@ -137,8 +136,7 @@ def where(record: Record) -> str:
 
 def signal_unit(model: Model) -> str | None:
     """The unit in the headings that a config names, such as m/s in "Speed (m/s)"."""
-    signal = model.signal
-    headings = (signal.columns or [signal.magnitude]) if isinstance(signal, FileSignal) else []
+    headings = model.signal.headings
     found = (re.search(r"[(\[]([^()\[\]]{1,12})[)\]]\s*$", str(text)) for text in headings)
     units = {match and visible(match[1].strip()) for match in found}
     return units.pop() if len(units) == 1 else None

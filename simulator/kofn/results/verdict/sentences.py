@@ -41,10 +41,10 @@ def _cut(text: str, room: int) -> str:
 
 def _own_figures(records: Sequence[Record]) -> Iterator[str]:
     """An estimator's own rates, if one row has them. A table is better for more."""
-    rows = [record for record in records if record.model.chosen_estimator.figures]
+    rows = [record for record in records if record.model.estimator.figures]
     if len(rows) == 1 and (figures := estimator_figures(rows[0], interval=True)):
         shown = [f"{uncapitalised(title)} {text}" for title, text in figures.items()]
-        yield f"Figures of {rows[0].model.chosen_estimator.title()}: {', '.join(shown)}."
+        yield f"Figures of {rows[0].model.estimator.title()}: {', '.join(shown)}."
 
 
 def verdict(records: Sequence[Record]) -> Verdict:

@@ -5,7 +5,6 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from kofn.base.text import listed, plural
-from kofn.model.estimators.custom import CustomEstimator
 from kofn.results.contrasts import joint_confidence
 from kofn.results.records import Record
 from kofn.results.summary import by_cell
@@ -168,8 +167,8 @@ def _longest_lived(group: Sequence[Record]) -> list[Record]:
 
 def _is_users(record: Record, key: str) -> bool:
     if key == "schedule":
-        return record.is_custom
-    return isinstance(record.model.estimator, CustomEstimator)
+        return record.model.schedule.is_own
+    return record.model.estimator.is_own
 
 
 def _life_clause(rows: Sequence[Record]) -> str:

@@ -4,21 +4,24 @@ Within one instant the order is: failures and repairs, empty batteries, then the
 """
 
 import math
+import weakref
+from typing import Protocol
 
 import numpy as np
 
 from kofn.base.arrays import Floats, Ints
 from kofn.base.compiled import helper, jit
 from kofn.engines import outcome
+from kofn.engines.batch.feedback import Feedback, LazyState
 from kofn.engines.batch.sampling import Sampler, new_sampler, sample_rounds
 from kofn.engines.batch.skipping import settle_owed
 from kofn.engines.batch.state import STATUS, Charge, Sensors, Turns
 from kofn.engines.batch.waking import find_living, joules_left, step
-from kofn.engines.outcome import ALIVE, CHARGE, ROUNDS, SAMPLED_OUTAGES, TIMELINE_BINS
-from kofn.model.energy import CAPACITY, LEAK, charges
+from kofn.engines.outcome import ALIVE, CHARGE, ROUNDS, SAMPLED_OUTAGES, TIMELINE_BINS, Tick
+from kofn.model.energy import CAPACITY, LEAK, SPARE
 from kofn.model.failures import Health
 from kofn.model.model import Setup
-from kofn.model.schedules.base import NEXT_SUBSET, TABLE, SchedulerState
+from kofn.model.schedules.base import NEXT_SUBSET, ROTA, Rota
 from kofn.model.streams import Streams
 
 _WORK = 2**22  # rounds × slots that a kernel may step before Python gets a turn
@@ -58,7 +61,7 @@ def _run(
     Returns the next round, the next row, and whether the living may have changed.
     """
     status = sensors.status[0]
-    is_planned, status.stepped = status.rule == TABLE or status.rule == NEXT_SUBSET, 0
+    is_planned, status.stepped = status.rule == ROTA or status.rule == NEXT_SUBSET, 0
     while now < stop and row < len(awake) and status.stepped * status.slots < _WORK:
         if now > status.horizon:
             if status.is_watched:
@@ -66,7 +69,7 @@ def _run(
             if sampler is not None:
                 settle_owed(sensors, turns, sampler.room)
             find_living(sensors, charge, now)
-            if status.is_over or (status.changed and is_planned and status.alive > status.slots):
+            if status.is_over or (status.changed and is_planned and status.alive > status.all_wake):
                 break
         if sampler is not None:
             reached, row = sample_rounds(sensors, charge, turns, sampler, now, stop, awake, row)
@@ -81,8 +84,18 @@ def _run(
     return now, row, now > status.horizon or status.changed != 0 or status.is_over != 0
 
 
-class Network:
-    """Call `start`; then `is_running` and `wake` in turn; then `finish`.
+class Meter(Protocol):
+    """What measures the rounds that a fleet has woken."""
+
+    def measure(self, first: int, rows: int) -> None:
+        """Measure the first `rows` of `Fleet.awake`, which begin at round `first`."""
+
+    def feedback(self) -> Feedback:
+        """What a scheduler may know of the rounds measured so far."""
+
+
+class Fleet:
+    """Call `start` and then `run` for each replication. Set `meter` to have its rounds measured.
 
     Args:
         setup: The model, with designs that all wake the same sensors.
@@ -90,10 +103,13 @@ class Network:
         floor: End a replication as soon as fewer sensors than this are alive.
     """
 
+    meter: Meter | None = None
+
     def __init__(self, setup: Setup, block: int, floor: int = 0) -> None:
         self.model = model = setup.model
-        self.schedule, self.limits = setup.schedule(), setup.error_limits()
-        count, batteries, array = model.sensors, self.schedule.batteries, setup.arrays[0]
+        self.deployment = setup.deployment(setup.arrays[0])
+        self.chooser, self.limits = model.schedule.chooser(self.deployment), setup.error_limits()
+        count, batteries, array = model.sensors, self.deployment.batteries, setup.arrays[0]
         self.health = Health(count, model.active, model.period, array.worst_subset)
         self.awake = np.zeros((block, model.slots), np.int64)
         self.sensors = Sensors(
@@ -108,20 +124,18 @@ class Network:
             timeline=np.zeros((TIMELINE_BINS, 4 + model.harvests + model.is_sampled)),
         )
         self.status = self.sensors.status[0]
-        supply = setup.supply()
+        supply = model.supply()
         self.charge = supply and Charge(supply, np.zeros(count), np.zeros(count, bool))
         self.sampler = new_sampler(model, block) if model.is_sampled else None
         self.trace = np.zeros((0, count), np.uint8)
-        self._vectors, self._period = array.frozen_vectors(), model.period
-        self._full = np.full(count, math.inf)
-        if len(batteries):
-            self._full = charges(batteries, self.sensors.used, 0)
+        self._full = batteries[:, CAPACITY] / SPARE if len(batteries) else np.full(count, math.inf)
+        self._is_planned = model.schedule.plans_ahead
+        self._all_wake = -1 if model.schedule.is_always_asked else model.slots
+        # A user's scheduler and estimator may share what they know, out of the engine's sight.
+        self._keeps_step = model.schedule.is_own and model.estimator.is_own
         fresh = np.zeros(1, STATUS)
-        fresh["rule"], fresh["active"], fresh["slots"] = (
-            self.schedule.rule,
-            model.active,
-            model.slots,
-        )
+        fresh["rule"], fresh["all_wake"] = model.schedule.rule, self._all_wake
+        fresh["active"], fresh["slots"] = model.active, model.slots
         fresh["needed"], fresh["floor"], fresh["last"] = model.needed, floor, -1
         fresh["leaks_differ"] = (batteries[:, LEAK] != batteries[:1, LEAK]).any()
         fresh["first_death"] = fresh["half_dead"] = fresh["lifetime"] = math.nan
@@ -142,9 +156,8 @@ class Network:
         shift = self.status["shift"]
         sensors.status.view(np.int64)[:] = self._fresh  # far quicker than field by field
         self.status["shift"] = shift
-        self._is_planned = self.schedule.rule in (TABLE, NEXT_SUBSET)
         if self._is_planned:
-            self.schedule.start(streams)
+            self.chooser.start(streams)
         elif not model.failures.leaves_no_choice:
             sensors.generator[:] = streams.state(purpose)
         if self.charge:
@@ -160,8 +173,40 @@ class Network:
             self.trace = np.full((self.traced, model.sensors), outcome.DEAD, np.uint8)
         self._turns, self._until, self._next_event = _NO_TURNS, math.inf, 0.0
         self._may_have_changed = True
+        self._now = self._first = self._rows = 0  # `awake` has so many rows, from round `_first`
 
-    def is_running(self, now: int) -> bool:
+    def run(self, tick: Tick) -> int:
+        """Run the replication, and return how many rounds it had."""
+        told = 0
+        while self._is_running(self._now):
+            if self._now >= self._until:
+                rota = self._ask_schedule()
+                self._turns, self._until = Turns(rota.rows, rota.position), rota.until
+            self._wake(self._now, self._rows)
+            if self._rows == len(self.awake):
+                self._measure()
+            if self._now - told >= len(self.awake) or self.sampler:
+                tick(self._now - told)
+                told = self._now
+        self._measure()
+        if self.sampler:
+            settle_owed(self.sensors, self._turns, self.sampler.room)
+        if self.traced:
+            self.trace = self.trace[: self._now]
+        tick(self.model.rounds - told)
+        return self._now
+
+    def _measure(self) -> None:
+        if self._rows and self.meter:
+            self.meter.measure(self._first, self._rows)
+        self._first, self._rows = self._now, 0
+
+    def _look(self) -> Feedback:
+        assert self.meter, "a schedule that reads the estimate must declare so"
+        self._measure()
+        return self.meter.feedback()
+
+    def _is_running(self, now: int) -> bool:
         """Take in what has changed by round `now`. False if the replication is over."""
         if now >= self._next_event:
             env = self.health.env
@@ -189,9 +234,9 @@ class Network:
         status["is_watched"] = now < self.traced or any(map(math.isnan, self.useful_lives))
         status["changed"] = False
         if self._is_planned:
-            self.schedule.living_changed()
+            self.chooser.living_changed()
             self._alive = self.sensors.queue[: status["alive"]]
-            self._until = now if len(self._alive) > self.awake.shape[1] else math.inf
+            self._until = now if len(self._alive) > self._all_wake else math.inf
 
     def _charges(self, now: int) -> Floats:
         if self.charge:
@@ -201,30 +246,37 @@ class Network:
             joules_left(self._full, sensors.batteries, sensors.used, now, left)
         return left
 
-    def wake(self, now: int, row: int) -> tuple[int, int]:
-        """Run some rounds from `now`, into `awake` from `row` on. Returns the next of each."""
-        if now >= self._until:
-            schedule = self.schedule
-            state = SchedulerState(
-                now, now * self._period, schedule.active, self._alive.copy(), self._vectors,
-                self._charges(now), self.sensors.used.copy(), schedule.rng,
-            )  # fmt: skip
-            table = schedule.table(state)
-            self._turns, self._until = Turns(table.rows, table.position), table.until
+    def _ask_schedule(self) -> Rota:
+        now, known = self._now, self.deployment
+        if self._keeps_step:
+            self._measure()
+        state = LazyState.of(
+            self._look,
+            round=now,
+            time=now * known.sizes.period,
+            active=known.sizes.active,
+            alive=self._alive.copy(),
+            vectors=known.vectors,
+            charge=self._charges(now),
+            readings=self.sensors.used.copy(),
+            rng=self.chooser.rng,
+            sigma=known.sigma,
+        )
+        rota, reference = self.chooser.rota(state), weakref.ref(state)
+        del state
+        if kept := reference():  # the scheduler may look at it in a later round
+            kept.settle()
+        return rota
+
+    def _wake(self, now: int, row: int) -> None:
+        """Run some rounds from `now`, into `awake` from `row` on."""
         stop = math.ceil(min(self._next_event, self._until))
-        reached, filled, self._may_have_changed = _run(
+        self._now, self._rows, self._may_have_changed = _run(
             self.sensors, self.charge, self._turns, self.sampler, now, stop, self.awake, row
         )
         if now < self.traced:
-            states = self.trace[now:reached]
+            states = self.trace[now : self._now]
             states[:, self.sensors.living] = outcome.ASLEEP
             woken = self.awake[row : row + len(states)]
             rounds, slots = np.nonzero(woken < self.model.sensors)
             states[rounds, woken[rounds, slots]] = outcome.AWAKE
-        return reached, filled
-
-    def finish(self, rounds: int) -> None:
-        if self.sampler:
-            settle_owed(self.sensors, self._turns, self.sampler.room)
-        if self.traced:
-            self.trace = self.trace[:rounds]

@@ -11,10 +11,10 @@ import numpy as np
 
 from kofn.base.arrays import Flags, Floats, Ints
 from kofn.base.compiled import jit
+from kofn.model.deployment import Deployment
 from kofn.model.energy import CAPACITY, COST, LEAK
-from kofn.model.schedules.base import SchedulerState, Table, TableSchedule, repeat
+from kofn.model.schedules.base import Rota, RotaChooser, SchedulerState, repeat
 from kofn.model.schedules.grouping import arrange
-from kofn.model.sensors import SensorArray
 from kofn.model.streams import Streams
 
 _FOREVER = 2**44  # rounds; past any run, and small enough to multiply by a table's length
@@ -60,14 +60,13 @@ def _apportion(weights: Ints, total: int, priority: Ints) -> Ints:
     return whole
 
 
-class GeometrySchedule(TableSchedule):
-    """Well-conditioned subsets that drain the batteries evenly, planned anew as sensors die."""
+class WorkSharer(RotaChooser):
+    """The `geometry` schedule at work on one design."""
 
-    sees_design = True
-
-    def __init__(self, array: SensorArray, active: int, batteries: Floats, harvests: bool) -> None:
-        super().__init__(array, active, batteries, harvests)
-        self.vectors = array.weighted_vectors()
+    def __init__(self, deployment: Deployment) -> None:
+        super().__init__(deployment)
+        self.batteries, self.harvests = deployment.batteries, deployment.harvests
+        self.vectors = deployment.array.weighted_vectors()
         self._table = lru_cache(maxsize=128)(self._arrange)
 
     def start(self, streams: Streams) -> None:
@@ -94,7 +93,7 @@ class GeometrySchedule(TableSchedule):
         even = sensors // math.gcd(sensors, active)
         return min(even * math.ceil(_FINE_ROWS / even), max(2, _TABLE_CELLS // self.active))
 
-    def table(self, state: SchedulerState) -> Table:
+    def rota(self, state: SchedulerState) -> Rota:
         self.living = np.zeros(len(self.vectors), bool)
         self.living[state.alive] = True
         self.used = state.readings
@@ -106,7 +105,7 @@ class GeometrySchedule(TableSchedule):
             self.current = replan(state)
         return self.current
 
-    def _replan_recharged(self, state: SchedulerState) -> Table:
+    def _replan_recharged(self, state: SchedulerState) -> Rota:
         """Plan on the charge that is there now, and look again before half of it can be gone."""
         alive, now = state.alive, state.round
         batteries, stock = self.batteries.take(alive, axis=0), np.empty(len(alive), np.int64)
@@ -118,7 +117,7 @@ class GeometrySchedule(TableSchedule):
         table = self._in_proportion(alive, stock, reach, now)
         return repeat(table.rows, min(table.until, now + max(reach // 2, len(table.rows))))
 
-    def _replan(self, state: SchedulerState) -> Table:
+    def _replan(self, state: SchedulerState) -> Rota:
         alive, now = state.alive, state.round
         used = self.used[alive]
         nobody = np.zeros(len(alive), bool)
@@ -143,7 +142,7 @@ class GeometrySchedule(TableSchedule):
         span = max(1.0, min(reach - close, reach / 4 + 1))
         return self._evenly(alive, stock >= reach - span, now, span)
 
-    def _evenly(self, alive: Ints, rich: Flags, now: int, span: float) -> Table:
+    def _evenly(self, alive: Ints, rich: Flags, now: int, span: float) -> Rota:
         """Equal shares, but a few sensors whose charge would outlast the rest never sleep."""
         forced = rich & (rich.sum() < self.active)
         others, slots = len(alive) - int(forced.sum()), self.active - int(forced.sum())
@@ -155,7 +154,7 @@ class GeometrySchedule(TableSchedule):
             span = min(span, 16 * rows)
         # The least used start, or frequent changes would wear out the first rows.
         first = np.argmin(self.used[table].sum(axis=1))
-        return Table(table, np.array([first], np.int64), until=now + span)
+        return Rota(table, np.array([first], np.int64), until=now + span)
 
     def _shares(self, alive: Ints, stock: Ints, reach: int, now: int) -> tuple[Ints, Ints, Ints]:
         """A table with shares in proportion to stock, its quotas, and the stock that is needed."""
@@ -166,7 +165,7 @@ class GeometrySchedule(TableSchedule):
         quotas = _apportion(stock, rows * self.active, rank)
         return *self._plan(alive, quotas, rows, now), stock
 
-    def _in_proportion(self, alive: Ints, stock: Ints, reach: int, now: int) -> Table:
+    def _in_proportion(self, alive: Ints, stock: Ints, reach: int, now: int) -> Rota:
         """Shares in proportion to charge, for as long as `reach` rounds stay within reach."""
         table, quotas, stock = self._shares(alive, stock, reach, now)
         rests = len(table) - quotas
@@ -178,7 +177,7 @@ class GeometrySchedule(TableSchedule):
             repeats //= 2  # rounded shares drift, so look again half way
         return repeat(table, now + max(1, int(repeats)) * len(table))
 
-    def _close(self, alive: Ints, stock: Ints, reach: int, now: int) -> Table:
+    def _close(self, alive: Ints, stock: Ints, reach: int, now: int) -> Rota:
         """Hold the poorest subset until one of it dies, or another sensor can rest no longer."""
         rests = np.full(len(self.used), reach)
         rests[alive] -= stock

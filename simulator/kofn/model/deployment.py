@@ -1,0 +1,26 @@
+"""What a schedule or an estimator may know before the first round."""
+
+from typing import NamedTuple
+
+from kofn.base.arrays import Floats
+from kofn.model.link import Link
+from kofn.model.part import Sizes
+from kofn.model.sensors import SensorArray
+from kofn.model.signals import Signal
+
+
+class Deployment(NamedTuple):
+    """One design in its model."""
+
+    sizes: Sizes
+    array: SensorArray
+    vectors: Floats
+    """The design, of shape (N, M). It cannot be changed."""
+    sigma: Floats
+    """The standard deviation of each sensor's noise, of shape (N,). It cannot be changed."""
+    signal: Signal
+    link: Link
+    batteries: Floats
+    """The table of `Energy.table`, of shape (N, 3), or (0, 3) if energy has no limit."""
+    harvests: bool
+    """Whether the batteries are recharged."""
