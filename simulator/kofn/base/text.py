@@ -1,6 +1,7 @@
 """Users' text made safe to show, and suggestions for misspelt names."""
 
 import difflib
+import math
 import re
 import unicodedata
 from collections.abc import Iterable
@@ -69,3 +70,21 @@ def listed(items: Iterable[str], most: int = 8) -> str:
     every = list(items)
     rest = f" and {len(every) - most:,} more" if len(every) > most else ""
     return ", ".join(every[:most]) + rest
+
+
+def clipped(text: str, characters: int, words: int) -> str:
+    """A user's text, printable and within both limits. What goes is its middle."""
+    pieces = shorten(visible(text), characters).split()
+    if len(pieces) > words:
+        pieces[words // 2 - 1 : -(words // 2)] = [f"{pieces[words // 2 - 1]}…"]
+    return " ".join(pieces)
+
+
+def percent(share: float, digits: int = 2) -> str:
+    """A share as a percentage. One just below 1 gets more digits, so that it is never 100%."""
+    if 0.99 < share < 1:
+        scale = 10 ** max(4, digits + 2)
+        return f"{100 * math.floor(scale * share) / scale:.{digits + 4}g}%"
+    if 0 < abs(share) < 1e-6:
+        return f"{100 * share:.1g}%"
+    return f"{100 * share:.{digits}g}%" if abs(share) < 0.99 else f"{100 * share:,.0f}%"

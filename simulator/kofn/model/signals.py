@@ -1,12 +1,14 @@
 """The signal x that the sensors measure, one row a round."""
 
 import math
+import re
 from collections.abc import Callable, Iterator
 from typing import Annotated, Literal, NamedTuple
 
 import numpy as np
 
 from kofn.base.arrays import Floats, Ints
+from kofn.base.text import visible
 from kofn.files.signals import SignalFile, read_signal
 from kofn.model.part import Objection, Part, Reader, Sizes
 from kofn.model.streams import Streams
@@ -54,6 +56,13 @@ class Signal(Part):
     def headings(self) -> list[str]:
         """Names of its components that may state their unit, such as "speed (m/s)"."""
         return []
+
+    @property
+    def unit(self) -> str | None:
+        """The unit that all its headings state, if they do."""
+        found = (re.search(r"[(\[]([^()\[\]]{1,12})[)\]]\s*$", str(h)) for h in self.headings)
+        units = {match and visible(match[1].strip()) for match in found}
+        return units.pop() if len(units) == 1 else None
 
     def typical_size(self) -> float:
         """Roughly how large a component is at the start, which is all that a filter knows."""

@@ -9,6 +9,7 @@ from scipy.special import bdtr
 
 from kofn import geometry
 from kofn.base.monitor import Monitor
+from kofn.base.text import percent
 from kofn.config.cells import Request, digest
 from kofn.config.designs import Recipe
 from kofn.execution.designs import make_design
@@ -24,7 +25,6 @@ from kofn.results.records import Record
 from kofn.results.statistics import Limits
 from kofn.results.theory import theory_of
 from kofn.results.unseen.lifetimes import life_is_random
-from kofn.results.verdict.phrases import percent
 
 _BRIEF_EFFORT = 0.1
 _NEAR = 1.1  # a full search follows a brief one that misses the limit by less than this factor

@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from kofn.base.text import percent
 from kofn.model.model import Model
 from kofn.planner.binomial import binomial_law
 from kofn.planner.search import Planner
 from kofn.results.records import Record
-from kofn.results.verdict.phrases import percent
 from kofn.settings.quantities import duration
 
 _MOST_REPLICATIONS = 200

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from kofn.base.text import listed, plural, shorten, visible
+from kofn.base.text import listed, percent, plural, shorten, visible
 from kofn.model.energy import Energy
 from kofn.model.model import Model
 from kofn.planner.accuracy import LINK_ROUNDS, Errors
@@ -16,7 +16,6 @@ from kofn.results.records import Record
 from kofn.results.results import Results, design_file, records_of
 from kofn.results.statistics import Limits, share_at_least
 from kofn.results.unseen.lifetimes import life_is_random
-from kofn.results.verdict.phrases import percent, signal_unit, span
 from kofn.settings.quantities import duration
 
 _LISTED_DIRECTIONS = 24
@@ -25,7 +24,7 @@ _LOW_SHARE = 0.9
 
 
 def _amount(model: Model, value: float) -> str:
-    return f"{value:.4g} {signal_unit(model) or ''}".strip()
+    return f"{value:.4g} {model.signal.unit or ''}".strip()
 
 
 def _as_typed(share: float) -> str:
@@ -196,7 +195,9 @@ def _life(planner: Planner, record: Record, share: float, low: float) -> str:
     elif model.harvests and life.censored == record.replications:
         text = f"it never ended in the {duration(model.rounds * model.period)} that were simulated."
     else:
-        text = f"{span(life)} on average, {until}{' for the first time' if model.harvests else ''}."
+        text = (
+            f"{life.text()} on average, {until}{' for the first time' if model.harvests else ''}."
+        )
     needed = f"the {duration(demands.min_lifetime)} that are needed"
     if law:
         text += f" By the binomial law, {_rounded_down(share)} of networks last {needed}"

@@ -10,7 +10,7 @@ from typing import Any
 import jinja2
 
 from kofn.base.atomic import write_atomically
-from kofn.base.text import plural, visible
+from kofn.base.text import percent, plural, visible
 from kofn.report import tables
 from kofn.report.figures.sheets import leading, write_figures
 from kofn.report.tables import Table, number
@@ -20,7 +20,7 @@ from kofn.results.records import Record
 from kofn.results.results import Results, design_file, records_of, verdict_of
 from kofn.results.summary import by_cell
 from kofn.results.verdict import caveats
-from kofn.results.verdict.phrases import name, percent
+from kofn.results.verdict.phrases import name
 from kofn.results.verdict.rankings import average_ranking
 from kofn.results.verdict.settings import DESIGN, Settings
 from kofn.settings.quantities import duration

@@ -4,14 +4,13 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
-from kofn.base.text import listed
+from kofn.base.text import listed, percent
 from kofn.results.records import Milestone, Record
 from kofn.results.verdict.phrases import (
     FEW_REPLICATIONS,
     estimator_figures,
     life_span,
     never_ended,
-    percent,
     span,
 )
 from kofn.settings.quantities import duration

@@ -19,6 +19,7 @@ from kofn.results.theory import Theory, is_ideal, theory_of
 from kofn.results.unseen.batteries import has_unequal_batteries
 from kofn.results.unseen.lifetimes import life_is_random
 from kofn.results.unseen.outages import Outages
+from kofn.settings.quantities import duration
 
 
 @dataclass(frozen=True, eq=False)
@@ -232,3 +233,12 @@ class Milestone:
     def floor(self) -> float:
         """A lower limit for the true mean: the low end of the interval, if there is one."""
         return self.mean if math.isnan(self.low) else self.low
+
+    def text(self, *, interval: bool = True) -> str:
+        """In a fitting unit, with its interval. A censored one is given as its floor."""
+        if self.censored:
+            return f"more than {duration(self.floor)}"
+        if not (interval and self.low < self.high):
+            return duration(self.mean)
+        low, high = (duration(end, like=self.mean).split()[0] for end in (self.low, self.high))
+        return f"{duration(self.mean)} ({low} to {high})"

@@ -6,10 +6,11 @@ from collections.abc import Iterable
 import numpy as np
 from matplotlib.axes import Axes
 
+from kofn.base.text import percent
 from kofn.report.figures import captions, style
 from kofn.results.records import Record
 from kofn.results.results import Results
-from kofn.results.verdict.phrases import bound_title, life_span, percent
+from kofn.results.verdict.phrases import bound_title, life_span
 from kofn.settings.quantities import duration
 
 _MOST_POINTS = 600

@@ -24,7 +24,6 @@ from kofn.results.draws import medians
 from kofn.results.records import Record
 from kofn.results.results import Results, records_of
 from kofn.results.summary import by_cell
-from kofn.results.verdict.phrases import signal_unit
 from kofn.results.verdict.settings import DESIGN, Settings
 
 # Okabe and Ito's palette for colour-blind readers. Markers and dashes differ too, for grey print.
@@ -86,7 +85,7 @@ def literal(text: object, width: int = 48) -> str:
 def units(results: Results, *, squared: bool = False) -> str:
     """The signal's unit for an axis label, if the config names one."""
     records = records_of(results)
-    unit = signal_unit(records[0].model)
+    unit = records[0].model.signal.unit
     if unit is None or any(record.model.signal != records[0].model.signal for record in records):
         return "signal units²" if squared else "signal units"
     return literal(f"({unit})²" if squared else unit)

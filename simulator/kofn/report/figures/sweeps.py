@@ -10,13 +10,13 @@ from matplotlib.colors import LogNorm, Normalize, PowerNorm
 
 from kofn.base.arrays import Floats
 from kofn.base.errors import InputError
-from kofn.base.text import quote, suggestion
+from kofn.base.text import percent, quote, suggestion
 from kofn.config.sweep import Value, as_typed
 from kofn.report.figures import captions, style
 from kofn.results.draws import medians
 from kofn.results.records import Record
 from kofn.results.results import Results, records_of
-from kofn.results.verdict.phrases import never_ended, percent, uncapitalised
+from kofn.results.verdict.phrases import never_ended, uncapitalised
 from kofn.results.verdict.settings import DESIGN, Settings
 
 _LABELS = {

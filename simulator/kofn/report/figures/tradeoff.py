@@ -11,11 +11,11 @@ from matplotlib.axes import Axes
 from matplotlib.patches import Patch
 
 from kofn.base.arrays import Floats
+from kofn.base.text import percent
 from kofn.report.figures import captions, style
 from kofn.results.draws import medians
 from kofn.results.records import Record
 from kofn.results.results import Results, records_of
-from kofn.results.verdict.phrases import percent
 from kofn.results.verdict.settings import CHOICES, DESIGN, Settings
 from kofn.settings.quantities import duration, time_unit
 

@@ -3,10 +3,10 @@
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-from kofn.base.text import listed, plural
+from kofn.base.text import listed, percent, plural
 from kofn.results.records import Record
 from kofn.results.summary import by_cell
-from kofn.results.verdict.phrases import FEW_REPLICATIONS, bound_title, label, percent, where
+from kofn.results.verdict.phrases import FEW_REPLICATIONS, bound_title, label, where
 from kofn.results.verdict.rankings import MATERIAL_OUTAGES
 
 _MOSTLY_UNSEEN = 1.0  # a margin of this many times the measured MSE is worth explaining

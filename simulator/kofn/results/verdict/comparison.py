@@ -3,9 +3,10 @@
 import math
 from collections.abc import Sequence
 
+from kofn.base.text import percent
 from kofn.results.records import Record
 from kofn.results.statistics import CONFIDENCE, Limits, paired_ratio
-from kofn.results.verdict.phrases import gain, gain_title, name, percent
+from kofn.results.verdict.phrases import gain, gain_title, name
 from kofn.results.verdict.rankings import (
     TIE,
     Ranking,

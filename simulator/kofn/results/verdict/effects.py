@@ -2,10 +2,11 @@
 
 import math
 
+from kofn.base.text import percent
 from kofn.results.contrasts import paired
 from kofn.results.records import Record
 from kofn.results.statistics import CONFIDENCE, Limits, paired_ratio
-from kofn.results.verdict.phrases import percent, span
+from kofn.results.verdict.phrases import span
 from kofn.results.verdict.rankings import MATERIAL_OUTAGES, TIE, is_tie, outage_rate
 
 SAME_LIFE = 0.02

@@ -2,9 +2,9 @@
 
 from collections.abc import Sequence
 
-from kofn.base.text import plural
+from kofn.base.text import percent, plural
 from kofn.results.records import Record
-from kofn.results.verdict.phrases import Finding, never_ended, percent, span
+from kofn.results.verdict.phrases import Finding, never_ended, span
 from kofn.results.verdict.settings import DESIGN, Settings
 
 _MOST_LISTED = 3

@@ -1,13 +1,11 @@
 """Figures and names as they stand in a sentence."""
 
 import math
-import re
 from collections.abc import Sequence
 from typing import Literal, NamedTuple
 
-from kofn.base.text import shorten, visible
+from kofn.base.text import clipped, percent, shorten, visible
 from kofn.config.cells import describe
-from kofn.model.model import Model
 from kofn.results.records import Milestone, Record
 from kofn.settings.quantities import duration
 
@@ -34,14 +32,6 @@ class Finding(NamedTuple):
     """Whether it found no difference anywhere."""
 
 
-def clipped(text: str, characters: int, words: int) -> str:
-    """A user's text, printable and within both limits. What goes is its middle."""
-    pieces = shorten(visible(text), characters).split()
-    if len(pieces) > words:
-        pieces[words // 2 - 1 : -(words // 2)] = [f"{pieces[words // 2 - 1]}…"]
-    return " ".join(pieces)
-
-
 def label(record: Record) -> str:
     """The label of a row's design."""
     return clipped(record.design, 40, 6)
@@ -52,26 +42,9 @@ def name(record: Record) -> str:
     return f"median {clipped(record.draw_of, 40, 6)}" if record.draw_of else label(record)
 
 
-def percent(share: float, digits: int = 2) -> str:
-    """A share as a percentage. One just below 1 gets more digits, so that it is never 100%."""
-    if 0.99 < share < 1:
-        scale = 10 ** max(4, digits + 2)
-        return f"{100 * math.floor(scale * share) / scale:.{digits + 4}g}%"
-    if 0 < abs(share) < 1e-6:
-        return f"{100 * share:.1g}%"
-    return f"{100 * share:.{digits}g}%" if abs(share) < 0.99 else f"{100 * share:,.0f}%"
-
-
 def span(time: Milestone | float, *, interval: bool = True) -> str:
     """Seconds in a fitting unit. A milestone has its interval, or is a floor if it is censored."""
-    if not isinstance(time, Milestone):
-        return duration(time)
-    if time.censored:
-        return f"more than {duration(time.floor)}"
-    if not (interval and time.low < time.high):
-        return duration(time.mean)
-    low, high = (duration(end, like=time.mean).split()[0] for end in (time.low, time.high))
-    return f"{duration(time.mean)} ({low} to {high})"
+    return time.text(interval=interval) if isinstance(time, Milestone) else duration(time)
 
 
 def never_ended(record: Record, milestone: str = "lifetime") -> bool:
@@ -132,11 +105,3 @@ def uncapitalised(title: str) -> str:
 def where(record: Record) -> str:
     """A row's swept keys and values, as they were typed."""
     return shorten(visible(describe(record.labels)), 100)
-
-
-def signal_unit(model: Model) -> str | None:
-    """The unit in the headings that a config names, such as m/s in "Speed (m/s)"."""
-    headings = model.signal.headings
-    found = (re.search(r"[(\[]([^()\[\]]{1,12})[)\]]\s*$", str(text)) for text in headings)
-    units = {match and visible(match[1].strip()) for match in found}
-    return units.pop() if len(units) == 1 else None

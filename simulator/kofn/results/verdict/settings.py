@@ -5,9 +5,9 @@ import re
 from collections.abc import Sequence
 
 from kofn.base.errors import InputError
-from kofn.base.text import plural
+from kofn.base.text import clipped, plural
 from kofn.results.records import Record
-from kofn.results.verdict.phrases import clipped, name
+from kofn.results.verdict.phrases import name
 from kofn.settings import quantities
 
 DESIGN = "design"

@@ -4,12 +4,12 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
-from kofn.base.text import listed, plural
+from kofn.base.text import listed, percent, plural
 from kofn.results.contrasts import joint_confidence
 from kofn.results.records import Record
 from kofn.results.summary import by_cell
 from kofn.results.verdict import effects
-from kofn.results.verdict.phrases import Finding, Topic, name, percent
+from kofn.results.verdict.phrases import Finding, Topic, name
 from kofn.results.verdict.rankings import (
     Ranking,
     Standing,
