@@ -6,7 +6,7 @@ import pytest
 from scipy import stats
 
 import kofn
-from kofn.results.contrasts import paired
+from kofn.results.contrasts import best_pair, paired
 from kofn.results.results import records_of
 
 
@@ -63,3 +63,16 @@ def test_without_a_sweep_there_are_columns_and_no_rows(study):
     table = study().contrasts
     assert table.empty
     assert "lifetime_difference_high" in table
+
+
+def test_two_rows_are_paired_on_the_best_basis_that_both_have(study):
+    sweep = {"schedule": ["random", "all"], "estimator": ["least_squares", "exclusion"]}
+    random, other, everyone, _ = records_of(study(designs=["uniform"], active=4, sweep=sweep))
+    first, second = best_pair(random, everyone)
+    assert (first - second).interval() == (random.mse_exact - everyone.mse_exact,) * 2
+    first, second = best_pair(random, other)
+    assert (first.basis, first.value, second.value) == (
+        "measured",
+        random.mse.value,
+        other.mse.value,
+    )

@@ -67,6 +67,19 @@ def paired(
     return _extended(first, count, confidence), _extended(second, count, confidence)
 
 
+def best_pair(
+    one: Record, other: Record, measure: str = "mse", confidence: float = CONFIDENCE
+) -> tuple[Estimate, Estimate]:
+    """As `paired`, but on the best basis that both rows have. See `Record.estimates`."""
+    firsts, seconds = one.estimates(measure), other.estimates(measure)
+    basis = next(basis for basis in firsts if basis in seconds)
+    first, second = firsts[basis], seconds[basis]
+    if one.cell == other.cell or basis == "exact":
+        return first, second
+    count = max(one.replications, other.replications)
+    return _extended(first, count, confidence), _extended(second, count, confidence)
+
+
 def _all_else_equal(records: Sequence[Record], key: str) -> list[list[Record]]:
     """The groups of two or more rows that differ only in this swept key."""
     groups: dict[tuple[str, ...], list[Record]] = {}

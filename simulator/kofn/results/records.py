@@ -14,7 +14,7 @@ from kofn.results import statistics
 from kofn.results.average import mean_life, measured_mse
 from kofn.results.estimator_figures import estimator_figure
 from kofn.results.evaluated import EvaluatedDesign
-from kofn.results.statistics import Estimate, Limits
+from kofn.results.statistics import Basis, Estimate, Limits
 from kofn.results.theory import Theory, is_ideal, theory_of
 from kofn.results.unseen.batteries import has_unequal_batteries
 from kofn.results.unseen.lifetimes import life_is_random
@@ -47,6 +47,26 @@ class Record:
     @cached_property
     def mse(self) -> Estimate:
         return measured_mse(self.theory, self.outcome)
+
+    def estimates(self, measure: str) -> dict[Basis, Estimate]:
+        """A measure on each basis that it has, the best first. The last is always `measured`.
+
+        Args:
+            measure: `mse`, `outage_rate`, or one of `engines.outcome.MILESTONES`.
+        """
+        if measure == "mse":
+            exact, measured = self.mse_exact, self.mse
+        elif measure == "outage_rate":
+            exact, (value, low, high) = self.theory.outage_rate(), self.outage_limits()
+            measured = Estimate(value, np.zeros(self.replications), value - low, high - value)
+        else:
+            exact, measured = math.nan, self.life(measure)
+        found = [measured] if math.isnan(exact) else [statistics.exact(exact), measured]
+        return {estimate.basis: estimate for estimate in found}
+
+    def best(self, measure: str = "mse") -> Estimate:
+        """The first of `estimates`: the figure to rank, plan and plot by."""
+        return next(iter(self.estimates(measure).values()))
 
     @cached_property
     def rounds(self) -> int:

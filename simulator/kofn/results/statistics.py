@@ -7,7 +7,7 @@ the margins of an `Estimate`.
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 from scipy.special import bdtr, betaincinv, ndtri, stdtrit
@@ -16,6 +16,10 @@ from kofn.base.arrays import Flags, Floats
 
 CONFIDENCE = 0.95
 _WIDEST_RATIO = 60.0  # a ratio's limits are sought within e to this power of it
+
+Basis = Literal["exact", "expected", "measured"]
+BASES: tuple[Basis, ...] = ("exact", "expected", "measured")
+"""What a figure can rest on, from the best to the least sure."""
 
 
 class Limits(NamedTuple):
@@ -49,6 +53,7 @@ class Estimate:
     """
     doubt: str = ""
     """Why the interval cannot be trusted, and the cure. Empty if it can."""
+    basis: Basis = "measured"
 
     def __sub__(self, other: "Estimate") -> "Estimate":
         known = None if self.known is None or other.known is None else self.known - other.known
@@ -63,6 +68,7 @@ class Estimate:
             conditional=conditional,
             known=known,
             doubt=self.doubt or other.doubt,
+            basis=max(self.basis, other.basis, key=BASES.index),
         )
 
     def times(self, factor: float) -> "Estimate":
@@ -75,6 +81,7 @@ class Estimate:
             conditional=self.conditional and self.conditional.times(factor),
             known=None if self.known is None else factor * self.known,
             doubt=self.doubt,
+            basis=self.basis,
         )
 
     def widened(self, below: float, above: float) -> "Estimate":
@@ -83,6 +90,8 @@ class Estimate:
 
     def interval(self, confidence: float = CONFIDENCE) -> tuple[float, float]:
         """The two-sided interval with its margins, or nan with fewer than two replications."""
+        if self.basis == "exact":
+            return self.value, self.value
         low, high = self._sample_interval(confidence)
         if self.known is not None and not math.isnan(low):
             error = float(np.linalg.norm(self.known)) / math.sqrt(len(self.influence))
@@ -121,6 +130,11 @@ class Estimate:
         )
 
 
+def exact(value: float) -> Estimate:
+    """A figure that theory gives. Its interval has no width."""
+    return Estimate(value, np.zeros(1), basis="exact")
+
+
 def ratio(totals: Floats, counts: Floats) -> Estimate:
     """Σ totals / Σ counts, so that every round weighs the same however long its replication.
 
@@ -149,6 +163,8 @@ def paired_ratio(top: Estimate, bottom: Estimate, confidence: float = CONFIDENCE
     if not (top.value > 0 and bottom.value > 0):
         return UNKNOWN
     value = top.value / bottom.value
+    if top.basis == bottom.basis == "exact":
+        return Limits(value, value, value)
     if math.isnan((top - bottom).interval(confidence)[0]):
         return Limits(value, math.nan, math.nan)
 

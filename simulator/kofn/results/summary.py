@@ -122,6 +122,7 @@ def _row(record: Record) -> Row:
         **limit_columns("outage_rate", record.outage_limits()),
         "rounds_measured": record.rounds_measured,
         **dict(_estimator_figures(record)),
+        "condition_number": evaluation.condition_number if has_subsets else math.nan,
         "doubtful": doubt_text(record.doubts),
     }
 
