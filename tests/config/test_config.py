@@ -37,7 +37,11 @@ def test_numbers_and_names_mean_what_people_mean(read):
     )
     assert (config.sensors, config.rounds, config.replications) == (10, 10**6, 100_000)
     assert (config.period, config.noise.sigma, config.link.loss) == (600, 0.001, 0.05)
-    assert (config.noise.model, config.schedule, config.max_rmse) == ("student_t", "round_robin", 2)
+    assert (config.noise.model, config.schedule.model, config.max_rmse) == (
+        "student_t",
+        "round_robin",
+        2,
+    )
 
 
 def test_no_break_spaces_from_a_web_page_are_spaces(read):

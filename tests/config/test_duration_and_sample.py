@@ -50,7 +50,7 @@ def test_sample_is_refused_where_every_round_is_needed(study):
         def choose(self, state):
             return state.alive[:3]
 
-    with pytest.raises(kofn.InputError, match="scheduler must be asked in every round"):
+    with pytest.raises(kofn.InputError, match="the schedule First may carry what it knows"):
         study({"scheduler": First()}, sample=20)
     with pytest.raises(kofn.InputError, match="event engine runs every one"):
         study({"engine": "event"}, sample=20)

@@ -21,6 +21,7 @@ BATTERY = {"battery": 9, "per_reading": 1}
 SUN = {"file": "sun.csv", "column": "light", "step": 4, "area": "20 cm^2", "efficiency": "50%"}
 SEARCH = {"method": "optimal", "effort": 0.01}
 EVENTS = [{"time": 3, "fail": [0, 1]}, {"time": "9 s", "repair": 1}]
+SCHEDULES = ["random", "round_robin", "energy", "geometry", "all", "worst_case", "exhaustive"]
 STUDIES = [
     {"dimension": 3, "period": "2 min", "seed": 4, "max_rmse": 0.3, "trace": True},
     {"rounds": None, "duration": "1 h", "sample": 50, "schedule": "energy"},
@@ -46,7 +47,15 @@ STUDIES = [
     {"failures": {"model": "exponential", "mean_life": 30, "mean_repair": 5}},
     {"failures": {"model": "weibull", "mean_life": 30, "shape": 3, "mean_repair": 5}},
     {"failures": {"model": "scripted", "events": EVENTS}},
-    {"link": {"loss": "5%", "delay": {"model": "uniform", "mean": 0.3}, "deadline": 0.5}},
+    *({"schedule": {"model": name}} for name in SCHEDULES),
+    {
+        "link": {
+            "model": "radio",
+            "loss": "5%",
+            "delay": {"model": "uniform", "mean": 0.3},
+            "deadline": 0.5,
+        }
+    },
     {"energy": {"preset": "lora", "battery": "0.1 mAh", "voltage": 3.6, "sleep_power": "1 uA"}},
     {"energy": {"battery": 9, "awake_power": 2, "awake_time": 0.5}},
     {"energy": BATTERY | {"harvest": {"model": "constant", "power": "100 mW"}, "restart": "50%"}},

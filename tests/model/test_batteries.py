@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 from pydantic import ValidationError
 
+from kofn.engines.event.devices import PrimaryBattery
 from kofn.engines.outcome import DEAD
-from kofn.model.energy import Energy, charges
+from kofn.model.energy import Energy
 from kofn.model.presets import PRESETS
 
 
@@ -68,7 +69,7 @@ def test_senseless_energy_is_refused(keys, cure):
 
 def test_charge_stops_at_zero():
     table = Energy.model_validate({"battery": [1, 9], "sleep_power": 1}).table(2, 1)
-    np.testing.assert_allclose(charges(table, np.zeros(2, np.int64), 5), [0, 4])
+    np.testing.assert_allclose([PrimaryBattery(*row).charge(5) for row in table], [0, 4])
 
 
 def test_a_battery_too_small_for_one_reading_is_dead_from_the_start(run, engine):

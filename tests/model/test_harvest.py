@@ -1,6 +1,7 @@
 """Recharged batteries, against the energy balance and a plain loop."""
 
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -64,7 +65,8 @@ def test_a_year_of_sun_equals_a_plain_loop(run, sample):
 @pytest.mark.parametrize("period", [0.25, 3, 7, 11.5, 100])
 @pytest.mark.parametrize("name", HARVESTS)
 def test_each_source_gives_the_integral_of_its_rows(name, period):
-    profile, step = HARVESTS[name](**KEYS[name]).profile(np.array([2.0, 0, 5]))
+    file = SimpleNamespace(values=np.array([2.0, 0, 5]))
+    profile, step = HARVESTS[name](**KEYS[name]).loaded(lambda *_, **__: file).profile()
     sums = np.append(0, np.cumsum(profile))
     quarters = profile[(np.arange(40 * 4 * period) / 4 // step).astype(int) % len(profile)] / 4
     found = [exposure(profile, sums, step, period, round_) for round_ in range(40)]

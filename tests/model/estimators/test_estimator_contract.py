@@ -86,7 +86,7 @@ def test_corruption_changes_only_the_readings_that_it_should(study, engine, name
         ({"estimator": "weighted", "noise": {"sigma": 0}}, "cannot be 0"),
         ({"estimator": "kalman"}, "needs a step"),
         ({"estimator": "kalman", "signal": "random_walk", "sample": 50}, "from round to round"),
-        ({"corruption": "stuck", "sample": 50}, "earlier readings"),
+        ({"corruption": "stuck", "sample": 50}, "corruption stuck may carry"),
         ({"trace": 5, "sample": 50}, "records every round"),
         ({"active": 1}, "estimator: kalman"),
         (

@@ -9,7 +9,7 @@ from scipy import stats
 
 from kofn.base.errors import RunError
 from kofn.engines.outcome import AWAKE, DEAD
-from kofn.model.schedules import geometry as geometry_schedule
+from kofn.model.schedules import sharing
 
 
 def subsets(outcome):
@@ -132,8 +132,8 @@ def test_geometry_beats_random(run, uniform, world, sensors, active, dimension):
     ],
 )
 def test_geometry_does_not_arrange_anew_at_each_foreseen_death(run, monkeypatch, energy):
-    arrange = Mock(wraps=geometry_schedule.arrange)
-    monkeypatch.setattr(geometry_schedule, "arrange", arrange)
+    arrange = Mock(wraps=sharing.arrange)
+    monkeypatch.setattr(sharing, "arrange", arrange)
     energy = {"per_reading": 1, **energy}
     outcome = run(sensors=301, active=2, schedule="geometry", energy=energy, rounds=10**5)
     assert outcome.column("lifetime")[0] >= 10**4
