@@ -11,6 +11,7 @@ from hypothesis import HealthCheck, settings
 import kofn
 from kofn.cli import main
 from kofn.engines.simulate import simulate
+from kofn.files.timetables import Turn
 from kofn.model.model import Model, Setup
 from kofn.results.evaluated import sensor_array
 
@@ -85,14 +86,27 @@ def _reading(values):
     return lambda *arguments, **options: SimpleNamespace(values=values)
 
 
-def _build(*designs, recording=None, scheduler=None, sun=(), **keys):
+def _turns(sensors, active):
+    """A timetable with rows of every size up to K, some of them for several rounds."""
+    sizes = [active, active, max(active - 1, 0), active, 0, active, 1]
+    return [
+        (1 + row % 3, [(3 * row - slot) % sensors for slot in range(size)])
+        for row, size in enumerate(sizes)
+    ]
+
+
+def _build(*designs, recording=None, scheduler=None, sun=(), turns=None, **keys):
     designs = [np.asarray(d, float) for d in designs] or [_uniform(keys.get("sensors", 12))]
     sensors, dimension = designs[0].shape
     keys = keys | ({"schedule": scheduler} if scheduler else {})
+    if turns or keys.get("schedule") == "timetable":
+        keys["schedule"] = {"model": "timetable", "file": "timetable.csv"}
     model = Model.model_validate(
         {"sensors": sensors, "dimension": dimension, "active": 3, "rounds": 1000, **keys}
     )
+    turns = [Turn(*turn) for turn in turns or _turns(sensors, model.active)]
     model = model.changed(
+        schedule=model.schedule.loaded(lambda *arguments: SimpleNamespace(turns=turns)),
         signal=model.signal.loaded(_reading(recording)),
         energy=model.energy and model.energy.loaded(_reading(np.array(sun, float))),
     )

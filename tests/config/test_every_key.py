@@ -14,6 +14,7 @@ FILES = {
     "sun.csv": "hour,light\n0,0\n1,300\n2,100\n",
     "design.csv": "x,y\n1,0\n0,1\n0.6,0.8\n-0.6,0.8\n0.8,0.6\n",
     "two.csv": "x,y\n1,0\n0,1\n",
+    "turns.csv": "rounds,awake\n2,0 1 2\n1,3 4\n",
     "base.yaml": "noise: {sigma: 0.3}\n",
 }
 BASE = {"sensors": 5, "active": 3, "designs": "uniform", "rounds": 40, "replications": 2}
@@ -27,6 +28,7 @@ STUDIES = [
     {"rounds": None, "duration": "1 h", "sample": 50, "schedule": "energy"},
     {"precision": "40%", "max_replications": 30, "scenario": "base.yaml"},
     {"sweep": {"active": "2..3"}},
+    {"schedule": {"model": "timetable", "file": "turns.csv"}},
     {"signal": {"model": "gaussian", "scale": 2}, "noise": {"model": "gaussian", "sigma": 1}},
     {"signal": {"model": "constant", "value": [1, 2]}, "noise": {"model": "uniform", "sigma": 1}},
     {"signal": {"model": "random_walk", "scale": 2, "step": 1}},

@@ -125,8 +125,9 @@ class Model(Settings):
         return self.changed(schedule=AlwaysOn())
 
     def waking_blindly(self) -> Self:
-        """As many awake, but chosen at random."""
-        return self if self.schedule.wakes_all else self.changed(schedule=RandomSchedule())
+        """As many awake, but chosen at random wherever that keeps their number."""
+        is_fixed = self.schedule.wakes_all or self.schedule.is_always_asked
+        return self if is_fixed else self.changed(schedule=RandomSchedule())
 
     def unmeasured(self) -> Self:
         """The same lives, with the plainest parts for whatever only measuring needs."""

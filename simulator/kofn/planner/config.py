@@ -140,6 +140,11 @@ class PlanConfig:
                 f"failures: {config.failures.title()} gives a plan no life to choose. "
                 "Use none, exponential, weibull or strikes."
             )
+        if config.schedule.names_sensors:
+            raise InputError(
+                f"schedule: {config.schedule.title()} lists the sensors of one network, but a plan "
+                "chooses how many there are. Plan with geometry, and then run kofn schedule."
+            )
         if self.most < config.dimension:
             raise InputError(
                 f"--max-sensors is below the dimension. Give {config.dimension} or more."

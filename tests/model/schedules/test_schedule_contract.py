@@ -10,6 +10,7 @@ from kofn.model.schedules.registry import SCHEDULES
 SENSORS, ACTIVE, ROUNDS = 10, 3, 300
 BATTERY = np.arange(20.0, 40.0, 2)
 LEAK = 1 / 64
+TURNS = [(2, [0, 3, 7]), (1, [9, 4]), (1, []), (3, [8, 1, 5]), (1, [2]), (2, [6, 2, 9])]
 KEYS = {
     "strikes": {"mean_interval": 30, "mean_repair": 20},
     "exponential": {"mean_life": 60, "mean_repair": 15},
@@ -33,8 +34,9 @@ def test_contract(run, build, uniform, assert_agree, schedule, failures):
         "noise": "adversarial",
     }
     energy = {"battery": BATTERY.tolist(), "per_reading": 1, "sleep_power": LEAK}
-    outcome = run(schedule=schedule, energy=energy, **keys)
-    event = run(schedule=schedule, energy=energy, engine="event", **keys)
+    turns = TURNS if schedule == "timetable" else None
+    outcome = run(schedule=schedule, turns=turns, energy=energy, **keys)
+    event = run(schedule=schedule, turns=turns, energy=energy, engine="event", **keys)
     assert_agree(outcome, event, build(**keys).model)
     trace, rounds = outcome.totals.trace, int(outcome.column("rounds")[0])
     awake = trace == AWAKE
@@ -50,9 +52,13 @@ def test_contract(run, build, uniform, assert_agree, schedule, failures):
 
     living = alive.sum(axis=1)
     slots = SENSORS if schedule == "all" else ACTIVE
-    np.testing.assert_array_equal(awake.sum(axis=1), np.minimum(living[:-1], slots))
+    if turns:
+        cycle = [np.isin(range(SENSORS), row) for count, row in turns for _ in range(count)]
+        np.testing.assert_array_equal(awake, np.resize(cycle, awake.shape) & alive[:-1])
+    else:
+        np.testing.assert_array_equal(awake.sum(axis=1), np.minimum(living[:-1], slots))
     assert outcome.totals.readings == outcome.totals.received == awake.sum()
-    assert living[-1] < 2
+    assert living[-1] < 2 or (turns and rounds == ROUNDS)
     for name, fewest in (("first_death", SENSORS), ("half_dead", 6), ("lifetime", ACTIVE)):
         assert outcome.column(name)[0] == first(living < fewest)
 

@@ -41,7 +41,7 @@ def _step(
 def _cycle(sensors: Sensors, turns: Turns) -> int:
     """The rounds after which the choices repeat. Where they do not, 1."""
     status = sensors.status[0]
-    if status.alive <= status.slots:
+    if status.alive <= status.all_wake:
         return 1
     if status.rule == NEXT_SUBSET:
         subsets = 1.0
@@ -57,7 +57,7 @@ def _shortest(sensors: Sensors, turns: Turns) -> int:
     """The fewest rounds that are worth a jump."""
     status = sensors.status[0]
     alive: int = status.alive
-    if alive > status.slots and status.rule == MOST_CHARGE:
+    if alive > status.all_wake and status.rule == MOST_CHARGE:
         return 16 + 4 * alive + alive * alive // 16
     return max(8 + 4 * alive if status.rule == RANDOM else 8, _cycle(sensors, turns))
 
@@ -115,7 +115,7 @@ def _count(
     status, extra = sensors.status[0], room.extra
     for i in range(len(extra)):
         extra[i] = 0
-    if status.alive <= status.slots:
+    if status.alive <= status.all_wake:
         for place in range(status.alive):
             extra[sensors.queue[place]] = rounds
     elif status.rule == RANDOM:
@@ -126,7 +126,8 @@ def _count(
         cycles = rounds // len(turns.rows)
         for row in range(len(turns.rows)):
             for slot in range(turns.rows.shape[1]):
-                extra[turns.rows[row, slot]] += cycles
+                if turns.rows[row, slot] < len(extra):
+                    extra[turns.rows[row, slot]] += cycles
     else:
         for place in range(status.alive):
             extra[sensors.queue[place]] = rounds * status.slots // status.alive
@@ -148,7 +149,7 @@ def _take(sensors: Sensors, charge: Charge | None, room: Scratch, rounds: int) -
             charge.level[i] = level
         elif len(batteries) and room.extra[i]:
             status.horizon = min(status.horizon, last_round(batteries, i, sensors.used[i]))
-    if status.rule == ROUND_ROBIN and status.alive > status.slots:
+    if status.rule == ROUND_ROBIN and status.alive > status.all_wake:
         status.last = sensors.queue[(status.next or status.alive) - 1]
     status.stepped += 16
 
@@ -199,7 +200,7 @@ def _skip_at_random(sensors: Sensors, turns: Turns, room: Scratch, now: int, sto
 def skip_falling(sensors: Sensors, turns: Turns, room: Scratch, now: int, stop: int) -> int:
     """Pass some of the rounds before `stop`, without a harvest. Returns the next round."""
     status, batteries = sensors.status[0], sensors.batteries
-    chooses = status.alive > status.slots
+    chooses = status.alive > status.all_wake
     if chooses and status.rule == RANDOM:
         return _skip_at_random(sensors, turns, room, now, stop)
     if chooses and status.rule == MOST_CHARGE and not _drain_alike(sensors, room, False):
@@ -304,7 +305,7 @@ def _margins(
     """
     status, batteries, before, after = sensors.status[0], sensors.batteries, 0.0, 0.0
     share, known = status.slots / max(status.alive, 1), math.nan
-    for place in range(status.alive if share < 1 else 0):
+    for place in range(status.alive if status.alive > status.all_wake else 0):
         i = sensors.queue[place]
         paid = room.gain[i] / batteries[i, COST]  # the share of rounds that the gain pays for
         if not 0 < paid < 1 or paid == known:
@@ -341,9 +342,13 @@ def skip_recharged(
     if span < shortest:
         rounds = min(stop - now, span + 1 if span else shortest, _MOST_STEPS)
         return _step(sensors, charge, turns, room, now, rounds)
-    if status.rule == MOST_CHARGE and status.alive > status.slots:
+    if status.rule == MOST_CHARGE and status.alive > status.all_wake:
         return _skip_by_charge(sensors, charge, turns, room, now, span)
-    if status.rule == RANDOM and status.alive > status.slots and _stay_full(sensors, charge, room):
+    if (
+        status.rule == RANDOM
+        and status.alive > status.all_wake
+        and _stay_full(sensors, charge, room)
+    ):
         # The harvest pays for these readings, so whose they were can be drawn later, all at once.
         status.owed, status.safe_until = status.owed + span, int(_FOREVER)
         for i in range(len(room.extra)):

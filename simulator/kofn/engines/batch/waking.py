@@ -206,6 +206,8 @@ def step(
                 awake[row, slot] = table[position[0], slot] if slot < filled else nobody
             position[0] = position[0] + 1 if position[0] + 1 < len(table) else 0
         for slot in range(filled):
+            if awake[row, slot] == nobody:
+                break
             i = np.uint64(awake[row, slot])
             used[i] += 1
             if charge is not None:

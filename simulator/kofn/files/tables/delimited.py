@@ -22,11 +22,13 @@ _RUN_TOGETHER = re.compile(r"(?=.*\d)(?=.*[\s,;|])[-+−\d.eE°\s,;|]++")
 _ONE_COMMA = re.compile(r"[-+−]?\d+(,\d+(e[-+]?\d+)?)?°?", re.IGNORECASE)
 
 
-def read_delimited(text: str, name: str) -> Source:
+def read_delimited(text: str, name: str, delimiter: str | None = None) -> Source:
     if text.count("\n") > MOST_ROWS:
         raise InputError(f"{name} has more than the limit of {MOST_ROWS:,} lines. Cut it down.")
     if declared := _DECLARED.match(text):
         return Source(partial(_rows, text[declared.end() - 1 :], declared[1], name), declared[1])
+    if delimiter:
+        return Source(partial(_rows, text, delimiter, name), delimiter)
     filled = (
         (number, _uncommented(line[:2000]))
         for number, line in enumerate(_lines(text), 1)

@@ -60,7 +60,7 @@ class Rota:
     """Subsets to wake in turn, over and over, until round `until` or until the living change."""
 
     rows: Ints
-    """Sensor indices, of shape (subsets, at most K)."""
+    """Sensor indices, of shape (subsets, at most K). A shorter subset ends with N, for nobody."""
     position: Ints
     """Of shape (1,): the row that comes next. Whoever follows the rota advances it."""
     until: float
@@ -135,6 +135,8 @@ class Schedule(Part):
     """Whether it may depend on who was heard, on the estimate or on its covariance."""
     needs_batteries: ClassVar[bool] = False
     """Whether it goes by the sensors' charge."""
+    names_sensors: ClassVar[bool] = False
+    """Whether its settings list sensors by number, so that it fits one network only."""
     rule: ClassVar[int] = ROTA
     """The compiled twin of its choice, if the batch engine has one."""
 

@@ -2,6 +2,7 @@
 
 from kofn.model.schedules import simple
 from kofn.model.schedules.geometric import Geometry, WorstCase
+from kofn.model.schedules.timetable import Timetable
 from kofn.settings.fields import by_name
 
 SCHEDULES = by_name(
@@ -12,4 +13,5 @@ SCHEDULES = by_name(
     simple.AlwaysOn,
     WorstCase,
     simple.Exhaustive,
+    Timetable,
 )
