@@ -95,9 +95,10 @@ def _turns(sensors, active):
     ]
 
 
-def _build(*designs, recording=None, scheduler=None, sun=(), turns=None, **keys):
+def _build(*designs, recording=None, scheduler=None, sun=(), turns=None, parts=None, **keys):
     designs = [np.asarray(d, float) for d in designs] or [_uniform(keys.get("sensors", 12))]
     sensors, dimension = designs[0].shape
+    sensors = len(set(parts or ())) or sensors
     keys = keys | ({"schedule": scheduler} if scheduler else {})
     if turns or keys.get("schedule") == "timetable":
         keys["schedule"] = {"model": "timetable", "file": "timetable.csv"}
@@ -110,7 +111,7 @@ def _build(*designs, recording=None, scheduler=None, sun=(), turns=None, **keys)
         signal=model.signal.loaded(_reading(recording)),
         energy=model.energy and model.energy.loaded(_reading(np.array(sun, float))),
     )
-    arrays = tuple(sensor_array(design, model) for design in designs)
+    arrays = tuple(sensor_array(design, model, parts) for design in designs)
     return Setup(model, arrays)
 
 

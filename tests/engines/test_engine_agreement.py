@@ -103,6 +103,9 @@ def worlds(draw):
         keys["corruption"] = corruption and {"model": corruption, **OPTIONS[corruption][0]}
     if estimator == "kalman" and keys["schedule"] not in ("geometry", "worst_case"):
         keys["active"] = draw(st.sampled_from([active, 1]))
+    if sensors > 1 and draw(st.integers(0, 3)) == 0:  # parts of unequal sizes, in any order
+        parts = [*range(sensors), *generator.integers(0, sensors, sensors)]
+        keys["parts"], shape = tuple(generator.permutation(parts).tolist()), (len(parts), dimension)
     # Small whole numbers give repeated, zero and singular vectors.
     return [generator.normal(size=shape), generator.integers(-1, 2, shape)], keys
 

@@ -215,13 +215,12 @@ def test_a_format_1_trace_says_who_woke(format_1):
 
 
 # The MSEs of format_1/study.yaml. A new model version adds an entry, and changes none.
-MSE_BY_MODEL_VERSION = {1: [0.0198167291081, 0.0275290195933, 0.0792669164323, 0.110116078373]}
+RELEASED_MSE = [0.0198167291081, 0.0275290195933, 0.0792669164323, 0.110116078373]
 
 
-def test_results_change_only_with_the_model_version(format_1):
+def test_a_released_study_gives_the_same_errors_when_it_is_run_again(format_1):
     for results in (kofn.load(format_1 / "results"), kofn.run(format_1 / "study.yaml", quiet=True)):
-        expected = MSE_BY_MODEL_VERSION[results.manifest["model_version"]]
-        assert list(results.summary.mse) == pytest.approx(expected, rel=1e-9)
+        assert list(results.summary.mse) == pytest.approx(RELEASED_MSE, rel=1e-9)
 
 
 @pytest.mark.parametrize(

@@ -188,7 +188,8 @@ def test_a_failing_cell_is_named_and_the_others_are_kept(study):
     results = study({"scheduler": FirstThree}, sweep={"sensors": [6, 8, 10]}, rounds=20)
     assert list(results.summary.sensors) == [6, 6, 10, 10]
     assert results.failed == [
-        "The cell (sensors = 8) failed: FirstThree.choose raised ZeroDivisionError in round 0: eight"
+        "The cell (sensors = 8) failed: FirstThree.choose raised ZeroDivisionError in round 0: "
+        "eight"
     ]
     assert set(results.summary.worst_subset_seen) == {"0 1 2"}
     with pytest.raises(kofn.RunError, match="eight"):

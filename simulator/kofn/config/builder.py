@@ -35,6 +35,7 @@ class Builder:
         self.unread = tree.keys() - self.values.keys()
         self._count_rounds()
         self.supplied: dict[str, str] = {}
+        self.shapes: dict[tuple[int, ...] | None, None] = {}  # each design's `parts`, in order
         self.stated_dimension = self.values.get("dimension")
         self._read_files()
         for key in ("sensors", "active"):
@@ -46,11 +47,17 @@ class Builder:
                 self.unread.add(key)
         config = Config.model_construct(**{"sensors": 1, "active": 1, **self.values})
 
-        wrong_sizes = [f for f in checks.size_problems(config) if self._stands(f)]
+        # What fits may depend on how many axes a design's sensors have.
+        shaped = [config.with_parts(parts) for parts in self.shapes or [None]]
+        wrong_sizes = [f for each in shaped for f in checks.size_problems(each) if self._stands(f)]
         if wrong_sizes and _SIZES & {key.partition(".")[0] for key in point}:
             self.skipped.append(describe(labels))
             return None
-        others = [*checks.objections(config), *combinations.objections(config)]
+        others = [
+            objection
+            for each in shaped
+            for objection in (*checks.objections(each), *combinations.objections(each))
+        ]
         if wrong_sizes:  # they explain whatever rests on K
             others = [objection for objection in others if "active" not in objection.against]
         found = [*wrong_sizes, *filter(self._stands, others)]
@@ -127,10 +134,11 @@ class Builder:
             path = ("designs", position, entry.sources()[0])
             folder = locate(self.tree, path, self.root).folder
             try:
-                sizes = supplied_sizes(entry, self.inputs, folder, self.stated_dimension)
+                sizes, parts = supplied_sizes(entry, self.inputs, folder, self.stated_dimension)
             except InputError as error:
                 self._unreadable(path, error)
                 continue
+            self.shapes[parts] = None
             for key, size in sizes.items():
                 self._supply(key, size, path, f"designs[{position}]")
         if self.unread & {"signal", "designs"} and "dimension" not in self.values:

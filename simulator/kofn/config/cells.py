@@ -38,9 +38,9 @@ class Request:
 
     @classmethod
     def for_model(cls, source: Recipe | Given, model: Model) -> "Request":
-        """A filter may wake fewer than M sensors, but a design is judged by at least that many."""
+        """A filter may wake too few for an estimate, but a design is judged by enough of them."""
         sigma = getattr(model.noise, "sigma", None) if model.is_weighted else None
-        return cls(source, max(model.active, model.dimension), sigma)
+        return cls(source, max(model.active, model.with_parts(source.parts).fewest), sigma)
 
     @cached_property
     def key(self) -> str:

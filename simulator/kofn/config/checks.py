@@ -11,7 +11,7 @@ from kofn.model.part import Objection
 
 def size_problems(config: Config) -> Iterator[Objection]:
     """Sizes that do not satisfy M ≤ K ≤ N, or with a filter K, M ≤ N. A sweep skips such cells."""
-    sensors, dimension = config.sensors, config.dimension
+    sensors, dimension, fewest = config.sensors, config.dimension, config.fewest
     tracks = config.estimator.has_memory
     counts: list[tuple[tuple[str | int, ...], int | None]] = [(("active",), config.active)]
     counts += [(("designs", i, "for_active"), d.for_active) for i, d in enumerate(config.designs)]
@@ -20,12 +20,13 @@ def size_problems(config: Config) -> Iterator[Objection]:
             cure = f"Lower it to {sensors} or less, or add sensors."
             message = f"(K = {active}) is more than sensors (N = {sensors}). {cure}"
             yield Objection(path, message, ("sensors",))
-        elif active and active < dimension and not (tracks and path == ("active",)):
-            cure = f"Raise it to {dimension} or more"
+        elif active and active < fewest and not (tracks and path == ("active",)):
+            cure = f"Raise it to {fewest} or more"
             cure += ", or track with estimator: kalman." if path == ("active",) else "."
-            message = f"(K = {active}) is less than dimension (M = {dimension}). {cure}"
-            yield Objection(path, message, ("dimension", "estimator"))
-    if tracks and sensors < dimension:
+            flaw = "is less" if fewest == dimension else "has fewer axes"
+            message = f"(K = {active}) {flaw} than dimension (M = {dimension}). {cure}"
+            yield Objection(path, message, ("dimension", "estimator", "designs"))
+    if tracks and config.rows < dimension:
         message = f"(N = {sensors}) is less than dimension (M = {dimension}). Add sensors."
         yield Objection(("sensors",), message, ("dimension",))
 

@@ -1,5 +1,6 @@
 """The entries under `designs`, and the recipe or the vectors that each stands for."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path, PurePath
@@ -41,14 +42,16 @@ class Given:
     """A design that the user supplies."""
 
     vectors: Floats
-    """Shape (N, M)."""
+    """Shape (rows, M)."""
     names: tuple[str, ...] | None = None
     sigma: tuple[float, ...] | None = None
-    """Each sensor's own noise, if the design states it."""
+    """Each row's own noise, if the design states it."""
+    parts: tuple[int, ...] | None = None
+    """Each row's sensor, or None if every row is a sensor."""
 
     def content(self) -> object:
         """All that the design depends on. Its digest names finished work."""
-        return [self.vectors, self.names, *([self.sigma] if self.sigma else [])]
+        return vars(self)
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,17 +77,21 @@ class Recipe:
 
     def content(self) -> object:
         """All that the design depends on. Its digest names finished work."""
-        constraints = self.constraints and {
-            key: value[:5] if isinstance(value, geometry.Sensors) and not value.parts else value
-            for key, value in vars(self.constraints).items()
-        }  # the fields of `Sensors` past the fifth are those of parts
-        content = dict(vars(self), constraints=constraints)
-        # Leaving out what is not asked for keeps the names of earlier releases' work.
-        unused = [key for key in ("constraints", "tie_break") if not content[key]]
-        return {key: value for key, value in content.items() if key not in unused}
+        return dict(vars(self), constraints=self.constraints and vars(self.constraints))
+
+    @property
+    def parts(self) -> tuple[int, ...] | None:
+        """As in `Given`, before the sensors are chosen: as if each were the largest on offer."""
+        axes = _most_axes(self.constraints or geometry.Constraints())
+        return tuple(row // axes for row in range(axes * self.sensors)) if axes > 1 else None
 
     def make(self, progress: Callable[[float], None]) -> geometry.Design:
         return geometry.design(**vars(self), progress=progress)
+
+
+def _most_axes(constraints: geometry.Constraints) -> int:
+    offered = filter(None, (constraints.candidates, constraints.keep))
+    return max((int(np.bincount(sensors.owners).max()) for sensors in offered), default=1)
 
 
 def _vectors(value: object) -> Rows:
@@ -234,7 +241,7 @@ class _Reader(NamedTuple):
         if entry.sigma and sensors.sigma:
             self.inputs.notes.append(f"{entry.name()}: its key sigma replaces the file's column.")
         sensors = geometry.with_sigma(sensors, entry.sigma)
-        return Given(sensors.vectors, sensors.names, sensors.sigma)
+        return Given(sensors.vectors, sensors.names, sensors.sigma, sensors.parts)
 
     def constraints(self) -> geometry.Constraints:
         entry, candidates, keep = self.entry, None, None
@@ -248,11 +255,6 @@ class _Reader(NamedTuple):
 def _checked(sensors: geometry.Sensors) -> geometry.Sensors:
     """Refuse vectors that a study cannot simulate."""
     vectors = sensors.vectors
-    if sensors.parts:
-        raise InputError(
-            "A study cannot simulate parts with several axes. Judge them with kofn evaluate, or "
-            "rename the column headed part to make each row a sensor."
-        )
     if vectors.shape[1] > limits.DIMENSION:
         raise InputError(f"A study takes at most {limits.DIMENSION} components. Use fewer.")
     if (zero := ~vectors.any(axis=1)).any():
@@ -270,18 +272,22 @@ def _checked(sensors: geometry.Sensors) -> geometry.Sensors:
 
 def supplied_sizes(
     entry: DesignChoice, inputs: Inputs, folder: Path, dimension: int | None
-) -> dict[str, int]:
-    """The values of `sensors` and `dimension` that an entry fixes.
+) -> tuple[dict[str, int], tuple[int, ...] | None]:
+    """The values of `sensors` and `dimension` that an entry fixes, and each row's sensor.
+
+    Where sensors are yet to be chosen, the second is of parts like the largest on offer.
 
     Its paths start from `folder`, and `dimension` is the one that the config states, if any.
     """
     read = _Reader(entry, inputs, folder, dimension)
     if not entry.method:
-        sensors, size = read.given().vectors.shape
-        return {"sensors": sensors, "dimension": size}
+        given = read.given()
+        rows, size = given.vectors.shape
+        return {"sensors": len(set(given.parts or ())) or rows, "dimension": size}, given.parts
     constraints = read.constraints()
-    rows = constraints.candidates or constraints.keep
-    return {"dimension": rows.vectors.shape[1]} if rows else {}
+    offered, axes = constraints.candidates or constraints.keep, _most_axes(constraints)
+    parts = tuple(row // axes for row in range(axes * limits.DIMENSION)) if axes > 1 else None
+    return {"dimension": offered.vectors.shape[1]} if offered else {}, parts
 
 
 def design_source(
@@ -295,8 +301,9 @@ def design_source(
     read = _Reader(entry, inputs, folder, dimension)
     if not entry.method:
         return read.given()
-    sizes = (model.sensors, entry.for_active or max(model.active, model.dimension), model.dimension)
     constraints = read.constraints()
+    fewest = math.ceil(model.dimension / _most_axes(constraints))
+    sizes = (model.sensors, entry.for_active or max(model.active, fewest), model.dimension)
     if constraints.given():
         notes = geometry.make_problem(*sizes, entry.objective, constraints).notes
         inputs.notes += [f"{entry.name()}: {note}" for note in notes]

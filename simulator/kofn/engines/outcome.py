@@ -67,14 +67,14 @@ def worst_threshold(array: SensorArray) -> float:
 
 def traced_values(model: Model) -> int:
     """The rounds whose readings and estimates a trace keeps."""
-    most = limits.TRACE_NUMBERS // (2 * model.dimension + model.sensors + 1)
+    most = limits.TRACE_NUMBERS // (2 * model.dimension + model.rows + 1)
     return min(model.trace, model.rounds, most)
 
 
 def new_trace_values(model: Model, replication: int) -> Floats:
     """Room for `Totals.trace_values`. Only replication 0 is traced."""
     rounds = 0 if replication else traced_values(model)
-    return np.full((rounds, 2 * model.dimension + model.sensors + 1), np.nan)
+    return np.full((rounds, 2 * model.dimension + model.rows + 1), np.nan)
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,7 +103,7 @@ class Totals:
     trace: NDArray[np.uint8]
     """ASLEEP, AWAKE or DEAD, of shape (traced rounds, N)."""
     trace_values: Floats = field(default_factory=lambda: np.zeros((0, 0)))
-    """For each traced round: the signal (M), the estimate (M), the readings (N), and the alarm."""
+    """For each traced round: the signal (M), the estimate (M), each row's reading, and the alarm."""
 
     def then(self, later: "Totals") -> "Totals":
         is_worse = later.sigma_min_seen < TIE * self.sigma_min_seen

@@ -62,7 +62,7 @@ def _run(setup: Setup, replications: range, engine: str, tick: Tick) -> list[Out
     differ = (
         model.schedule.sees_design or model.schedule.sees_estimate or model.failures.sees_design
     )
-    if engine == "event" or differ or model.own_keys:
+    if engine == "event" or differ or model.own_keys or any(a.parts for a in setup.arrays):
         groups = [replace(setup, arrays=(array,)) for array in setup.arrays]
     shared = len(groups[0].arrays)
     return [

@@ -39,36 +39,36 @@ def make_design(request: Request, progress: Callable[[float], None]) -> Evaluate
         if is_optimised and design.sigma and np.ptp(design.sigma):
             return replace(design, status="baseline", basis="made for weighted least squares")
         return design
-    sigma = np.ones(len(design.vectors)) * (design.sigma or request.weighted_by)
+    sigma, parts = np.array(design.sigma or design.by_row(request.weighted_by)), design.parts
     rows = design.vectors / sigma[:, None]
     if is_optimised and not design.sigma and np.ptp(sigma):
         design = replace(design, status="baseline", basis="made for equal sensors")
     return replace(
         design,
-        evaluation=geometry.evaluate(rows, request.active),
-        fragile=geometry.fragile(rows, request.active),
+        evaluation=geometry.evaluate(rows, request.active, parts),
+        fragile=geometry.fragile(rows, request.active, parts),
     )
 
 
 def _unweighted(request: Request, progress: Callable[[float], None]) -> EvaluatedDesign:
     source, active = request.source, request.active
     if not isinstance(source, Recipe):
-        vectors = source.vectors
-        judged = geometry.evaluate(vectors, active), geometry.fragile(vectors, active)
+        vectors, parts = source.vectors, source.parts
+        judged = geometry.evaluate(vectors, active, parts), geometry.fragile(vectors, active, parts)
         return EvaluatedDesign(vectors, source.names, "given", "as given", *judged, source.sigma)
     design = source.make(progress)
-    vectors, unchosen = design.vectors, design.unchosen
+    vectors, unchosen, parts = design.vectors, design.unchosen, design.parts
     if design.active == active and design.sigma is None:
         figures = {f.name: getattr(design, f.name) for f in fields(geometry.Evaluation)}
         evaluation = geometry.Evaluation(**figures)
     else:
-        evaluation = geometry.evaluate(vectors, active)
+        evaluation = geometry.evaluate(vectors, active, parts)
     return EvaluatedDesign(
         vectors,
         design.names,
         *_origin(design, active),
         evaluation,
-        geometry.fragile(vectors, active),
+        geometry.fragile(vectors, active, parts),
         design.sigma,
         design.kept,
         design.cone_deg,

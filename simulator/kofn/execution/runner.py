@@ -101,7 +101,7 @@ class Runner:
                 evaluated = [self.designs[request.key] for request in cell.designs.values()]
                 run.setup = Setup(cell.model, tuple(d.array(cell.model) for d in evaluated))
                 # A search may end elsewhere on another machine, so the vectors are in the key.
-                run.key = digest(position, cell.key, [design.vectors for design in evaluated])
+                run.key = digest(position, cell.key, [(d.vectors, d.parts) for d in evaluated])
                 self._extend(run, cell.config.replications)
         if kept := sum(
             checkpoint.stop - checkpoint.start

@@ -128,10 +128,14 @@ def _unwritable(path: Path, error: Exception) -> InputError:
     return InputError(f"{shown(path)} cannot be written ({reason}). {cure}")
 
 
-def design_text(vectors: NDArray[np.float64], sigma: Sequence[float] | None = None) -> bytes:
-    """The content of a .csv file with these vectors (N, M), and each sensor's noise if given."""
-    stream = io.BytesIO()
-    _write_text(stream, _table(vectors, {}, {"sigma": sigma} if sigma else {}), ",")
+def design_text(
+    vectors: NDArray[np.float64],
+    sigma: Sequence[float] | None = None,
+    parts: Sequence[int] | None = None,
+) -> bytes:
+    """The content of a .csv file with these rows, and each one's noise and sensor if given."""
+    stream, texts = io.BytesIO(), {"part": list(map(str, parts))} if parts else {}
+    _write_text(stream, _table(vectors, texts, {"sigma": sigma} if sigma else {}), ",")
     return stream.getvalue()
 
 

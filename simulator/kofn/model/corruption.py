@@ -12,9 +12,10 @@ from kofn.settings import quantities
 from kofn.settings.fields import Probability, Size, by_name, ranged
 
 Spoil = Callable[[Ints, Floats], Floats]
-"""Takes who woke in R rounds of S slots, and their readings. Returns what is sent.
+"""Takes the design's rows that were read in R rounds, and their readings. Returns what is sent.
 
-All have the shape (R, S), and calls come in the order of time. N stands for an empty slot.
+All have the shape (R, `Sizes.readings`), and calls come in the order of time. The number of rows
+stands for an empty place. So where a sensor has several axes, one of them can be wrong.
 """
 
 
@@ -32,7 +33,7 @@ class Corruption(Part):
 
 class _Faulty(Corruption):
     count: Annotated[int, *ranged(quantities.count, 0)] = 1
-    """How many sensors are faulty. They are drawn anew in each replication."""
+    """How many sensors, or axes of parts, are faulty. They are drawn anew in each replication."""
 
     count_keys = ("count",)
 
@@ -47,7 +48,7 @@ class Bias(_Faulty):
     has_memory = False
 
     def start(self, streams: Streams, sizes: Sizes) -> Spoil:
-        generator, sensors = streams.start("corruption"), sizes.sensors
+        generator, sensors = streams.start("corruption"), sizes.rows
         faulty = generator.permutation(sensors)[: self.count]
         offsets = np.zeros(sensors + 1)
         offsets[faulty] = np.where(generator.random(len(faulty)) < 0.5, -self.size, self.size)
@@ -60,7 +61,7 @@ class Stuck(_Faulty):
     model: Literal["stuck"] = "stuck"
 
     def start(self, streams: Streams, sizes: Sizes) -> Spoil:
-        generator, sensors = streams.start("corruption"), sizes.sensors
+        generator, sensors = streams.start("corruption"), sizes.rows
         is_stuck = np.zeros(sensors + 1, bool)
         is_stuck[generator.permutation(sensors)[: self.count]] = True
         first = np.full(sensors + 1, np.nan)

@@ -15,9 +15,9 @@ class Deployment(NamedTuple):
     sizes: Sizes
     array: SensorArray
     vectors: Floats
-    """The design, of shape (N, M). It cannot be changed."""
+    """The design, of shape (rows, M). It cannot be changed."""
     sigma: Floats
-    """The standard deviation of each sensor's noise, of shape (N,). It cannot be changed."""
+    """The standard deviation of each row's noise, of shape (rows,). It cannot be changed."""
     signal: Signal
     link: Link
     batteries: Floats

@@ -1,12 +1,14 @@
 """Everything that one replication depends on."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import accumulate
 from typing import Annotated, Any, Self
 
 import numpy as np
-from pydantic import BeforeValidator
+from pydantic import BeforeValidator, PrivateAttr
 
 from kofn.base import limits
 from kofn.base.arrays import Floats
@@ -99,6 +101,7 @@ class Model(Settings):
     """Useful life ends once no subset of the living has an RMSE within this."""
     trace: Annotated[Index, BeforeValidator(_traced)] = 0
     """Record this many rounds of the first replication, for `results.trace`. `true` is 500."""
+    _part_sizes: tuple[int, ...] = PrivateAttr(default=())
 
     @classmethod
     def from_saved(cls, keys: dict[str, Any]) -> Self:
@@ -119,6 +122,12 @@ class Model(Settings):
     def changed(self, **keys: Any) -> Self:
         """A copy with other values for some keys. They are not checked."""
         return self.model_copy(update=keys)
+
+    def with_parts(self, parts: Sequence[int] | None) -> Self:
+        """The model for a design whose rows belong to these sensors. None is single rows."""
+        model = self.model_copy()
+        model._part_sizes = tuple(sorted(Counter(parts or ()).values(), reverse=True))
+        return model
 
     def never_sleeping(self) -> Self:
         """The same sensors, all awake in every round."""
@@ -149,8 +158,28 @@ class Model(Settings):
     @property
     def sizes(self) -> Sizes:
         return Sizes(
-            self.sensors, self.active, self.dimension, self.slots, self.period, self.rounds
+            sensors=self.sensors,
+            active=self.active,
+            dimension=self.dimension,
+            slots=self.slots,
+            period=self.period,
+            rounds=self.rounds,
+            rows=self.rows,
+            axes=max(self._part_sizes, default=1),
+            fewest=self.fewest,
         )
+
+    @property
+    def rows(self) -> int:
+        """The rows of the design. They are N, unless sensors have several axes."""
+        return sum(self._part_sizes) or self.sensors
+
+    @property
+    def fewest(self) -> int:
+        """The fewest sensors that can give an estimate: M, unless they have several axes."""
+        if not self._part_sizes:
+            return self.dimension
+        return 1 + sum(rows < self.dimension for rows in accumulate(self._part_sizes))
 
     @property
     def is_least_squares(self) -> bool:
@@ -182,7 +211,7 @@ class Model(Settings):
     @property
     def needed(self) -> int:
         """A replication ends once fewer sensors than this can ever work again."""
-        return min(self.active, self.dimension)
+        return min(self.active, self.fewest)
 
     @property
     def harvests(self) -> bool:
@@ -229,10 +258,14 @@ class Setup:
     model: Model
     arrays: tuple[SensorArray, ...]
 
+    def __post_init__(self) -> None:
+        if len(self.arrays) == 1:
+            object.__setattr__(self, "model", self.model.with_parts(self.arrays[0].parts))
+
     def deployment(self, array: SensorArray) -> Deployment:
         """What the schedule and the estimator know of one of the designs."""
-        model = self.model
-        sigma = np.full(model.sensors, model.noise.size) if array.sigma is None else array.sigma
+        model = self.model.with_parts(array.parts)
+        sigma = np.full(model.rows, model.noise.size) if array.sigma is None else array.sigma
         return Deployment(
             sizes=model.sizes,
             array=array,

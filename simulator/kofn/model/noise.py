@@ -1,7 +1,7 @@
 """The noise w that is added to each reading."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Annotated, ClassVar, Literal
 
@@ -9,7 +9,7 @@ import numpy as np
 
 from kofn.base.arrays import Flags, Floats, Ints
 from kofn.base.text import quote
-from kofn.model.part import Part, Sizes
+from kofn.model.part import Objection, Part, Sizes
 from kofn.model.streams import Streams
 from kofn.settings import quantities
 from kofn.settings.fields import Size, by_name, one_or_each, ranged
@@ -17,13 +17,14 @@ from kofn.settings.fields import Size, by_name, one_or_each, ranged
 
 @dataclass(frozen=True, slots=True)
 class NoiseState:
-    """What a noise may look at in one round, in which R sensors are awake."""
+    """What a noise may look at in one round, in which those who are awake take R readings."""
 
     round: int
     time: float  # seconds
-    sensors: Ints  # (R,): who is awake
+    sensors: Ints  # (R,): who takes each. A part is there once for each of its axes
     vectors: Floats  # (R, M): their rows of the design
     sigma: Floats  # (R,): the standard deviation that estimators are told
+    places: Ints  # (R,): each one's place among `Sizes.readings`
     arrives: Flags  # (R,): whose reading the link will deliver
     signal: Floats  # (M,)
     rng: np.random.Generator
@@ -89,6 +90,11 @@ class SigmaNoise(Noise):
 
     per_sensor_keys = ("sigma",)
 
+    def objections(self, sizes: Sizes) -> Iterator[Objection]:
+        has_one_for_each_row = isinstance(self.sigma, tuple) and len(self.sigma) == sizes.rows
+        if not has_one_for_each_row:
+            yield from super().objections(sizes)
+
     @property
     def size(self) -> float:
         if not isinstance(self.sigma, tuple):
@@ -113,11 +119,11 @@ class IndependentNoise(SigmaNoise):
     has_memory = False
 
     def start(self, streams: Streams, sizes: Sizes) -> NoiseSampler:
-        draws = np.zeros(sizes.slots)
+        draws = np.zeros(sizes.readings)
 
         def sample(state: NoiseState) -> Floats:
             self.fill(state.rng, draws)
-            return state.sigma * draws[: len(state.sigma)]
+            return state.sigma * draws.take(state.places)
 
         return sample
 

@@ -24,6 +24,14 @@ class Sizes(NamedTuple):
     slots: int  # the most sensors that wake in a round
     period: float  # seconds between rounds
     rounds: int
+    rows: int  # of the design: N, unless sensors have several axes
+    axes: int  # the most rows that one sensor has
+    fewest: int  # the fewest sensors that have M rows between them
+
+    @property
+    def readings(self) -> int:
+        """The most readings in a round: one for each axis of each slot."""
+        return self.slots * self.axes
 
 
 class Objection(NamedTuple):
@@ -104,7 +112,7 @@ class Part(Settings):
 
 
 def no_ranking(part: Part, sizes: Sizes, cure: str) -> Iterator[Objection]:
-    """The objection of a part that ranks subsets of K, where K is below M."""
-    if sizes.active < sizes.dimension:
-        why = f"ranks subsets by σmin, which is 0 for all with active below {sizes.dimension}"
+    """The objection of a part that ranks subsets of K, where no K give an estimate."""
+    if sizes.active < sizes.fewest:
+        why = f"ranks subsets by σmin, which is 0 for all with active below {sizes.fewest}"
         yield Objection((), f"({part.title()}) {why}. {cure}", ("active", "dimension"))

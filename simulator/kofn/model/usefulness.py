@@ -26,12 +26,13 @@ class ErrorLimit:
     """
 
     def __init__(self, array: SensorArray, slots: int, noise: Noise, limit: float) -> None:
-        self.vectors, self.slots, self.noise = array.solved_vectors(), slots, noise
-        self.sigma = np.full(len(self.vectors), noise.size)  # of the rows in `vectors`
+        rows, self.slots, self.noise = array.solved_vectors(), slots, noise
+        sigma = np.full(len(rows), noise.size)  # of those rows
         if array.sigma is not None:
-            self.sigma = np.ones_like(array.sigma) if array.is_weighted else array.sigma
+            sigma = np.ones_like(array.sigma) if array.is_weighted else array.sigma
+        self.vectors, self.sigma = array.by_sensor(rows), array.by_sensor(sigma)  # (N, A, ...)
         # With unequal noise left unweighted, one more reading can make the estimate worse.
-        self.more_is_better = bool((self.sigma == self.sigma[0]).all())
+        self.more_is_better = bool((sigma == sigma[0]).all())
         self.square = limit**2 * (1 + 1e-9)
         self.first: Ints | None = None
         self.searched = False
@@ -45,9 +46,9 @@ class ErrorLimit:
         if self.witness is not None and living[self.witness].all():
             return True
         alive = np.flatnonzero(living)
-        if len(alive) < self.vectors.shape[1] or (self.more_is_better and not self._meets(alive)):
+        size, (_, axes, dimension) = min(self.slots, len(alive)), self.vectors.shape
+        if size * axes < dimension or (self.more_is_better and not self._meets(alive)):
             return False
-        size = min(self.slots, len(alive))
         fewer = min(size, len(alive) - size)
         numbers = math.comb(len(alive), fewer) * size if fewer < 20 else math.inf
         best = self._search(alive, size) if fewer and numbers > _LISTED_AT_ONCE else alive[:size]
@@ -68,26 +69,29 @@ class ErrorLimit:
         return bool(self._errors(subset[None])[0] <= self.square)
 
     def _errors(self, subsets: Ints) -> Floats:
-        left, values, _ = np.linalg.svd(self.vectors[subsets], full_matrices=False)
+        rows = self.vectors[subsets].reshape(len(subsets), -1, self.vectors.shape[2])
+        left, values, _ = np.linalg.svd(rows, full_matrices=False)
         regular = values[:, -1] > SINGULAR_RATIO * values[:, 0]
         inverse = np.where(regular[:, None], values, 1.0) ** -2.0
         if self.noise.aims_at_subset:
             return np.where(regular, self.noise.size**2 * inverse[:, -1], np.inf)
-        errors = np.einsum("sk,skm,sm->s", self.sigma[subsets] ** 2, left**2, inverse)
+        variances = self.sigma[subsets].reshape(len(subsets), -1) ** 2
+        errors = np.einsum("sk,skm,sm->s", variances, left**2, inverse)
         return np.where(regular, errors, np.inf)
 
     def _search(self, alive: Ints, size: int) -> Ints:
         """Add the sensor that lowers tr G⁻¹ most, then exchange each in turn the same way."""
         rows = self.vectors[alive]
-        gram = np.eye(rows.shape[1]) * 1e-6 * (rows**2).mean()
+        gram = np.eye(rows.shape[2]) * 1e-6 * (rows**2).mean()
         chosen: list[int] = []
         for _ in range(size + _EXCHANGES):
             if len(chosen) == size:
                 leaving = rows[chosen.pop(0)]
-                gram -= np.outer(leaving, leaving)
-            solved = np.linalg.solve(gram, rows.T).T
-            gain = (solved**2).sum(axis=1) / (1 + (solved * rows).sum(axis=1))
+                gram -= leaving.T @ leaving
+            solved = np.linalg.solve(gram, rows.reshape(-1, len(gram)).T).T.reshape(rows.shape)
+            # Exact for a single row. The rows of a part are rated one by one.
+            gain = ((solved**2).sum(axis=2) / (1 + (solved * rows).sum(axis=2))).sum(axis=1)
             gain[chosen] = -1
             chosen.append(int(np.argmax(gain)))
-            gram += np.outer(rows[chosen[-1]], rows[chosen[-1]])
+            gram += rows[chosen[-1]].T @ rows[chosen[-1]]
         return alive[chosen]

@@ -111,7 +111,8 @@ class DesignEntries:
 
     def _take(self, entry: DesignChoice, node: Node, place: Location, position: int) -> None:
         reading = (self._inputs, place.folder, self._stated_dimension)
-        self.dimension = self.dimension or supplied_sizes(entry, *reading).get("dimension")
+        sizes, _ = supplied_sizes(entry, *reading)
+        self.dimension = self.dimension or sizes.get("dimension")
         if not entry.method:
             given = design_source(entry, *reading, Model.model_construct())
             if entry.at or (not isinstance(given, Recipe) and given.sigma):
@@ -153,7 +154,8 @@ class DesignEntries:
             alone = entry.model_copy(
                 update={"method": None, source: entry.keep, "columns": columns}
             )
-            kept = supplied_sizes(alone, *reading)["sensors"]
+            supplied, _ = supplied_sizes(alone, *reading)
+            kept = supplied["sensors"]
         sizes = {"sensors": max(kept, dimension), "active": dimension}
         plain_entry = entry.model_copy(update={"for_active": None})
         try:

@@ -5,6 +5,7 @@ import re
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from kofn import geometry
 from kofn.base.arrays import Floats
@@ -22,7 +23,7 @@ class EvaluatedDesign:
     """A study's design at the study's K. Its attributes' names are part of the folder's format."""
 
     vectors: Floats
-    """Shape (N, M), not divided by `sigma`."""
+    """Shape (rows, M), not divided by `sigma`."""
     names: tuple[str, ...] | None
     status: str
     """`proven`, `best_found`, `baseline` or `given`. The first two hold only at the design's K."""
@@ -31,7 +32,7 @@ class EvaluatedDesign:
     """At unit noise, of `vectors`, or under weighted least squares of each over its noise."""
     fragile: bool
     sigma: tuple[float, ...] | None = None
-    """Each sensor's own noise, if the design states it."""
+    """Each row's own noise, if the design states it."""
     kept: int = 0
     """How many of the first sensors were kept."""
     cone_deg: float | None = None
@@ -58,26 +59,51 @@ class EvaluatedDesign:
     def is_exact(self, figure: str) -> bool:
         return self.evaluation.accuracy[figure].kind == "exact"
 
+    @property
+    def parts(self) -> tuple[int, ...] | None:
+        """Each row's sensor, or None if every row is a sensor."""
+        return self.evaluation.parts
+
+    def by_row(self, sigma: ArrayLike) -> tuple[float, ...]:
+        """The noise of each row, from one for all, for each sensor or for each row."""
+        return _by_row(sigma, len(self.vectors), self.parts)
+
     def own_model(self, model: Model) -> Model:
-        """The model with this design's own noise, if it states that."""
-        if self.sigma is None or not model.noise.is_independent:
+        """The model with this design's parts, and with its own noise if it states that."""
+        model, noise = model.with_parts(self.parts), model.noise
+        if self.sigma and noise.is_independent:
+            sigma = self.sigma
+        elif self.parts and noise.per_sensor is not None:
+            sigma = self.by_row(noise.per_sensor)
+        else:
             return model
-        noise = model.noise.model_copy(update={"sigma": self.sigma})
-        return model.model_copy(update={"noise": noise})
+        return model.changed(noise=noise.model_copy(update={"sigma": sigma}))
 
     def array(self, model: Model) -> SensorArray:
         """The design as a replication of this model needs it."""
         noise = self.own_model(model).noise
         sigma = noise.per_sensor
-        if sigma is None and noise.size != model.noise.size:
+        if sigma is None and noise.is_independent and noise.size != model.noise.size:
             sigma = np.full(len(self.vectors), noise.size)
-        worst = np.array(self.evaluation.worst_subset, np.int64)
-        return SensorArray(self.vectors, worst, self.evaluation.sigma_min, sigma, model.is_weighted)
+        worst, least = np.array(self.evaluation.worst_subset, np.int64), self.evaluation.sigma_min
+        return SensorArray(self.vectors, worst, least, sigma, model.is_weighted, self.parts)
 
 
-def sensor_array(vectors: Floats, model: Model) -> SensorArray:
+def _by_row(sigma: ArrayLike, rows: int, parts: tuple[int, ...] | None) -> tuple[float, ...]:
+    values = np.atleast_1d(sigma)
+    if parts and 1 < len(values) < rows:
+        values = values.take(parts)
+    return tuple(np.broadcast_to(values, rows).tolist())
+
+
+def sensor_array(
+    vectors: Floats, model: Model, parts: tuple[int, ...] | None = None
+) -> SensorArray:
     """For a simulation that needs none of a design's other figures."""
     sigma = model.noise.per_sensor
+    if sigma is not None:
+        sigma = np.array(_by_row(sigma, len(vectors), parts))
     divisors = (model.noise.size if sigma is None else sigma[:, None]) if model.is_weighted else 1
-    worst = geometry.worst_subset(vectors / divisors, max(model.active, model.dimension))
-    return SensorArray(vectors, worst.indices, worst.sigma_min, sigma, model.is_weighted)
+    active = max(model.active, model.with_parts(parts).fewest)
+    worst = geometry.worst_subset(vectors / divisors, active, parts)
+    return SensorArray(vectors, worst.indices, worst.sigma_min, sigma, model.is_weighted, parts)

@@ -94,7 +94,7 @@ class Results:
         return [cell["error"] for cell in self.manifest["cells"] if cell["error"]]
 
     def vectors(self, row: int) -> Floats:
-        """The design of row `row` of the summary, counted from 0. Shape (N, M)."""
+        """The design of row `row` of the summary, counted from 0. Shape (rows, M)."""
         return self._records[row].evaluated.vectors.copy()
 
     def trace(self, row: int) -> pd.DataFrame:
@@ -162,7 +162,7 @@ def read_records(manifest: dict[str, Any], folder: Path) -> list[Record]:
             )
             for (label, name), outcome in zip(cell["designs"].items(), outcomes, strict=True)
         ]
-    if any(r.evaluated.vectors.shape != (r.model.sensors, r.model.dimension) for r in records):
+    if any(r.evaluated.vectors.shape != (r.model.rows, r.model.dimension) for r in records):
         raise damaged(folder / MANIFEST)
     return records
 
@@ -196,9 +196,14 @@ def load(folder: str | os.PathLike[str]) -> Results:
     return results
 
 
+def _design_text(record: Record) -> bytes:
+    design = record.evaluated
+    return design_text(design.vectors, design.sigma, design.parts)
+
+
 def design_file(record: Record) -> str:
     """Where a record's design is kept, within the folder."""
-    tag = content_tag(design_text(record.evaluated.vectors, record.evaluated.sigma))
+    tag = content_tag(_design_text(record))
     return f"designs/{file_name(record.design)}-n{record.model.sensors}-{tag}.csv"
 
 
@@ -206,7 +211,7 @@ def write_tables(results: Results, folder: Path) -> None:
     """Write the designs, the CSV tables and, last, the manifest: it marks a finished folder."""
     (folder / "designs").mkdir(exist_ok=True)
     for record in {(id(r.evaluated), r.design): r for r in records_of(results)}.values():
-        text_of_design = design_text(record.evaluated.vectors, record.evaluated.sigma)
+        text_of_design = _design_text(record)
         write_atomically(folder / design_file(record), text_of_design, durable=False)
     for row, record in enumerate(records_of(results)):
         if record.model.trace:

@@ -86,7 +86,7 @@ def doubt_text(doubts: dict[str, str]) -> str | float:
 
 def _row(record: Record) -> Row:
     totals, evaluation, model = record.outcome.totals, record.evaluated.evaluation, record.model
-    has_subsets = model.active >= model.dimension  # or else the design was judged at K = M
+    has_subsets = model.active >= model.fewest  # or else the design was judged at a larger K
     return {
         **identity(record),
         "replications": record.replications,

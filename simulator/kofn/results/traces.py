@@ -11,7 +11,7 @@ def trace_table(record: Record) -> pd.DataFrame:
     """See `Results.trace`. A folder of format 1 knows only who woke, and the rest is nan."""
     model, totals = record.model, record.outcome.totals
     rounds, dimension, kept = np.arange(len(totals.trace)), model.dimension, totals.trace_values
-    values = np.full((len(rounds), 2 * dimension + model.sensors + 1), np.nan)
+    values = np.full((len(rounds), 2 * dimension + model.rows + 1), np.nan)
     if len(kept):
         values[: len(kept)] = kept
     signal, estimate, readings, alarm = np.split(values, [dimension, 2 * dimension, -1], axis=1)

@@ -48,9 +48,9 @@ class Draws:
         self.model, self.sizes, self.designs = setup.model, setup.model.sizes, len(setup.arrays)
         self.is_lossy = not self.model.link.is_perfect(self.model.period)
         self.signal = np.zeros((rounds, self.sizes.dimension))
-        self.noise = np.zeros((rounds, self.sizes.slots))
-        """Of size 1. An adversary's is not drawn, but aimed once the subset is known."""
-        self._delays = np.zeros_like(self.noise)
+        self.noise = np.zeros((rounds, self.sizes.readings))
+        """Of size 1, for each axis of each slot. An adversary's is aimed later."""
+        self._delays = np.zeros((rounds, self.sizes.slots))
 
     def start(self, streams: Streams) -> None:
         model, sizes = self.model, self.sizes

@@ -27,7 +27,7 @@ def unsupported(model: Model) -> str:
 
 
 def _block(model: Model) -> int:
-    return min(model.rounds, max(1, BLOCK_NUMBERS // max(model.slots, model.dimension)))
+    return min(model.rounds, max(1, BLOCK_NUMBERS // max(model.sizes.readings, model.dimension)))
 
 
 def _pilot(setup: Setup) -> Fleet:

@@ -46,7 +46,7 @@ def _add_to_timeline(
         timeline[moment, ALIVE] += float(rounds) * status.alive
         if charge is not None:
             timeline[moment, CHARGE] += status.charge * rounds / (stop - first)
-        if sampler is not None and status.alive < sampler.plan[0].dimension:
+        if sampler is not None and status.alive < sampler.plan[0].fewest:
             timeline[moment, SAMPLED_OUTAGES] += rounds  # the tally adds the measured ones
     status.charge = 0.0
 
@@ -261,6 +261,7 @@ class Fleet:
             readings=self.sensors.used.copy(),
             rng=self.chooser.rng,
             sigma=known.sigma,
+            parts=known.array.parts,
         )
         rota, reference = self.chooser.rota(state), weakref.ref(state)
         del state

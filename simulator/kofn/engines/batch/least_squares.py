@@ -47,8 +47,8 @@ _SINGULAR = SINGULAR_RATIO**2
 class LaneGroup(NamedTuple):
     """A few rounds side by side: the last axis of each array runs over them."""
 
-    heard: Ints  # the sensor in each slot, or N
-    readings: Ints  # how many arrived
+    heard: Ints  # as in `Block`
+    readings: Ints  # how many arrived; a smaller part counts as many as the largest
     signal: Floats
     noise: Floats
     system: Floats  # the vectors' components, then the readings
@@ -58,9 +58,10 @@ class LaneGroup(NamedTuple):
     work: Floats
     rotations: Floats | None
     sizes: Floats
+    axes: int  # the places in `heard` that each sensor has
 
 
-def new_group(slots: int, dimension: int, lanes: int) -> LaneGroup:
+def new_group(slots: int, dimension: int, lanes: int, axes: int = 1) -> LaneGroup:
     return LaneGroup(
         heard=np.zeros((slots, lanes), np.int64),
         readings=np.zeros(lanes, np.int64),
@@ -73,6 +74,7 @@ def new_group(slots: int, dimension: int, lanes: int) -> LaneGroup:
         work=np.zeros((WORK_ROWS, lanes)),
         rotations=None if dimension == 2 else np.zeros((WORK_ROWS, lanes)),
         sizes=np.zeros((3, lanes)),
+        axes=axes,
     )
 
 
@@ -99,9 +101,10 @@ def _load(
         for lane in range(lanes):
             heard[slot, lane] = awake[first + np.uint64(lane), slot]
             noises[slot, lane] = noise[first + np.uint64(lane), slot]
+        weight = 0 if slot % group.axes else group.axes  # every sensor has a first axis
         for lane in range(lanes):
             present = heard[slot, lane] != nobody
-            readings[lane] += present
+            readings[lane] += weight if present else 0
             noises[slot, lane] = size * noises[slot, lane] if present else 0.0
     for m in range(len(signals)):
         for lane in range(lanes):
@@ -252,16 +255,17 @@ class LeastSquaresKernel:
     """Solves and scores blocks of up to `block` rounds.
 
     Args:
-        rows: What is solved, of shape (designs, N + 1, M). Each design's last row is zero.
+        rows: What is solved, of shape (designs, rows + 1, M). Each design's last row is zero.
         model: The model.
         block: The most rounds in a block.
         scores: Where the statistics go.
     """
 
     def __init__(self, rows: Floats, model: Model, block: int, scores: Scores) -> None:
-        slots, dimension = model.slots, model.dimension
+        slots, dimension = model.sizes.readings, model.dimension
         lanes = min(_LANES, block, max(8, _GROUP_NUMBERS // (slots * (dimension + 1))))
-        self.rows, self.scores, self.group = rows, scores, new_group(slots, dimension, lanes)
+        self.rows, self.scores = rows, scores
+        self.group = new_group(slots, dimension, lanes, model.sizes.axes)
         self.adversary = model.noise.size if model.noise.aims_at_subset else None
 
     def run(

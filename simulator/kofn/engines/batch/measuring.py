@@ -50,11 +50,12 @@ class Measurer:
 
     def __init__(self, setup: Setup, fleet: Fleet, tally: Tally) -> None:
         self.model, self.fleet, self.tally = setup.model, fleet, tally
-        model, (block, slots) = setup.model, fleet.awake.shape
+        model, block, slots = setup.model, len(fleet.awake), setup.model.sizes.readings
+        self.array = setup.arrays[0]  # designs that share a fleet have the same sensors
         self.draws, self.estimator = Draws(setup, block), model.estimator
         self.deployments = [setup.deployment(array) for array in setup.arrays]
         self.counting, self.ones = np.arange(block), np.ones(block, np.int64)
-        # One more sensor, which reads nothing, stands for an empty slot.
+        # One more row, which reads nothing, stands for an empty place.
         self.vectors = np.pad([s.vectors for s in self.deployments], ((0, 0), (0, 1), (0, 0)))
         self.sigma = np.pad([s.sigma for s in self.deployments], ((0, 0), (0, 1)))
         self.readings, self.noise = np.zeros((2, block, slots))
@@ -89,6 +90,11 @@ class Measurer:
         heard = draws.draw(numbers, awake)
         if draws.is_lossy:
             tally.count_readings(awake, heard)
+        if self.is_watched:
+            self.last_heard = heard[-1, heard[-1] != self.model.sensors]
+        # From here on, each axis of a sensor is a reading of its own.
+        awake = self.array.rows_of(awake)
+        heard = self.array.rows_of(heard) if draws.is_lossy else awake
         shift = tally.begin_block(weights)
         is_shared, is_traced = not math.isnan(self.common_noise), first < self.fleet.traced
         if kernel and is_shared:
@@ -112,9 +118,8 @@ class Measurer:
                 self._keep_latest(block)
 
     def _keep_latest(self, block: Block) -> None:
-        """Keep what a scheduler may ask for. It has a fleet to itself, and so one design."""
-        solver, arrived = self.solvers[0], block.heard != self.model.sensors
-        self.last_heard = block.heard[-1, arrived[-1]]
+        """Keep the estimate for a scheduler. That has a fleet to itself, and so one design."""
+        solver, arrived = self.solvers[0], block.heard != len(self.array.vectors)
         for row in reversed(range(len(arrived))):
             estimate: Floats | None = block.estimate[row]
             if self.kernel:  # it keeps no estimates, but least squares can repeat any round

@@ -22,7 +22,7 @@ from kofn.model.model import Model
 _FEW = 32
 _PLAN = np.dtype(
     [
-        ("dimension", np.int64),
+        ("fewest", np.int64),  # sensors that can give an estimate
         ("rounds", np.int64),
         ("spacing", np.int64),  # the widest stratum; 0 if nothing is measured
         ("growth", np.float64),  # a stratum's width, as a share of its class's earlier rounds
@@ -55,7 +55,7 @@ class Sampler(NamedTuple):
         """Begin a replication, with about `spacing` rounds from one measured round to the next."""
         # The narrow strata of all classes together then add under a tenth to the sample.
         growth = min(max(150 * len(self.classes) / (model.sample or 1), 0.1), 4.0)
-        self.plan[0] = (model.dimension, model.rounds, spacing, growth, 0, 0, 0)
+        self.plan[0] = (model.fewest, model.rounds, spacing, growth, 0, 0, 0)
         self.classes.fill(0)
         self.generator[:] = generator
 
@@ -72,7 +72,7 @@ def new_sampler(model: Model, block: int) -> Sampler:
         np.zeros(sensors, np.int64), np.zeros(slots + 1, np.int64), np.zeros(sensors),
         np.zeros(sensors), np.zeros((1, slots), np.int64),
     )  # fmt: skip
-    classes = np.zeros(_class_of(max(sensors - model.dimension, 0)) + 1, _CLASS)
+    classes = np.zeros(_class_of(max(sensors - model.fewest, 0)) + 1, _CLASS)
     numbers, weights = np.zeros((2, block), np.int64)
     return Sampler(np.zeros(1, _PLAN), classes, np.zeros(4, np.uint64), numbers, weights, room)
 
@@ -86,7 +86,7 @@ def sample_rounds(
     status, plan = sensors.status[0], sampler.plan[0]
     if status.owed and now >= status.safe_until:
         settle_owed(sensors, turns, sampler.room)
-    spare = status.alive - plan.dimension
+    spare = status.alive - plan.fewest
     own = sampler.classes[_class_of(max(spare, 0))]
     is_measured = spare >= 0 and plan.spacing > 0
     if spare >= 0:

@@ -29,7 +29,7 @@ class Scores(NamedTuple):
     timeline: Floats
     samples: Floats  # (bound, error) pairs
     worst_square: Floats  # λmin at or below which a subset is the design's worst
-    active: int
+    active: int  # K, times the axes of a slot
     scale: Floats  # multiplies a squared error to place it in the histogram
 
 

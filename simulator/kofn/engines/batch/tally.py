@@ -20,6 +20,7 @@ class Tally:
     def __init__(self, setup: Setup, fleet: Fleet, replications: range) -> None:
         self.model, self.fleet, self.first = setup.model, fleet, replications.start
         model, designs = setup.model, len(setup.arrays)
+        self.owners = setup.arrays[0].owners
         self.counted = model.estimator.counted
         self.variances = [setup.common_noise(array) ** 2 for array in setup.arrays]
         self.error_scales = [outcome.error_scale(model, array) for array in setup.arrays]
@@ -28,12 +29,12 @@ class Tally:
             counts=np.zeros((designs, 7), np.int64),
             figures=np.tile([0.0, 0.0, -1.0, -1.0, -1.0, math.inf, -1.0], (designs, 1)),
             counted=np.zeros((designs, len(self.counted))),
-            worst_subset=np.full((designs, model.slots), model.sensors, np.int64),
+            worst_subset=np.full((designs, model.sizes.readings), model.rows, np.int64),
             histogram=np.zeros((designs, outcome.BINS), np.int64),
             timeline=np.zeros((designs, TIMELINE_BINS, 3)),
             samples=np.zeros((designs, sum(SAMPLES // (r + 1) for r in sampled), 2)),
             worst_square=np.square([outcome.worst_threshold(array) for array in setup.arrays]),
-            active=model.active,
+            active=model.active * model.sizes.axes,
             scale=np.array(self.error_scales) ** -2,
         )
         self.rows = np.full((designs, len(replications), len(COLUMNS) + len(self.counted)), np.nan)
@@ -81,7 +82,7 @@ class Tally:
         count = len(values)
         values[:, :dimension] = block.signal[:count]
         values[:, dimension : 2 * dimension] = block.estimate[:count]
-        rows, slots = np.nonzero(block.heard[:count] != self.model.sensors)
+        rows, slots = np.nonzero(block.heard[:count] != self.model.rows)
         values[rows, 2 * dimension + block.heard[rows, slots]] = block.readings[rows, slots]
         if "alarms" in self.counted:
             values[:, -1] = block.counts[:count, self.counted.index("alarms")]
@@ -144,7 +145,7 @@ class Tally:
             max_bound_ratio=math.sqrt(seen[scoring.MAX_RATIO]),
             sigma_min_seen=math.sqrt(least) if least < math.inf else math.nan,
             worst_trace_seen=seen[scoring.TRACE_SEEN],
-            worst_subset_seen=np.sort(subset[subset < self.model.sensors]),
+            worst_subset_seen=np.unique(self.owners[subset[subset < self.model.rows]]),
             useful_life_searched=bool(fleet.limits) and fleet.limits[design].searched,
             error_scale=self.error_scales[design],
             histogram_bins=bins,

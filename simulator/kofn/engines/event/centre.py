@@ -23,7 +23,8 @@ class Round(NamedTuple):
     number: int
     alive: list[int]
     awake: Sequence[int]
-    heard: Ints  # (R,): the senders, in the order in which they were woken
+    heard: Ints  # the senders, in the order in which they were woken
+    rows: Ints  # (R,): of the design
     readings: Floats  # (R,)
     estimate: Floats | None  # (M,), or None in an outage
     truth: Truth
@@ -56,7 +57,7 @@ class FusionCentre:
         self.heard: Ints = np.zeros(0, np.int64)
         self.estimate: Floats | None = None
         self.alive: list[int] = []
-        self.round = 0
+        self.round, self.needed = 0, model.needed
         self._run_clock()
         self._look_around()
 
@@ -71,8 +72,8 @@ class FusionCentre:
             self.alive = alive
             self.chooser.living_changed()
         self.is_over = now == model.rounds or (
-            len(alive) < model.needed
-            and sum(not sensor.is_gone(now) for sensor in self.sensors) < model.needed
+            len(alive) < self.needed
+            and sum(not sensor.is_gone(now) for sensor in self.sensors) < self.needed
         )
 
     def state(self) -> SchedulerState:
@@ -91,6 +92,7 @@ class FusionCentre:
             heard=self.heard.copy(),
             estimate=None if self.estimate is None else self.estimate.copy(),
             covariance=self.solver.prediction(),
+            parts=known.array.parts,
         )
 
     def scheduled(self) -> Sequence[int]:
@@ -109,11 +111,11 @@ class FusionCentre:
         self._run_clock()
 
         arrived = self.channel.collect()
-        self.heard = np.array([reading.sensor for reading in arrived], np.int64)
-        values = np.array([reading.value for reading in arrived])
-        estimate = self.solver.estimate(self.solver.state(now, self.heard.copy(), values.copy()))
+        self.heard = np.array([message.sensor for message in arrived], np.int64)
+        rows = np.array([row for message in arrived for row in message.rows], np.int64)
+        values = np.array([value for message in arrived for value in message.readings])
+        estimate = self.solver.estimate(self.solver.state(now, rows.copy(), values.copy()))
         if estimate is not None:
             self.estimate = estimate
         self._look_around()
-        truth = world.truth([reading.slot for reading in arrived], estimate)
-        return Round(now, alive, awake, self.heard, values, estimate, truth)
+        return Round(now, alive, awake, self.heard, rows, values, estimate, world.truth(estimate))

@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
+import numpy as np
 import simpy
 
 from kofn.engines.event.world import World
@@ -13,10 +14,10 @@ from kofn.model.harvest import exposure
 from kofn.model.model import Model
 
 
-class Reading(NamedTuple):
-    slot: int  # the sensor's place among those who were woken
+class Message(NamedTuple):
     sensor: int
-    value: float
+    rows: list[int]  # of the design: one for each of the sensor's axes
+    readings: list[float]
 
 
 class Battery:
@@ -110,21 +111,21 @@ def install_batteries(env: simpy.Environment, model: Model) -> Sequence[Battery]
 
 
 class Channel:
-    """Carries readings to the centre. One with an infinite delay never arrives."""
+    """Carries messages to the centre. One with an infinite delay never arrives."""
 
     def __init__(self, env: simpy.Environment, period: float) -> None:
         self.env, self.period = env, period
         self._flights: list[simpy.Timeout] = []
 
-    def send(self, reading: Reading, delay: float) -> None:
+    def send(self, message: Message, delay: float) -> None:
         if delay < math.inf:
-            self._flights.append(self.env.timeout(min(delay / self.period, 1), reading))
+            self._flights.append(self.env.timeout(min(delay / self.period, 1), message))
 
-    def collect(self) -> list[Reading]:
-        """Wait for the readings that were sent, and return them in the order of sending."""
+    def collect(self) -> list[Message]:
+        """Wait for the messages that were sent, and return them in the order of sending."""
         flights, self._flights = self._flights, []
-        readings: list[Reading] = [self.env.run(until=flight) for flight in flights]  # type: ignore[misc]
-        return readings
+        messages: list[Message] = [self.env.run(until=flight) for flight in flights]  # type: ignore[misc]
+        return messages
 
 
 class Sensor:
@@ -138,10 +139,14 @@ class Sensor:
         channel.env.process(self._run(world, channel))
 
     def _run(self, world: World, channel: Channel) -> Process:
+        design = world.deployment
+        rows = design.array.rows_of(np.array([self.index])).tolist()
+        rows = [row for row in rows if row != design.sizes.rows]
         while True:
             slot = yield self.requests.get()
             self.battery.pay()
-            channel.send(Reading(slot, self.index, world.readings[slot]), world.delays[slot])
+            message = Message(self.index, rows, [world.readings[row] for row in rows])
+            channel.send(message, world.delays[slot])
 
     def is_alive(self, now: int) -> bool:
         return self.health.state.item(self.index) == WORKING and self.battery.can_pay(now)

@@ -99,7 +99,7 @@ class Recorder:
             values[:dimension] = round_.truth.signal
             if round_.estimate is not None:
                 values[dimension : 2 * dimension] = round_.estimate
-            values[2 * dimension + round_.heard] = round_.readings
+            values[2 * dimension + round_.rows] = round_.readings
             if "alarms" in self.counted:
                 values[-1] = found.counts[self.counted.index("alarms")]
 

@@ -17,8 +17,8 @@ class World:
     """Sensors read it, and estimates are judged by it. The estimator never sees it.
 
     Attributes:
-        readings: What the sensor in each slot of this round will send.
-        delays: The seconds that it will take. Infinite if it will be lost or late.
+        readings: What is read in this round, by row of the design.
+        delays: The seconds that each slot's message will take. Infinite if it is lost or late.
     """
 
     def __init__(self, model: Model, deployment: Deployment, streams: Streams) -> None:
@@ -30,36 +30,43 @@ class World:
 
     def begin_round(self, now: int, awake: Sequence[int]) -> None:
         """Ask each part for this round. All but the noise take a block of rounds: here, of one."""
-        known, sizes, count = self.deployment, self.deployment.sizes, len(awake)
-        empty = [sizes.sensors] * (sizes.slots - count)
+        known, sizes = self.deployment, self.deployment.sizes
+        empty = [sizes.sensors] * (sizes.slots - len(awake))
         rounds, slots = np.array([now]), np.array([[*awake, *empty]])
         signal, delays = np.empty((1, sizes.dimension)), np.empty((1, sizes.slots))
         self._source(rounds, signal)
         self._transit(rounds, slots, delays)
-        self.signal, sensors = signal[0], slots[0, :count]
+        self.signal = signal[0]
         self.delays: list[float] = delays[0].tolist()
 
-        vectors = known.vectors.take(sensors, axis=0)
+        grid = known.array.rows_of(slots)  # each slot has a place for each axis
+        places = (grid[0] != sizes.rows).nonzero()[0]
+        rows = grid.take(places)
+        vectors = known.vectors.take(rows, axis=0)
         exact = vectors @ self.signal
+        self._arrives = np.isfinite(delays.take(places // sizes.axes))
         state = NoiseState(
             round=now,
             time=now * sizes.period,
-            sensors=sensors.copy(),
+            sensors=known.array.owners.take(rows),
             vectors=vectors,
-            sigma=known.sigma.take(sensors),
-            arrives=np.isfinite(delays[0, :count]),
+            sigma=known.sigma.take(rows),
+            places=places,
+            arrives=self._arrives.copy(),
             signal=self.signal.copy(),
             rng=self._noise_rng,
         )
-        self.noise = self._sampler(state)
-        sent = clean = exact + self.noise
+        self._noise = self._sampler(state)
+        sent = clean = exact + self._noise
         if self._spoil:
-            sent = self._spoil(slots, np.pad(clean, (0, sizes.slots - count))[None])[0, :count]
-            self.noise = self.noise + (sent - clean)
-        self.wrong = sent != clean
-        self.readings: list[float] = sent.tolist()
+            block = np.zeros(grid.shape)
+            block.put(places, clean)
+            sent = self._spoil(grid, block).take(places)
+            self._noise = self._noise + (sent - clean)
+        self._wrong = sent != clean
+        self.readings: dict[int, float] = dict(zip(rows.tolist(), sent.tolist(), strict=True))
 
-    def truth(self, slots: list[int], estimate: Floats | None) -> Truth:
-        """The truth about this round, if the readings of these slots gave this estimate."""
+    def truth(self, estimate: Floats | None) -> Truth:
+        """The truth about this round, in which the readings that arrived gave this estimate."""
         error = math.nan if estimate is None else math.dist(estimate.tolist(), self.signal.tolist())
-        return Truth(self.signal, self.noise.take(slots), self.wrong.take(slots), error)
+        return Truth(self.signal, self._noise[self._arrives], self._wrong[self._arrives], error)

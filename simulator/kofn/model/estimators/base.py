@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import ClassVar, NamedTuple
 
 import numpy as np
@@ -35,13 +35,15 @@ class EstimatorState:
     time: float
     """Seconds since the start."""
     sensors: Ints
-    """Who was heard, in the order in which they were woken, of shape (R,)."""
+    """Who sent each, in the order of waking, of shape (R,). A part sends one for each axis."""
     vectors: Floats
     """Their rows of the design, of shape (R, M)."""
     readings: Floats
     """What they sent, of shape (R,)."""
     sigma: Floats
     """The standard deviation of their noise, of shape (R,)."""
+    rows: Ints = field(default_factory=lambda: np.zeros(0, np.int64))
+    """Which rows of the design those are, of shape (R,). Without parts, the same as `sensors`."""
 
 
 class Truth(NamedTuple):
@@ -66,10 +68,10 @@ class Assessment(NamedTuple):
 
 
 class Block(NamedTuple):
-    """R rounds with S slots each, which the batch engine hands over at once."""
+    """R rounds with room for S readings each, which the batch engine hands over at once."""
 
     rounds: Ints  # (R,): their numbers
-    heard: Ints  # (R, S): the sensor in each slot, or N if nothing arrived
+    heard: Ints  # (R, S): the design's row in each place, or their number if nothing arrived
     readings: Floats  # (R, S)
     noise: Floats  # (R, S), as in `Truth`
     wrong: Flags  # (R, S)
@@ -91,11 +93,18 @@ class Solver:
     def __init__(self, deployment: Deployment) -> None:
         self.deployment = deployment
 
-    def state(self, round_: int, sensors: Ints, readings: Floats) -> EstimatorState:
-        """What `estimate` is told of a round in which these sensors were heard."""
+    def state(self, round_: int, rows: Ints, readings: Floats) -> EstimatorState:
+        """What `estimate` is told of a round in which these rows of the design were heard."""
         known = self.deployment
-        time, vectors = round_ * known.sizes.period, known.vectors.take(sensors, axis=0)
-        return EstimatorState(round_, time, sensors, vectors, readings, known.sigma.take(sensors))
+        return EstimatorState(
+            round=round_,
+            time=round_ * known.sizes.period,
+            sensors=known.array.owners.take(rows),
+            vectors=known.vectors.take(rows, axis=0),
+            readings=readings,
+            sigma=known.sigma.take(rows),
+            rows=rows,
+        )
 
     def estimate(self, state: EstimatorState) -> Floats | None:
         """The signal, of shape (M,), or None for an outage."""

@@ -64,22 +64,27 @@ class Exclusion(Estimator):
     uses_sigma = True
 
     def objections(self, sizes: Sizes) -> Iterator[Objection]:
-        slots, dimension, most = sizes.slots, sizes.dimension, self.up_to
+        slots, dimension, most = sizes.readings, sizes.dimension, self.up_to
         awake = f"{plural(slots, 'reading')} in a round"
+
+        def waking(spare: int) -> int:
+            """The sensors that give this many readings beyond M."""
+            return math.ceil((dimension + spare) / sizes.axes)
+
         if _ways(slots, min(most, slots - dimension - 1)) > _MOST_SUBSETS:
             yield self.objection(
                 f"would try over {_MOST_SUBSETS:,} ways to drop {most} of {awake}. "
                 "Lower up_to or active."
             )
         elif slots <= dimension:
-            cure = f"Detecting needs active: {dimension + 1}, and naming {dimension + 2}."
+            cure = f"Detecting needs active: {waking(1)}, and naming {waking(2)}."
             yield self.objection(f"cannot detect anything with {awake}. {cure}", is_error=False)
         elif most and slots == dimension + 1:
-            cure = f"Naming needs active: {dimension + 2}."
+            cure = f"Naming needs active: {waking(2)}."
             message = f"can detect a wrong one of {awake}, but not name and drop it."
             yield self.objection(f"{message} {cure}", is_error=False)
         elif slots < dimension + 2 * most:
-            cure = f"That needs active: {dimension + 2 * most}."
+            cure = f"That needs active: {waking(2 * most)}."
             yield self.objection(
                 f"cannot be sure to name {most} of {awake}. {cure}", is_error=False
             )
@@ -127,7 +132,7 @@ def _regular_size(rows: bytes, dimension: int, usual: int) -> int:
 class _Excluder(Solver):
     def __init__(self, deployment: Deployment, up_to: int, false_alarm: float) -> None:
         super().__init__(deployment)
-        slots, self.dimension = deployment.sizes.slots, deployment.sizes.dimension
+        slots, self.dimension = deployment.sizes.readings, deployment.sizes.dimension
         self.up_to, self.thresholds = up_to, _thresholds(false_alarm, slots)
         self.checks_bound = _ways(slots, 2 * up_to) <= _MOST_SUBSETS
 
@@ -192,7 +197,7 @@ class _Excluder(Solver):
     def run_block(self, block: Block) -> None:
         from kofn.model.estimators import exclusion_kernel as kernel
 
-        sigma, slots = self.deployment.sigma, self.deployment.sizes.slots
+        sigma, slots = self.deployment.sigma, self.deployment.sizes.readings
         rows = self.deployment.vectors / sigma[:, None]
         kernel.exclude_block(
             block,

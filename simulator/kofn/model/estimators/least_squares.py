@@ -46,11 +46,11 @@ class _Solver(Solver):
         self.rows = deployment.vectors / divisors[:, None]
 
     def estimate(self, state: EstimatorState) -> Floats | None:
-        self.used = self.divisors.take(state.sensors)
+        self.used = self.divisors.take(state.rows)
         self.singular_values: list[float] = []
-        if len(state.sensors) < self.rows.shape[1]:
+        if len(state.rows) < self.rows.shape[1]:
             return None
-        rows = self.rows.take(state.sensors, axis=0)
+        rows = self.rows.take(state.rows, axis=0)
         estimate, _, _, values = np.linalg.lstsq(rows, state.readings / self.used, rcond=0)
         if not values[-1] > SINGULAR_RATIO * values[0]:
             return None

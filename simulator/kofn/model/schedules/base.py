@@ -38,7 +38,7 @@ class SchedulerState:
     alive: Ints
     """Indices of the living sensors, in order."""
     vectors: Floats
-    """The design, of shape (N, M): one row for each sensor."""
+    """The design, of shape (rows, M): one row for each sensor, or for each axis of a part."""
     charge: Floats
     """Joules left in each sensor, harvest included, of shape (N,). Infinite without batteries."""
     readings: Ints
@@ -46,13 +46,15 @@ class SchedulerState:
     rng: np.random.Generator
     """Seeded for this replication."""
     sigma: Floats = field(default_factory=lambda: np.zeros(0))
-    """The standard deviation of each sensor's noise, of shape (N,)."""
+    """The standard deviation of each row's noise, of shape (rows,)."""
     heard: Ints = field(default_factory=lambda: np.zeros(0, np.int64))
     """Indices of the sensors whose readings arrived in the last round."""
     estimate: Floats | None = None
     """The latest estimate, of shape (M,), or None if there has been none."""
     covariance: Floats | None = None
     """The Kalman filter's covariance for this round before its readings, or else None."""
+    parts: tuple[int, ...] | None = None
+    """Each row's sensor, or None if every row is a sensor."""
 
 
 @dataclass(frozen=True, slots=True)

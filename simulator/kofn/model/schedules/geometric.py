@@ -51,7 +51,12 @@ class _WorstChooser(RotaChooser):
         from kofn.geometry import worst_subset
 
         alive = np.frombuffer(living, np.int64)
-        return alive[worst_subset(self.array.solved_vectors()[alive], self.active).indices]
+        is_alive = np.isin(self.array.owners, alive)
+        parts = self.array.parts and self.array.owners[is_alive].tolist()
+        rows = self.array.solved_vectors()[is_alive]
+        if np.sort(np.bincount(self.array.owners)[alive])[-self.active :].sum() < rows.shape[1]:
+            return alive[: self.active]  # only small parts are left, and no K give an estimate
+        return alive[worst_subset(rows, self.active, parts).indices]
 
     def rota(self, state: SchedulerState) -> Rota:
         worst = self.array.worst_subset

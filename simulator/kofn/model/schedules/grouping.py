@@ -3,7 +3,7 @@
 import numpy as np
 
 from kofn.base.arrays import Floats, Ints
-from kofn.base.compiled import jit
+from kofn.base.compiled import inlined, jit
 
 _TRIALS = 400_000  # swaps tried for one table in the plane; fewer where each costs more
 _HASTY_TRIALS = 8_000
@@ -11,11 +11,14 @@ _GOLDEN = (5**0.5 - 1) / 2
 
 
 def arrange(vectors: Floats, quotas: Ints, rows: int, *, hasty: bool) -> Ints:
-    """A table of `rows` subsets in which sensor i appears `quotas[i]` ≤ `rows` times."""
-    dimension = vectors.shape[1]
+    """A table of `rows` subsets in which sensor i appears `quotas[i]` ≤ `rows` times.
+
+    `vectors` has the rows of each sensor, of shape (N, A, M).
+    """
+    dimension = vectors.shape[2]
     order = np.flatnonzero(quotas)
     if dimension == 2:
-        angles = np.arctan2(vectors[order, 1], vectors[order, 0]) % np.pi
+        angles = np.arctan2(vectors[order, 0, 1], vectors[order, 0, 0]) % np.pi
         order = order[np.argsort(angles, kind="stable")]
     # Filled column by column, no row gets a sensor twice (McNaughton's wrap-around rule), and in
     # order of angle each row gets one from every sector.
@@ -32,13 +35,22 @@ def arrange(vectors: Floats, quotas: Ints, rows: int, *, hasty: bool) -> Ints:
     return table[np.argsort(np.arange(rows) * _GOLDEN % 1)]
 
 
+@inlined
+def _share(vectors: Floats, sensor: int, i: int, j: int) -> float:
+    """What a sensor adds to G[i, j]."""
+    total = 0.0
+    for axis in range(vectors.shape[1]):
+        total += vectors[sensor, axis, i] * vectors[sensor, axis, j]
+    return total
+
+
 @jit
 def _error(grams: Floats, row: int, vectors: Floats, out: int, into: int, work: Floats) -> float:
     """tr G⁻¹ of a row with sensor `out` replaced by `into`."""
-    size = vectors.shape[1]
+    size = vectors.shape[2]
     for i in range(size):
         for j in range(i + 1):
-            change = vectors[into, i] * vectors[into, j] - vectors[out, i] * vectors[out, j]
+            change = _share(vectors, into, i, j) - _share(vectors, out, i, j)
             value = grams[row, i, j] + change
             for k in range(j):
                 value -= work[i, k] * work[j, k]
@@ -59,11 +71,11 @@ def _error(grams: Floats, row: int, vectors: Floats, out: int, into: int, work: 
 def _assess(table: Ints, vectors: Floats, grams: Floats, errors: Floats, work: Floats) -> None:
     """Fill in the lower triangle of each row's G, and its error."""
     for row in range(len(table)):
-        for m in range(vectors.shape[1]):
+        for m in range(vectors.shape[2]):
             for n in range(m + 1):
                 total = 1e-9 if m == n else 0.0  # so that singular rows can be compared
                 for slot in range(table.shape[1]):
-                    total += vectors[table[row, slot], m] * vectors[table[row, slot], n]
+                    total += _share(vectors, table[row, slot], m, n)
                 grams[row, m, n] = total
         errors[row] = _error(grams, row, vectors, table[row, 0], table[row, 0], work)
 
@@ -96,8 +108,8 @@ def _improve(
                     allowed &= table[a, slot] != j and table[b, slot] != i
                 if allowed:
                     table[a, p], table[b, q], errors[a], errors[b], idle = j, i, one, other, 0
-                    for m in range(vectors.shape[1]):
+                    for m in range(vectors.shape[2]):
                         for n in range(m + 1):
-                            change = vectors[j, m] * vectors[j, n] - vectors[i, m] * vectors[i, n]
+                            change = _share(vectors, j, m, n) - _share(vectors, i, m, n)
                             grams[a, m, n] += change
                             grams[b, m, n] -= change

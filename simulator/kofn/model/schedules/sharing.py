@@ -66,7 +66,7 @@ class WorkSharer(RotaChooser):
     def __init__(self, deployment: Deployment) -> None:
         super().__init__(deployment)
         self.batteries, self.harvests = deployment.batteries, deployment.harvests
-        self.vectors = deployment.array.weighted_vectors()
+        self.vectors = deployment.array.by_sensor(deployment.array.weighted_vectors())
         self._table = lru_cache(maxsize=128)(self._arrange)
 
     def start(self, streams: Streams) -> None:
