@@ -22,6 +22,7 @@ from kofn.files.design_columns import (
 )
 from kofn.files.design_writer import check_writable, write_design
 from kofn.files.orientation import check_first_row, is_unit, one_row_a_sensor, regrouped
+from kofn.files.positions import check_lengths, refuse_geographic, with_heights
 from kofn.files.signal_columns import is_position
 from kofn.files.tables import headings
 from kofn.files.tables.headings import ANGULAR, Heading, Role
@@ -89,6 +90,10 @@ def read_design(
             "or remove the header if each column is a sensor."
         )
     described = headings.describe_all(table.header or [""] * table.width)
+    if positions:
+        described = with_heights(described)
+        if not columns:
+            refuse_geographic(table, range(table.width))
     if columns:
         reading = read_chosen(table, described, columns)
     else:
@@ -111,7 +116,9 @@ def read_design(
         *design_notes.on_table(table, described, [*reading.columns, *reading.checked, named]),
         *design_notes.on_names(None if parts else names),
     ]
-    if not positions:
+    if positions:
+        notes += check_lengths(table, reading.columns, vectors)
+    else:
         notes += design_notes.on_vectors(table, vectors)
         if not columns and dimension is None:
             notes += design_notes.on_other_meanings(table, reading)

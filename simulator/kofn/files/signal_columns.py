@@ -1,7 +1,8 @@
 """Which columns of a table hold the signal: those the user names, or the obvious ones."""
 
 import difflib
-from collections.abc import Sequence
+import re
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,6 +18,8 @@ from kofn.files.tables.numbers import first_numbers
 from kofn.files.tables.table import Table
 
 _MOST_LISTED = 80
+_SPELLINGS: list[Callable[[str], str]] = [str.strip, str.casefold, headings.key]
+_FAR = 100  # more remarks than any heading has
 
 
 def is_position(wanted: str | int) -> bool:
@@ -42,29 +45,27 @@ def find_columns(
 
 
 def _find(wanted: str | int, header: Sequence[str] | None, width: int, name: str) -> int:
-    if isinstance(wanted, str):
-        # The closest kind of match wins, so that "t" and "T" can be told apart.
-        for form, sought in (
-            (str.strip, wanted.strip()),
-            (_without_unit, wanted.strip()),
-            (str.casefold, wanted.casefold()),
-            (headings.key, headings.key(wanted)),
-            (headings.stem, headings.key(wanted)),
-        ):
-            matches = [
-                at for at, text in enumerate(header or ()) if sought and form(text) == sought
-            ]
-            if len(matches) == 1:
-                return matches[0]
-            if matches:
-                raise InputError(
-                    f"{name}: {quote(wanted)} could be any of columns "
-                    f"{listed(str(at + 1) for at in matches)}. Give the whole heading, or the "
-                    "position."
-                )
-        if not is_position(wanted):
-            raise _unknown(wanted, header, name)
-    if not 1 <= int(wanted) <= width:
+    is_within = is_position(wanted) and 1 <= int(wanted) <= width
+    if isinstance(wanted, str) or not is_within:
+        distances = {
+            at: distance
+            for at, heading in enumerate(header or ())
+            if (distance := _distance(str(wanted), heading)) and not (is_within and distance[0])
+        }
+        least = min(distances.values(), default=None)
+        closest = [at for at, distance in distances.items() if distance == least]
+        if len(closest) == 1:
+            return closest[0]
+        if closest and header:
+            raise InputError(
+                f"{name}: {quote(wanted)} could be any of columns "
+                f"{listed(str(at + 1) for at in closest)} "
+                f"({listed(quote(header[at]) for at in closest)}). Give the whole heading, or the "
+                "position."
+            )
+    if not is_position(wanted):
+        raise _unknown(str(wanted), header, name)
+    if not is_within:
         raise InputError(
             f"{name} has {plural(width, 'column')}, so there is no column {wanted}. Positions "
             "count from 1."
@@ -72,8 +73,21 @@ def _find(wanted: str | int, header: Sequence[str] | None, width: int, name: str
     return int(wanted) - 1
 
 
-def _without_unit(heading: str) -> str:
-    return heading.partition(" (")[0].strip()
+def _distance(wanted: str, heading: str) -> tuple[int, int, int] | None:
+    """How far a heading is from a name; None if it is another's.
+
+    What counts most is each remark in brackets that must be left off, such as (std). Next is the
+    spelling, so that t and T can be told apart, and last a unit that must be left off.
+    """
+    forms, remarks = headings.without_brackets(heading), 0
+    # A name that is only found in brackets, or before them, is further than any other.
+    others = [*re.findall(r"\(([^()]*)\)", forms[0]), heading.partition(" (")[0]]
+    for dropped, form in enumerate([*forms, *others]):
+        for spelling, spelt in enumerate(_SPELLINGS):
+            if spelt(wanted) and spelt(wanted) == spelt(form):
+                return remarks if dropped < len(forms) else _FAR, spelling, dropped
+        remarks += not headings.unit_of(form)
+    return None
 
 
 def _unknown(wanted: str, header: Sequence[str] | None, name: str) -> InputError:
@@ -100,10 +114,12 @@ def numeric_columns(table: Table) -> list[int]:
             f"{table.width:,} columns are past the limit of {limits.DIMENSION} components. "
             "Give one row a round, or choose with columns."
         )
+    times = table.clock.table.positions.tolist() if table.clock else []
     return [
         column
         for column, heading in enumerate(headings.describe_all(table.header or [""] * table.width))
         if heading.role not in (Role.NAME, Role.INDEX, Role.TIME)
+        and not (table.header and table.positions[column] in times)
         and (heading.role is Role.AXIS or table.kind(column) not in (Kind.WORDS, Kind.BLANK))
         and not (table.header and column == 0 and heading.role is Role.UNNAMED)
     ]

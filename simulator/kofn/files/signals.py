@@ -21,6 +21,7 @@ from kofn.files.tables import headings
 from kofn.files.tables.reader import read_table
 from kofn.files.tables.table import Table
 from kofn.files.time.stamps import usable_stamps
+from kofn.files.units import to_one_unit
 
 __all__ = ["SignalFile", "read_signal"]
 
@@ -74,6 +75,8 @@ def read_signal(
     values, notes = numbers.values, [*table.notes, *numbers.notes]
     if is_polar:
         notes += _check_polar(table, values)
+    else:
+        notes += to_one_unit(table, values)
     gaps = np.asarray(np.isnan(values).any(axis=1))
     if gaps.all():
         raise table.error(

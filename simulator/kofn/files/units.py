@@ -3,7 +3,9 @@
 import re
 from collections.abc import Sequence
 
+from kofn.base.arrays import Floats
 from kofn.files.tables import headings
+from kofn.files.tables.table import Table
 from kofn.settings.quantities import ColumnUnit, leading_unit
 from kofn.settings.units import tidied
 
@@ -35,6 +37,31 @@ def stated_unit(heading: str, legend: Sequence[str], kinds: Sequence[str]) -> Co
     return units[0] if len({unit[1:] for unit in units}) == 1 else None
 
 
+def to_one_unit(table: Table, values: Floats) -> list[str]:
+    """Convert, in place, each column to the unit of the first of its kind, such as knots to m/s.
+
+    Args:
+        table: The columns of a vector's components.
+        values: Their numbers, of shape (rows, columns).
+
+    Returns:
+        A note for each column that is converted.
+    """
+    # Only brackets are trusted here: the N of Speed_80m_N is a side of the mast, and no unit.
+    stated = [headings.unit_of(table.heading(column)) for column in range(table.width)]
+    if len(set(stated) - {""}) < 2:
+        return []
+    first: dict[str, ColumnUnit] = {}
+    notes = []
+    for column, text in enumerate(stated):
+        unit = leading_unit(text, ("length", "speed", "acceleration", "magnetic field"))
+        if unit and (factor := unit.size / first.setdefault(unit.kind, unit).size) != 1:
+            values[:, column] *= factor
+            to = first[unit.kind].text
+            notes.append(f"Column {table.label(column)} is converted from {unit.text} to {to}.")
+    return notes
+
+
 def _unit_in(text: str, kinds: Sequence[str], is_prose: bool = False) -> ColumnUnit | None:
     """The unit that fills brackets, or else ends a heading, or else has a stroke or a power."""
     text = tidied(text[:500]).strip()
@@ -51,8 +78,13 @@ def _unit_in(text: str, kinds: Sequence[str], is_prose: bool = False) -> ColumnU
             "]",
         )
         is_compound = bool(re.search(r"/|\d$|per", unit.text))
-        # A heading of one letter is a name, as W is for the upward wind.
-        ends_heading = not is_prose and not after and (before or len(unit.text) > 2)
+        # A lone capital may be a name, as in 'Array W', and so may a short heading.
+        is_name = (
+            len(unit.text) < 3
+            if not before
+            else len(unit.text) == 1 and unit.text.isupper() and before[-1] != "_"
+        )
+        ends_heading = not (is_prose or after or is_name)
         if fills_brackets or is_compound or ends_heading:
             found.append((end, fills_brackets, unit))
     return max(found, key=lambda one: (one[1], one[0] * (not is_prose)))[2] if found else None

@@ -45,6 +45,8 @@ COLUMN_UNITS = {
     "voltage": "V",
     "current": "A",
 }
+POWER_KINDS = ("irradiance", "irradiation", "power", "energy")
+NEAR_POWER_KINDS = ("illuminance", "photon flux", "voltage", "current")  # of light sensors
 YEAR = 365.25 * 86400
 _TIME_UNITS = (("years", YEAR), ("months", YEAR / 12), ("days", 86400), ("h", 3600), ("min", 60))
 
@@ -62,6 +64,10 @@ class ColumnUnit(NamedTuple):
     text: str  # as it is written
     size: float  # in SI units
     kind: str  # a key of COLUMN_UNITS
+
+    @property
+    def is_per_area(self) -> bool:
+        return self.kind in ("irradiance", "irradiation")
 
 
 def _text(value: str) -> str:
@@ -155,6 +161,27 @@ def leading_unit(text: str, kinds: Sequence[str]) -> ColumnUnit | None:
                     kind,
                 )
     return None
+
+
+def power_unit(value: object) -> ColumnUnit:
+    """The unit of a column of power, or of the energy in each row, such as Wh/m^2."""
+    text = _text(str(value))
+    unit = leading_unit(text, (*POWER_KINDS, *NEAR_POWER_KINDS))
+    if unit is None or unit.text != tidied(text) or not 0 < unit.size < _LARGEST:
+        raise ValueError(
+            f"{quote(value)} is not a unit of power or energy. Give one such as W/m^2, Wh/m^2, "
+            "0.1 MJ/m^2, kWh/m^2/day or mW."
+        )
+    if unit.kind not in POWER_KINDS:
+        raise ValueError(not_power(unit))
+    return unit
+
+
+def not_power(unit: ColumnUnit) -> str:
+    return (
+        f"{quote(unit.text)} is a unit of {unit.kind}, not of power. Use a column in W/m², or give "
+        "what one of these is worth, as in unit: 0.008 W/m^2 for a lux of daylight."
+    )
 
 
 def _about_decibels(value: object, dbm: float) -> str:

@@ -36,8 +36,8 @@ _PLURALS = {"hs": "h for hours", "ys": "years", "ds": "days"}
 _IN_RECORDS = {"MJ": "megajoule", "MW": "megawatt", "MWh": "megawatt_hour", "m": "meter"}
 _IN_RECORDS |= dict.fromkeys(("ly", "Ly"), "langley") | dict.fromkeys(("kt", "kts", "kn"), "knot")
 _FACTOR = re.compile(
-    r"(?P<joint>[ _*·⋅.(-]*(?P<per>/|per[ _])?[ (]*)(?P<square>square[ _]|sq[. _]? ?)?"
-    r"(?P<name>[^\W\d_]{1,24})(?:\^?[({]?(?P<power>[-+]?[12])[)}]?(?!\d))?",
+    r"[ _*·⋅.-]*(?P<per>/ *\(?|per[ _])?(?P<square>square[ _]|sq[. _]? ?)?"
+    r"(?P<name>[^\W\d_]{1,24})(?:\^?(?P<open>\()?(?P<power>[-+]?[12])(?!\d)(?(open)\)))?",
     re.IGNORECASE,
 )
 

@@ -19,6 +19,10 @@ _TRAILING_COMMENT = re.compile(r"(?<=[\d.])[ \t]++#(?: |$)")
 _MATLAB_DISPLAY = re.compile(r"Columns \d+ (through|and) \d+:?|1\.0+e[-+]\d+ +\*")
 _SPACED_CELL = re.compile(r'"((?:[^"]|"")*+)"(?!\S)|(\S++(?: (?:[(\[][^()\[\]]*+[)\]]|°))?)')
 _RUN_TOGETHER = re.compile(r"(?=.*\d)(?=.*[\s,;|])[-+−\d.eE°\s,;|]++")
+# A line of YAML or JSON, and one that shows it to be more than a list of labelled rows.
+_KEY = r"""["']?\w[\w. -]{0,60}["']?:"""
+_ENTRY = re.compile(rf'[\s\[{{]*+(- |{_KEY}(\s|$)|"\w+":|[\]}}]|---|$)')
+_NESTING = re.compile(rf"\s*+(- +({_KEY}|[\[{{])|{_KEY} *($|[\[{{])|[\[{{ ]++($|{_KEY}))")
 _ONE_COMMA = re.compile(r"[-+−]?\d+(,\d+(e[-+]?\d+)?)?°?", re.IGNORECASE)
 
 
@@ -41,6 +45,12 @@ def read_delimited(text: str, name: str, delimiter: str | None = None) -> Source
                 f"{name}, line {number}: {quote(line.strip())} is from MATLAB's display, which "
                 "rounds, scales and wraps a matrix. Save it with writematrix or save -ascii."
             )
+    entries = sum(bool(_ENTRY.match(line)) for line in sample.values())
+    if entries >= 0.9 * len(sample) and any(map(_NESTING.match, sample.values())):
+        raise InputError(
+            f"{name} is YAML or JSON, not a table. Save it as a table with a header and one row "
+            "for each sensor or reading, such as name,x,y,z for anchors."
+        )
     lines, dense = list(sample.values()), _dense_lines(text, list(sample.values()))
     # Those that never occur fit equally, so the most trusted of them stands for all.
     absent = [mark for mark in _DELIMITERS[:-1] if mark not in "".join(lines + dense)]

@@ -1,18 +1,31 @@
 """The lines above a table's numbers: which one is the header, and which give units."""
 
+import itertools
 import re
-from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
 
 from kofn.files.tables import headings
 from kofn.files.tables.cells import Kind, kind_of
 from kofn.files.tables.delimited import split
-from kofn.files.tables.rows import Row, filled_width
+from kofn.files.tables.rows import Row, Source, filled_width
 
 _MOST_HEADINGS = 2000
 _MOST_LINES = 6  # of a header with its units
 _CLOCK = re.compile(r"\d\d?:\d\d[\d:.]*Z?")
 _BORDERS = ("|", "#", "*", "!")
+# The first fields of an EnergyPlus weather file. Its Wh/m² are for an hour, and so are W/m².
+_EPW = (
+    "Year,Month,Day,Hour,Minute,Source,Dry bulb (C),Dew point (C),Humidity (%),Pressure (Pa),"
+    "ETR (W/m2),ETRN (W/m2),Infrared (W/m2),GHI (W/m2),DNI (W/m2),DHI (W/m2),"
+    "Global illuminance (lux),Direct illuminance (lux),Diffuse illuminance (lux),"
+    "Zenith luminance (cd/m2),Wind direction (deg),Wind speed (m/s)"
+)
+# The University of Oregon's SRML numbers what is measured, and adds a digit for the instrument.
+_SRML = {"100": "GHI ({}) [W/m2]", "201": "DNI ({}) [W/m2]", "300": "DHI ({}) [W/m2]"}
+_SRML |= {"920": "Wind direction ({}) [deg]", "921": "Wind speed ({}) [m/s]"}
+_SRML_HEADER = re.compile(r"\d{5} (19|20)\d\d( \d{4} 0)+")
 
 
 @dataclass(frozen=True)
@@ -30,7 +43,7 @@ class Wanted:
         self._keys = {headings.key(name) for name in names if not name.strip().isdecimal()} - {""}
 
     def has(self, cell: str) -> bool:
-        return bool(self._keys) and bool({headings.key(cell), headings.stem(cell)} & self._keys)
+        return bool(self._keys) and bool(_keys_of(cell) & self._keys)
 
     def count_in(self, row: list[str] | str, delimiter: str | None) -> int:
         """How many of them a row or a comment holds."""
@@ -38,7 +51,39 @@ class Wanted:
             return 0
         ways = [row] if isinstance(row, list) else split_comment(row, delimiter)
         cells = {cell for way in ways for cell in way[:_MOST_HEADINGS] if not cell.isdecimal()}
-        return len(self._keys & {*map(headings.key, cells), *map(headings.stem, cells)})
+        return len(self._keys & set[str]().union(*map(_keys_of, cells)))
+
+
+def _keys_of(heading: str) -> set[str]:
+    return set(map(headings.key, headings.without_brackets(heading)))
+
+
+def with_known_header(source: Source) -> Source:
+    """The rows, with headings in words if they are of a weather format that has none."""
+    filled = ((line, row) for line, row in source.rows() if isinstance(row, list) and any(row))
+    top = [(line, row[: filled_width(row)]) for line, row in itertools.islice(filled, 30)]
+    for (line, row), (_, below) in itertools.pairwise(top):
+        if row[:1] == ["DATA PERIODS"] and len(below) > _EPW.count(","):
+            name, header = "an EPW weather file", _EPW.split(",")
+            header += [f"Field {at + 1}" for at in range(len(header), len(below))]
+        elif _SRML_HEADER.fullmatch(" ".join(row[:400])) and re.fullmatch(
+            r"\d{1,3}", "".join(below[:1])
+        ):
+            name, header = "an SRML file", ["DOY", "hhmm"]
+            for code in row[2::2]:
+                header += [_SRML.get(code[:3], "Element ({})").format(code), f"Flag {code}"]
+        else:
+            continue
+        note = f"Read as {name}, with headings such as 'GHI' for its columns."
+        return replace(
+            source, rows=partial(_under, source, line, header), notes=(*source.notes, note)
+        )
+    return source
+
+
+def _under(source: Source, line: int, header: list[str]) -> Iterator[Row]:
+    yield line, header
+    yield from itertools.dropwhile(lambda row: row[0] <= line, source.rows())
 
 
 def split_comment(comment: str, delimiter: str | None) -> list[list[str]]:

@@ -43,7 +43,7 @@ _WORDS = {
     "heading orientation winkel angulo",
     Role.LENGTH: "r radius length norm magnitude gain weight scale amplitude",
 }
-_ROLES = {word: role for role, words in _WORDS.items() for word in words.split()}
+_ROLES = {word: role for role, text in _WORDS.items() for word in text.split()}
 _UNITS = dict.fromkeys(("deg", "degs", "degree", "degrees", "degt"), "deg") | dict.fromkeys(
     ("rad", "rads", "radian", "radians"), "rad"
 )
@@ -62,7 +62,7 @@ _UNIT_NAME = re.compile(
 )
 
 
-def _words(heading: str) -> list[str]:
+def words(heading: str) -> list[str]:
     text = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", heading[:200].strip())
     text = re.sub("[°º˚]", " deg ", text)
     text = "".join(
@@ -70,13 +70,13 @@ def _words(heading: str) -> list[str]:
         for letter in unicodedata.normalize("NFKD", text)
         if not unicodedata.combining(letter)
     )
-    words = re.findall(r"[^\W_]+", text.casefold())
-    return [part for word in words for part in _JOINED_UNIT.sub(r"\1 \2", word).split()]
+    found = re.findall(r"[^\W_]+", text.casefold())
+    return [part for word in found for part in _JOINED_UNIT.sub(r"\1 \2", word).split()]
 
 
 def key(heading: str) -> str:
     """The heading without case, spacing or punctuation, to compare with another."""
-    return "".join(_words(heading))
+    return "".join(words(heading))
 
 
 def stem(heading: str) -> str:
@@ -93,15 +93,15 @@ def without_brackets(heading: str) -> list[str]:
 
 
 def describe(heading: str) -> Heading:
-    words, bare = _words(heading), stem(heading)
+    said, bare = words(heading), stem(heading)
     if heading.strip() in ("#", "№"):
         return Heading(Role.INDEX, bare)
-    if not words or re.fullmatch(r"unnamed[\d]+", bare):
+    if not said or re.fullmatch(r"unnamed[\d]+", bare):
         return Heading(Role.UNNAMED, "")
-    units = {_UNITS[word] for word in words if word in _UNITS}
+    units = {_UNITS[word] for word in said if word in _UNITS}
     # Degrees Celsius, radians a second and cos(angle) are not angles.
-    if {"c", "f", "celsius", "s", "sec", "cos", "sin", "cosine", "x", "y", "z"}.isdisjoint(words):
-        roles = {_ROLES.get(word) for word in words}
+    if {"c", "f", "celsius", "s", "sec", "cos", "sin", "cosine", "x", "y", "z"}.isdisjoint(said):
+        roles = {_ROLES.get(word) for word in said}
         unit = units.pop() if len(units) == 1 else None
         for role in (Role.ELEVATION, Role.INCLINATION, Role.AZIMUTH, Role.ANGLE):
             if role in roles:
@@ -114,9 +114,7 @@ def describe(heading: str) -> Heading:
         return Heading(Role.PART, bare)
     if _AXIS.fullmatch(bare):
         return Heading(Role.AXIS, bare)
-    plain = [
-        word for word in _words(_BRACKETS.sub("", heading[:200].strip())) if not word.isdigit()
-    ]
+    plain = [word for word in words(_BRACKETS.sub("", heading[:200].strip())) if not word.isdigit()]
     found = [_ROLES.get(word, Role.OTHER) for word in plain if word not in _TIME_UNITS]
     if _ROLES.get(bare) not in (None, *ANGULAR) and bare != "level":
         return Heading(_ROLES[bare], bare)
@@ -143,7 +141,7 @@ def describe_all(header: Sequence[str]) -> list[Heading]:
 
 def is_known(heading: str) -> bool:
     """Whether this is a heading that kofn acts on, and not a sentence that mentions one."""
-    return len(_words(heading)) <= 4 and describe(heading).role not in (Role.OTHER, Role.UNNAMED)
+    return len(words(heading)) <= 4 and describe(heading).role not in (Role.OTHER, Role.UNNAMED)
 
 
 def is_unit(cell: str) -> bool:
@@ -156,8 +154,8 @@ def is_unit_name(cell: str) -> bool:
 
 
 def mentions_angles(text: str) -> bool:
-    words = {"angle", "angles", "azimuth", "elevation", "bearing", "bearings", "theta", *_UNITS}
-    return not words.isdisjoint(_words(text))
+    angles = {"angle", "angles", "azimuth", "elevation", "bearing", "bearings", "theta", *_UNITS}
+    return not angles.isdisjoint(words(text))
 
 
 def axis_order(headings: Sequence[Heading]) -> list[int]:
@@ -184,11 +182,11 @@ def axis_families(headings: Sequence[Heading]) -> list[list[int]]:
 
 
 def unit_of(heading: str) -> str:
-    """The unit in brackets at the end of a heading, if there is one."""
+    """What looks like a unit in brackets at the end of a heading, if anything does."""
     unit = _BRACKETS.search(heading[:200].strip())
     text = unit[0][1:-1] if unit else ""
-    is_known_unit = is_unit(text) or is_unit_name(text) or text in ("C", "F", "K", "V", "A")
-    return text if is_known_unit else ""
+    is_like_unit = is_unit(text) or is_unit_name(text) or re.search(r"/|^(deg )?[CFKVAWJ]$", text)
+    return text if is_like_unit else ""
 
 
 def default_components(dimension: int) -> tuple[str, ...]:

@@ -274,7 +274,7 @@ def _below_metadata(start: int, rows: list[list[str]], kinds: list[list[Kind]], 
 
 
 def _is_numbered_header(rows: list[list[str]]) -> bool:
-    """As pandas writes one (,0,1,2), or as in "name,1,2,3"."""
+    """As pandas writes one (,0,1,2), or as in "name,1,2,3" and "time,10,20,40"."""
     first, *rest = (cell.strip() for cell in rows[0])
     index = [row[0].strip() for row in rows[1:]]
     if not rest or not index or index[0] in ("", first):
@@ -285,6 +285,11 @@ def _is_numbered_header(rows: list[list[str]]) -> bool:
         is_index &= index[0] == "0" or len(set(index)) == len(index)
         return is_index and all(cell == str(number) for number, cell in enumerate(rest))
     roles = (headings.Role.NAME, headings.Role.INDEX, headings.Role.TIME)
+    # Above times, a word such as 'time' heads a column, whatever numbers name the others.
+    if headings.describe(first).role is headings.Role.TIME and all(
+        cell[:1].isdigit() for cell in index
+    ):
+        return True
     return (
         len(first) > 1
         and headings.describe(first).role in roles

@@ -17,14 +17,14 @@ from kofn.base.decode import CODE_PAGE, decode_with_encoding, read_bytes, shown
 from kofn.base.errors import InputError
 from kofn.base.text import listed, plural, quote
 from kofn.files.tables import bulk, headings
-from kofn.files.tables.binary.matlab import read_matlab
+from kofn.files.tables.binary.matlab import is_version_4, read_matlab
 from kofn.files.tables.binary.npy import read_array
 from kofn.files.tables.binary.packed import unpacked
 from kofn.files.tables.cells import Kind, kind_of
 from kofn.files.tables.clock import time_columns
 from kofn.files.tables.delimited import read_delimited, split
 from kofn.files.tables.extent import find_table
-from kofn.files.tables.header_lines import Wanted
+from kofn.files.tables.header_lines import Wanted, with_known_header
 from kofn.files.tables.layout import Layout, find_layout
 from kofn.files.tables.rows import COLUMNS_SEEN, Chooser, Row, SizeCheck, Source, check_cells
 from kofn.files.tables.table import Clock, Table
@@ -109,6 +109,7 @@ def read_table(
 def _read_rows(source: Source, name: str, request: _Request) -> tuple[Table, Layout]:
     """The table among the rows of a text or a worksheet."""
     wanted, choose, check_size, is_log = request
+    source = with_known_header(source)
     extent = find_table(source, wanted, loose_end=is_log)
     rows = itertools.dropwhile(lambda row: row[0] < extent.top, source.rows())
     rows_within = itertools.takewhile(lambda row: row[0] <= extent.last, rows)
@@ -203,6 +204,8 @@ def _read_binary(data: bytes, name: str, request: _Request) -> Table | None:
     for magic, what in _FOREIGN.items():
         if data.startswith(magic):
             raise InputError(f"{name} is {what}")
+    if is_version_4(data):
+        raise InputError(f"{name} is a MATLAB file of version 4. Save it again with save -v7.")
     if data[257:262] == b"ustar" and b"\0" in data[:257]:
         raise InputError(f"{name} is a tar archive. Unpack it, and name one file.")
     if data.startswith(b"PAR1") and (data.endswith(b"PAR1") or data[4:5] == b"\x15"):

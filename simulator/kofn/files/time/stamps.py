@@ -13,6 +13,7 @@ from kofn.files.time.calendar import DAY, HOUR, Times, read_times
 from kofn.settings.quantities import duration
 
 _YEAR = 365 * DAY
+_MANY = 0.25
 
 
 @dataclass(frozen=True)
@@ -35,6 +36,11 @@ class Stamps:
         apart = np.diff(self.seconds, prepend=0.0)
         whole: Ints = np.maximum(np.rint(apart / self.step), apart > 0).astype(np.int64)
         return whole
+
+    @property
+    def are_coarse(self) -> bool:
+        """Whether many rows share a stamp, as hourly rows do that only give the date."""
+        return bool(np.mean(self.seconds[1:] == self.seconds[:-1]) > _MANY)
 
     @property
     def source(self) -> str:
@@ -130,7 +136,7 @@ def _in_order(times: Times, clock: Clock, repeats: bool) -> Stamps | None:
         seconds, order = seconds[by_time] - seconds.min(), order[by_time]
         apart = np.diff(seconds)
         step = _usual_step(apart)
-    if not repeats and 0 < (same := apart == 0).sum() <= len(apart) / 4:
+    if not repeats and 0 < (same := apart == 0).sum() <= _MANY * len(apart):
         first = clock.table.row_place(order[same.argmax() + 1])
         notes.append(f"A time is repeated in {plural(int(same.sum()), 'row')}, from {first}.")
     doubt = None if times.has_unit else "they have no unit, as in 'time (s)'"

@@ -2,6 +2,7 @@
 
 import itertools
 import zlib
+from collections import Counter
 from collections.abc import Collection, Iterator
 from typing import Any
 
@@ -21,7 +22,7 @@ _MATRIX, _COMPRESSED = 14, 15
 _NUMBER_TYPES = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 9: "f8"}
 _NUMBER_TYPES |= {12: "i8", 13: "u8"}
 _STRUCT, _NUMERIC_CLASSES = 2, range(6, 16)
-_COMPLEX_OR_LOGICAL = 0x0A00
+_COMPLEX, _LOGICAL = 0x0800, 0x0200
 _MOST_ELEMENTS = 100_000
 
 Variables = dict[str, NDArray[Any]]
@@ -32,7 +33,7 @@ def read_matlab(
 ) -> Table:
     """The file's one matrix, unless the headings in `wanted` name vectors."""
     try:
-        variables = dict(_Parser(data, name).variables())
+        variables = _named(list(_Parser(data, name).variables()))
     except InputError:
         raise
     except (ValueError, KeyError, IndexError, OverflowError, zlib.error):
@@ -40,6 +41,12 @@ def read_matlab(
             f"{name} is a damaged or incomplete .mat file. Save it again with save -v7."
         ) from None
     chosen = _choose(variables, Wanted(wanted), name)
+    for key in chosen:
+        if variables[key].dtype.kind == "c":
+            raise InputError(
+                f"{name}: the variable {quote(key)} is complex. Save its real part, if that is "
+                "meant, or leave it out."
+            )
     first = variables[chosen[0]]
     is_matrix = min(first.shape) > 1
     rows, columns = first.shape if is_matrix else (first.size, len(chosen))
@@ -58,8 +65,28 @@ def read_matlab(
     return table
 
 
+def is_version_4(data: bytes) -> bool:
+    """Such a file has no mark. It starts with a type, a shape, a flag and the length of a name."""
+    for order in "<>" if len(data) > 20 else "":
+        kind, _, _, is_complex, length = np.frombuffer(data, f"{order}u4", 5).tolist()
+        if kind < 1053 and is_complex < 2 and 1 < length < 256:
+            return data[19 + length : 20 + length] == b"\0"
+    return False
+
+
+def _named(arrays: list[tuple[str, NDArray[Any]]]) -> Variables:
+    """The arrays by name. A field is s.x where x alone would be another array's name too."""
+    short = Counter(key.rpartition(".")[2] for key, _ in arrays)
+    variables = {}
+    for key, array in arrays:
+        field = key.rpartition(".")[2]
+        variables[field if short[field] == 1 else key] = array
+    return variables
+
+
 def _choose(variables: Variables, wanted: Wanted, name: str) -> list[str]:
     matrices = [key for key, value in variables.items() if min(value.shape) > 1]
+    matrices = [key for key in matrices if variables[key].dtype.kind != "c"] or matrices
     sizes = {key: value.size for key, value in variables.items() if min(value.shape) == 1}
     named = [key for key in sizes if wanted.has(key)]
     if len({sizes[key] for key in named}) > 1:
@@ -79,11 +106,19 @@ def _choose(variables: Variables, wanted: Wanted, name: str) -> list[str]:
             "with table2array and a sparse matrix with full."
         )
     length = sizes[named[0]] if named else max(sizes.values())
-    return [key for key, size in sizes.items() if size == length]
+    chosen = [key for key, size in sizes.items() if size == length]
+    if named:
+        return [key for key in chosen if key in named or variables[key].dtype.kind != "c"]
+    if fields := [key for key in chosen if "." in key]:
+        raise InputError(
+            f"{name}: {listed(map(quote, fields))} share a name with other variables. Choose "
+            f"with columns, from {listed(map(quote, chosen))}."
+        )
+    return chosen
 
 
 class _Parser:
-    """Reads the real arrays of a level 5 file.
+    """Reads the numeric arrays of a level 5 file.
 
     `scipy.io.loadmat` is not used, because one wrong byte can make it end the whole process, and
     because it cannot stop unpacking at a limit.
@@ -133,16 +168,18 @@ class _Parser:
         """An array with its name, or the arrays in the fields of a single struct."""
         parts = list(self._elements(data))
         flags = int(self._numbers(parts[0])[0]) if parts else 0
-        is_real = flags & 0xFF in _NUMERIC_CLASSES and not flags & _COMPLEX_OR_LOGICAL
-        if not is_real and (flags & 0xFF != _STRUCT or field):
+        is_numeric = flags & 0xFF in _NUMERIC_CLASSES and not flags & _LOGICAL
+        if not is_numeric and (flags & 0xFF != _STRUCT or field):
             return
         shape = self._numbers(parts[1])[:3].tolist()
         key = field or bytes(parts[2][1]).decode("latin-1")
         # MATLAB keeps the insides of its objects in an array with no name.
-        if is_real and key and len(shape) == 2 and min(shape) > 0:
-            yield key, self._numbers(parts[3]).reshape(shape, order="F")
-        elif not is_real and shape == [1, 1]:
+        if is_numeric and key and len(shape) == 2 and min(shape) > 0:
+            array = self._numbers(parts[3]).reshape(shape, order="F")
+            # Of a complex array, only the shape and the type are of use.
+            yield key, np.broadcast_to(0j, shape) if flags & _COMPLEX else array
+        elif not is_numeric and shape == [1, 1]:
             size, names = int(self._numbers(parts[3])[0]), bytes(parts[4][1])
             for at, (_, content) in enumerate(parts[5:]):
                 name = names[at * size : (at + 1) * size].split(b"\0")[0].decode("latin-1")
-                yield from self._arrays(content, name or key or "?")
+                yield from self._arrays(content, f"{key}.{name or '?'}")

@@ -1,0 +1,75 @@
+"""What the headings of a table of places say: which are coordinates, and that all are lengths."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+from kofn.base.arrays import Floats
+from kofn.base.text import listed, quote
+from kofn.files.tables import headings
+from kofn.files.tables.headings import Heading, Role
+from kofn.files.tables.table import Table
+from kofn.files.units import stated_unit
+
+_HEIGHT = re.compile(
+    r"(elevation|elev|altitude|alt|height|hoehe|hohe)(agl|asl|a?msl)?([mck]?m|ft)?"
+)
+_GEOGRAPHIC = re.compile(
+    r"\b(lat|latitude|lon|long|lng|longitude|breitengrad|langengrad)\b|^(lat|lon)(deg|dd)$"
+)
+_PROJECT = (
+    "Convert them to metres east and north of any point nearby, as UTM does, and give the target "
+    "in the same way."
+)
+
+
+def with_heights(described: list[Heading]) -> list[Heading]:
+    """The headings, with a column such as Elevation as z unless it is an angle or there is a z."""
+    stems = {heading.stem for heading in described}
+    heights = [one for one in described if _HEIGHT.fullmatch(one.stem) and not one.unit]
+    if any(heading.role is Role.AZIMUTH for heading in described):
+        return described
+    is_z = len(heights) == 1 and stems.isdisjoint(("z", "up"))
+    height = Heading(Role.AXIS, "z") if is_z else Heading(Role.OTHER, "height")
+    return [height if heading in heights else heading for heading in described]
+
+
+def refuse_geographic(table: Table, columns: Sequence[int]) -> None:
+    said = {column: " ".join(headings.words(table.heading(column))) for column in columns}
+    if found := [column for column in columns if _GEOGRAPHIC.search(said[column])]:
+        raise table.error(
+            "degrees of latitude and longitude are not lengths, so "
+            f"{listed(map(table.label, found))} cannot be coordinates. {_PROJECT} If other "
+            "columns hold such lengths, choose them with --columns (in a config, columns)."
+        )
+
+
+def check_lengths(table: Table, columns: list[int], places: Floats) -> list[str]:
+    """Refuse coordinates that are not lengths in one unit, and warn of those that seem not to be.
+
+    They are not converted, since the target's coordinates would then be in an unknown unit.
+
+    Args:
+        table: The file's table.
+        columns: Those that hold the coordinates.
+        places: Their numbers, of shape (N, M).
+    """
+    refuse_geographic(table, columns)
+    units = {at: stated_unit(table.heading(at), table.legend, ["length"]) for at in columns}
+    stated = {at: unit for at, unit in units.items() if unit}
+    if len({unit.size for unit in stated.values()}) > 1:
+        each = listed(f"{table.label(at)} in {quote(unit.text)}" for at, unit in stated.items())
+        raise table.error(
+            f"the coordinates have different units: {each}. Convert them to one, and give the "
+            "target in that unit too."
+        )
+    plane = places[:, :2]
+    is_on_globe = plane.shape[1] == 2 and (np.sort(np.abs(plane).max(axis=0)) <= (90, 360)).all()
+    # A site is small beside its distance from the equator and from Greenwich.
+    if is_on_globe and not stated and 0 < np.ptp(plane, axis=0).max() < np.abs(plane).max() / 50:
+        return [
+            "The coordinates are read as lengths, but look like latitude and longitude. If they "
+            f"are, the result is wrong. {_PROJECT}"
+        ]
+    return []
