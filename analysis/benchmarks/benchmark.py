@@ -17,6 +17,7 @@ import baselines
 import kofn
 from kofn.geometry import worst_subset
 from plans import plans
+from reading import reading
 from selection import selection
 from timing import BASE, Job, compare, seconds, show, study
 
@@ -188,7 +189,7 @@ def geometry() -> None:
 
 
 if __name__ == "__main__":
-    every = (speed, estimators, years, plans, workers, start, memory, geometry, selection)
+    every = (speed, estimators, years, plans, workers, start, memory, geometry, selection, reading)
     sections = {section.__name__: section for section in every}
     if not sections.keys() >= set(sys.argv[1:]):
         sys.exit(f"{__doc__}\nThe sections are: {', '.join(sections)}.")

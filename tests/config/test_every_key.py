@@ -61,7 +61,7 @@ STUDIES = [
     {"energy": {"preset": "lora", "battery": "0.1 mAh", "voltage": 3.6, "sleep_power": "1 uA"}},
     {"energy": {"battery": 9, "awake_power": 2, "awake_time": 0.5}},
     {"energy": BATTERY | {"harvest": {"model": "constant", "power": "100 mW"}, "restart": "50%"}},
-    {"energy": BATTERY | {"harvest": {"model": "file", **SUN, "missing": [-1]}}},
+    {"energy": BATTERY | {"harvest": {"model": "file", **SUN, "missing": [-1], "unit": "W/m^2"}}},
     {"designs": [{"file": "design.csv", "label": "mine", "columns": ["y", "x"], "at": [2, 3]}]},
     {"designs": [{"angles_deg": [0, 9, 50, 90, 130], "sigma": 2}, {"method": "random", "seed": 3}]},
     {"designs": [{"method": "random", "draws": 3}]},

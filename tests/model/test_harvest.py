@@ -110,7 +110,8 @@ def test_a_file_is_named_by_its_content_and_read_back(here, study, no_figures):
     ("heading", "keys", "warning"),
     [
         ("GHI (W/m^2)", {"area": None}, "is read as watts"),
-        ("Sun (kW/m^2)", {}, "convert the column"),
+        ("Sun (kW/m^2)", {"area": None}, "is read as watts"),
+        ("Panel (mW)", {}, "Remove area"),
         ("GHI", {"area": 10}, "area of 10 m²"),
         ("GHI", {"step": 1}, "step of 1 s"),
         ("GHI", {"efficiency": None}, "has no efficiency"),
@@ -124,3 +125,32 @@ def test_a_doubtful_unit_is_pointed_out(here, study, heading, keys, warning):
     notes = study(energy={"battery": 9, "per_reading": 1, "harvest": harvest}).manifest["notes"]
     found = [warning in note for note in notes if "energy.harvest" in note]
     assert found == ([True] if warning else [])
+
+
+def test_stamps_and_a_unit_give_the_figures_of_plain_rows(here, study, no_figures):
+    watts = [0, 120, 480, 240]
+    Path("plain.csv").write_text("\n".join(map(str, ["GHI", *watts])))
+    rows = [f"2031-04-02 00:{at}0,{value / 6}" for at, value in enumerate(watts)]
+    Path("sums.csv").write_text("\n".join(["time,GHI", *rows[::-1]]))
+    energy, panel = {"battery": 9, "per_reading": 4}, {"area": "1 cm^2", "efficiency": 0.2}
+    plain, sums = (
+        study({"out": keys["file"][:4]}, period="1 min", energy=energy | {"harvest": panel | keys})
+        for keys in ({"file": "plain.csv", "step": "10 min"}, {"file": "sums.csv", "unit": "Wh/m²"})
+    )
+    assert (plain.summary.outages > 0).all()
+    assert kofn.load("sums").summary.outages.equals(plain.summary.outages)
+    assert "converted from Wh/m2 in each 10 min" in " ".join(sums.manifest["notes"])
+
+
+@pytest.mark.parametrize(
+    ("keys", "message"),
+    [
+        ({"unit": "lux", "area": 0.01}, "not of power"),
+        ({"unit": "W/m^2 or so", "area": 0.01}, "not a unit of power or energy"),
+        ({"unit": "W/m^2"}, "Add the panel's area"),
+        ({"unit": "mW", "area": 0.01}, "remove area"),
+    ],
+)
+def test_a_unit_that_cannot_be_meant_is_refused(study, keys, message):
+    with pytest.raises(kofn.InputError, match=message):
+        study(energy={"battery": 9, "per_reading": 1, "harvest": {"file": "sun.csv"} | keys})

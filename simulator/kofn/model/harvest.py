@@ -16,6 +16,7 @@ from kofn.settings import quantities
 from kofn.settings.fields import (
     Duration,
     GapCodes,
+    Problems,
     Text,
     by_name,
     one_or_each,
@@ -34,6 +35,10 @@ def _not_negative(kind: str) -> tuple[object, object]:
         return amount
 
     return one_or_each(read)
+
+
+def _power_unit(value: object) -> str:
+    return quantities.power_unit(value).text
 
 
 class Harvest(Part):
@@ -69,7 +74,7 @@ class ConstantHarvest(Harvest):
 
 
 class FileHarvest(Harvest):
-    """A measured record. Row i applies from i × `step`, and the file repeats."""
+    """A measured record. Time 0 is its earliest row, and it repeats."""
 
     model: Literal["file"] = "file"
     per_sensor_keys = ("area",)
@@ -78,9 +83,11 @@ class FileHarvest(Harvest):
     column: Annotated[str | int, *reader(column_name, {"type": ["string", "integer"]})] | None = (
         None
     )
-    """Its column of irradiance (W/m²), or without `area` of power (W), by heading or position."""
-    step: Duration
-    """The time between its rows, such as 1 h."""
+    """Its column of irradiance, or without `area` of power, by heading or position."""
+    unit: Annotated[str, *reader(_power_unit, {"type": "string"})] | None = None
+    """The column's unit, such as Wh/m^2. Default: what the file states, or else W/m² or W."""
+    step: Duration | None = None
+    """The time between its rows, such as 1 h. Default: that of its time stamps."""
     area: Annotated[float | tuple[float, ...], *_not_negative("area")] | None = None
     """The panel's area, such as 10 cm^2: one value, or a list with one for each sensor."""
     efficiency: Annotated[float, *ranged(quantities.fraction, 0, 1)] = 1.0
@@ -94,28 +101,36 @@ class FileHarvest(Harvest):
         return areas * self.efficiency
 
     def profile(self) -> tuple[Floats, float]:
-        return self.content.values, self.step
+        return self.content.values, self.step or self.content.step
+
+    def problems(self) -> Problems:
+        if self.unit and quantities.power_unit(self.unit).is_per_area != (self.area is not None):
+            if self.area is None:
+                yield "unit", "is for each square metre. Add the panel's area."
+            else:
+                yield "unit", "is not for each square metre. Correct it, or remove area."
 
     def read_file(self, read: Reader) -> SeriesFile:
-        file: SeriesFile = read(read_series, self.file, column=self.column, missing=self.missing)
+        keys = {key: getattr(self, key) for key in ("column", "missing", "step", "unit")}
+        file: SeriesFile = read(read_series, self.file, is_sunlight=self.area is not None, **keys)
         return file
 
     def objections(self, sizes: Sizes) -> Iterator[Objection]:
         yield from super().objections(sizes)
-        if self.content and (doubt := self.unit_doubt(self.content.heading, self.content.values)):
+        if self.content and (doubt := self._doubt(self.content)):
             yield Objection((), doubt, is_error=False)
 
-    def unit_doubt(self, heading: str, series: Floats) -> str | None:
-        """A warning if the column or a key seems to be in another unit than it is read in."""
-        is_irradiance = re.search(r"\b(GHI|DNI|DHI|POA)\b|W\s*/\s*m|irradiance", heading, re.I)
-        if self.area is None and is_irradiance:
-            return f"has no area, so {quote(heading)} is read as watts. Add the panel's area."
-        if re.search(r"\b[kmMµu]Wh?\b|\b[kM]?J\b|\blux\b|\blx\b|/\s*cm", heading):
-            unit = "W" if self.area is None else "W/m²"
-            return f"reads {quote(heading)} as {unit}. If it is not, convert the column."
+    def _doubt(self, file: SeriesFile) -> str | None:
+        """A warning if a key seems not to be what the user means."""
+        heading, series = quote(file.heading), file.values
+        is_irradiance = bool(re.search(r"(?i)\b(GHI|DNI|DHI|POA)\b|irradiance", file.heading))
+        if self.area is None and (file.unit.is_per_area if file.unit else is_irradiance):
+            return f"has no area, so {heading} is read as watts. Add the panel's area."
+        if self.area is not None and file.unit and not file.unit.is_per_area:
+            return f"has an area, so {heading} is read as W/m². Remove area, or give unit."
         if self.area is not None and np.max(self.area) > 1:
             return f"has an area of {np.max(self.area):g} m². If that is not meant, write cm^2."
-        if self.area is not None and self.step * len(series) < _DAY / 2 and self.step <= 1:
+        if self.area is not None and self.step and self.step <= 1 and len(series) < _DAY / 2:
             return f"has a step of {self.step:g} s. If that is not meant, give its unit, as in 1 h."
         if self.area is not None and not self.given("efficiency"):
             return "has no efficiency, so all the light reaches the battery. Add one, such as 15%."
