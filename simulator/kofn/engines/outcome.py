@@ -103,7 +103,7 @@ class Totals:
     trace: NDArray[np.uint8]
     """ASLEEP, AWAKE or DEAD, of shape (traced rounds, N)."""
     trace_values: Floats = field(default_factory=lambda: np.zeros((0, 0)))
-    """For each traced round: the signal (M), the estimate (M), each row's reading, and the alarm."""
+    """For each traced round: the signal (M), the estimate (M), each row's reading, the alarm."""
 
     def then(self, later: "Totals") -> "Totals":
         is_worse = later.sigma_min_seen < TIE * self.sigma_min_seen

@@ -124,7 +124,7 @@ def _regular_size(rows: bytes, dimension: int, usual: int) -> int:
 
     vectors = np.frombuffer(rows).reshape(-1, dimension)
     for size in (dimension, usual):
-        if size >= dimension and worst_subset(vectors, size).sigma_min_low > 0:
+        if dimension <= size <= len(vectors) and worst_subset(vectors, size).sigma_min_low > 0:
             return size
     return len(vectors) + 1
 
