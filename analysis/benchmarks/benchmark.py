@@ -7,6 +7,7 @@ import itertools
 import math
 import subprocess
 import sys
+import tempfile
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -29,6 +30,13 @@ class FirstAlive:
         return state.alive[: state.active]
 
 
+def stepped(rounds: int) -> None:
+    """A caller's loop, which looks at the state before each step."""
+    network = kofn.Network(BASE | {"rounds": rounds})
+    while not network.done:
+        network.step(FirstAlive().choose(network.state))
+
+
 def speed() -> None:
     numpy, plain, one = "vectorised NumPy", "plain SimPy", "batch, one design"
     batteries = {"battery": 500_000, "per_reading": 1, "sleep_power": 0.001}
@@ -45,12 +53,27 @@ def speed() -> None:
         "with a harvest": (*study(energy=batteries | {"harvest": {"power": 0.3}}), one),
         "a Python scheduler": (*study(schedule=FirstAlive(), rounds=20_000), plain),
         "event engine": (*study("event", rounds=1000), plain),
+        "Network.step": (partial(stepped, 10_000), 10_000, plain),
         "survivors, 10 rounds each": (
             *study(failures="survivors", rounds=10, replications=20_000),
             plain,
         ),
     }
     compare(cases)
+
+
+def axes() -> None:
+    """The same rows in space, and as many of them awake, as single sensors and as parts."""
+    rows, single = np.random.default_rng(1).standard_normal((24, 3)), "24 single rows, K = 6"
+    cases = {single: (*study(sensors=24, active=6, designs=[{"vectors": rows}]), single)}
+    with tempfile.TemporaryDirectory() as folder:
+        for size in (2, 3):
+            path = Path(folder) / f"{size}.csv"
+            table = np.column_stack([np.arange(24) // size, rows])
+            np.savetxt(path, table, "%g", ",", header="part,x,y,z", comments="")
+            job = study(sensors=24 // size, active=6 // size, designs=[{"file": path}])
+            cases[f"parts of {size} axes"] = (*job, single)
+        compare(cases)
 
 
 def estimators() -> None:
@@ -189,7 +212,19 @@ def geometry() -> None:
 
 
 if __name__ == "__main__":
-    every = (speed, estimators, years, plans, workers, start, memory, geometry, selection, reading)
+    every = (
+        speed,
+        axes,
+        estimators,
+        years,
+        plans,
+        workers,
+        start,
+        memory,
+        geometry,
+        selection,
+        reading,
+    )
     sections = {section.__name__: section for section in every}
     if not sections.keys() >= set(sys.argv[1:]):
         sys.exit(f"{__doc__}\nThe sections are: {', '.join(sections)}.")

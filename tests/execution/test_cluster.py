@@ -111,6 +111,17 @@ def test_a_cluster_gives_the_same_results_and_survives_losing_a_worker(
         def estimate(self, state):
             return state.vectors.T @ state.readings / 2
 
+    class Everything:
+        def sample(self, state):
+            return state.rng.normal(size=2)
+
+        def delivers(self, state):
+            return state.rng.random(2) < 0.9
+
+        def run(self, env, network):
+            yield env.timeout(network.rng.exponential(50))
+            network.fail(0)
+
     (here / "x.csv").write_text("u,v\n1,2\n3,4\n")
     config = CONFIG | {"signal": {"file": "x.csv"}}
     expected = kofn.run(config, workers=1, quiet=True).summary
@@ -128,6 +139,10 @@ def test_a_cluster_gives_the_same_results_and_survives_losing_a_worker(
         mine = {"config": CONFIG | {"replications": 2}, "scheduler": users_scheduler(2)}
         mine["estimator"] = Halves()
         there, local = kofn.run(**mine, cluster=cluster.client), kofn.run(**mine, workers=1)
+        assert_frame_equal(there.summary, local.summary, check_exact=True)
+        own = {key: Everything() for key in ("signal", "noise", "link", "failures")}
+        own = CONFIG | own | {"replications": 2, "active": 2}
+        there, local = kofn.run(own, cluster=cluster.client), kofn.run(own, workers=1)
         assert_frame_equal(there.summary, local.summary, check_exact=True)
 
         # A worker that passed no check at the start, as one that joins later, checks itself.

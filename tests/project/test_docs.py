@@ -108,4 +108,6 @@ def test_the_api_is_all_described(study):
     assert {name for name in dir(study()) if name[0] != "_"} == listed("api.md", "| `Results` | Is")
     assert {f.name for f in dataclasses.fields(kofn.Plan)} == listed("api.md", "| `Plan`, and")
     state = {field.name for field in dataclasses.fields(kofn.SchedulerState)}
-    assert state == listed("scheduler.md", "Its argument")
+    assert state == listed("own-parts.md", "Its argument")
+    state = {field.name for field in dataclasses.fields(kofn.EstimatorState)}
+    assert state == listed("own-parts.md", "Its `kofn.EstimatorState`")

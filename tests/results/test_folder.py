@@ -223,6 +223,19 @@ def test_a_released_study_gives_the_same_errors_when_it_is_run_again(format_1):
         assert list(results.summary.mse) == pytest.approx(RELEASED_MSE, rel=1e-9)
 
 
+def test_an_earlier_releases_study_is_run_afresh_and_another_is_refused(format_1, command):
+    arguments = ["run", format_1 / "study.yaml", "--out", format_1 / "results"]
+    assert "different study" in command(*arguments, "--set", "seed=99").err
+    assert "earlier kofn" in command(*arguments).err
+    assert list(kofn.load(format_1 / "results").summary.mse) == pytest.approx(RELEASED_MSE)
+
+
+def test_a_key_at_its_default_leaves_the_id_as_it_was(study):
+    stated = {"noise": {"sigma": 0.1}, "link": {"loss": 0}, "period": "1 s"}
+    ids = [study(**keys).manifest["study"] for keys in ({}, stated, {"period": 2})]
+    assert ids[0] == ids[1] != ids[2]
+
+
 @pytest.mark.parametrize(
     ("edit", "words"),
     [

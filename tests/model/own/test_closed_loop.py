@@ -128,5 +128,5 @@ def test_a_step_that_cannot_be_taken_says_why_and_changes_nothing():
     assert network.step([0, 2]).done
     with pytest.raises(kofn.InputError, match="Call reset"):
         network.step([0, 2])
-    with pytest.raises(kofn.InputError, match="no design .5"):
+    with pytest.raises(kofn.InputError, match="has no design"):
         kofn.Network(HOSTILE, design=5)

@@ -1,8 +1,11 @@
-"""Jumping over rounds that are not measured. docs/lifetime.md explains the method.
+"""Jumping over rounds that are not measured.
 
 A life depends only on how often each sensor woke. So a jump finds those counts, with the law that
 stepping would give them, over a span in which nobody can die or return. Where no jump is known or
-none is worth its cost, the rounds are stepped.
+none is worth its cost, the rounds are stepped. A schedule that repeats jumps by whole cycles.
+
+With a harvest, a jump also ends where the power changes. What a full battery spills depends on the
+order of its readings, so the rounds that decide it are stepped.
 """
 
 import math

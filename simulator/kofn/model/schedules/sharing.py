@@ -1,7 +1,11 @@
 """The `geometry` schedule: short tables of good subsets that share out the work.
 
 How often each sensor appears is settled first, for the sake of life. `grouping` then settles
-who appears with whom, for the sake of error. docs/lifetime.md explains both.
+who appears with whom, for the sake of error.
+
+Without sleep drain, shares follow charge, which serves the most full rounds possible. With drain,
+charge that is held back leaks away: all work alike, and near the end the subsets are used up one
+after another.
 """
 
 import math
