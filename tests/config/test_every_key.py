@@ -28,6 +28,7 @@ STUDIES = [
     {"rounds": None, "duration": "1 h", "sample": 50, "schedule": "energy"},
     {"precision": "40%", "max_replications": 30, "scenario": "base.yaml"},
     {"sweep": {"active": "2..3"}},
+    {"warmup_rounds": 10, "link": {"model": "radio", "loss": [0, "1%", 0.1, 0, 0], "burst": 4}},
     {"schedule": {"model": "timetable", "file": "turns.csv"}},
     {"signal": {"model": "gaussian", "scale": 2}, "noise": {"model": "gaussian", "sigma": 1}},
     {"signal": {"model": "constant", "value": [1, 2]}, "noise": {"model": "uniform", "sigma": 1}},

@@ -67,7 +67,8 @@ def worlds(draw):
     recharged = {"harvest": harvest | st.fixed_dictionaries({"power": amounts(0.03, 0.4)})}
     restart = {"restart": st.sampled_from([0.1, 1])}
     period = draw(st.sampled_from([1, 0.1, 3]))
-    link = {"loss": draw(st.sampled_from([0, 0, 0.2]))}
+    link = {"loss": draw(st.just(0) | amounts(0.2, 0, 0.5))}
+    link["burst"] = draw(st.none() | amounts(1, 6))
     if delay := draw(st.sampled_from([None, None, "constant", "uniform", "exponential"])):
         link["delay"] = {"model": delay, "mean": period * draw(st.sampled_from([0.4, 1]))}
         link["deadline"] = period * draw(st.sampled_from([1, 0.5, 2]))
@@ -76,6 +77,7 @@ def worlds(draw):
         "active": active,
         "period": period,
         "rounds": draw(st.sampled_from([90, 400, 7, 1])),
+        "warmup_rounds": draw(st.sampled_from([0, 0, 5, 60])),
         "seed": draw(st.integers(0, 9)),
         "signal": {"file": "wind.csv"} if signal == "file" else signal,
         "recording": generator.normal(size=(7, dimension)),

@@ -60,6 +60,9 @@ def _designs(config: Config) -> Iterator[Objection]:
 
 
 def _budget(config: Config) -> Iterator[Objection]:
+    if config.warmup_rounds >= config.rounds:
+        message = f"leaves none of the {plural(config.rounds, 'round')} to judge. Raise rounds."
+        yield Objection(("warmup_rounds",), message, ("rounds",))
     if config.given("max_replications") and config.precision is None:
         message = "has no effect without precision. Add precision: 1%, or remove it."
         yield Objection(("max_replications",), message, ("precision",))

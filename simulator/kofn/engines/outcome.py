@@ -104,6 +104,11 @@ class Totals:
     """ASLEEP, AWAKE or DEAD, of shape (traced rounds, N)."""
     trace_values: Floats = field(default_factory=lambda: np.zeros((0, 0)))
     """For each traced round: the signal (M), the estimate (M), each row's reading, the alarm."""
+<<<<<<< HEAD
+=======
+    warmup: int = 0
+    """The first rounds of each replication. Only lives, readings, timeline and trace have them."""
+>>>>>>> dfaf2f6 (Add warmup_rounds, a loss for each sensor, and bursts)
 
     def then(self, later: "Totals") -> "Totals":
         is_worse = later.sigma_min_seen < TIE * self.sigma_min_seen
@@ -135,6 +140,7 @@ class Totals:
             samples=np.concatenate([self.samples, later.samples]),
             trace=self.trace,
             trace_values=self.trace_values,
+            warmup=self.warmup,
         )
 
     def error_edges(self) -> tuple[Floats, Floats]:
@@ -165,9 +171,11 @@ class Outcome:
     """The names of the estimator's own counts."""
 
     def column(self, name: str) -> Floats:
-        """One of the columns, or `estimates`: the rounds that were no outage."""
+        """One of the columns; the rounds `judged` after the warm-up; or their `estimates`."""
+        if name == "judged":
+            return np.maximum(self.column("rounds") - self.totals.warmup, 0)
         if name == "estimates":
-            return self.column("rounds") - self.column("outages")
+            return self.column("judged") - self.column("outages")
         return self.rows[:, (*COLUMNS, *self.counted).index(name)]
 
 

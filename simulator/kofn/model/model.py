@@ -93,6 +93,8 @@ class Model(Settings):
     """Time between rounds."""
     rounds: Annotated[int, *ranged(quantities.count, 1, limits.ROUNDS)] = 100_000
     """Rounds in each replication. It ends early once fewer than M sensors can ever work again."""
+    warmup_rounds: Index = 0
+    """The first rounds of a replication to leave out of errors and outages. They use energy."""
     sample: Annotated[_SampleSize | None, BeforeValidator(_no_limit)] = None
     """Measure only about this many rounds of each replication. The rest only use energy."""
     seed: Index = 1
@@ -212,6 +214,12 @@ class Model(Settings):
     def needed(self) -> int:
         """A replication ends once fewer sensors than this can ever work again."""
         return min(self.active, self.fewest)
+
+    @property
+    def arrivals(self) -> Floats | None:
+        """Each sensor's chance of arrival, of shape (N,), or None if that is not known."""
+        chance = self.link.chance_of_arrival(self.period)
+        return None if chance is None else np.full(self.sensors, chance)
 
     @property
     def harvests(self) -> bool:

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
+import numpy as np
 from scipy.special import bdtr
 
 from kofn import geometry
@@ -120,7 +121,7 @@ class AccuracySearch:
         arrival = model.link.chance_of_arrival(model.period)
         if not self.config.is_lossy or arrival is None or model.estimator.has_memory:
             return None
-        outages = float(bdtr(model.dimension - 1, model.slots, arrival))
+        outages = float(bdtr(model.dimension - 1, model.slots, np.max(arrival)))
         return self._link_shortfall(model, outages, 0.0, "at least ")
 
     def may_do(self, sensors: int, active: int) -> bool:
@@ -249,8 +250,8 @@ class AccuracySearch:
 
     def _on_the_link(self, design: EvaluatedDesign, model: Model, errors: Errors) -> Errors:
         """Lost readings leave rounds with fewer than K. Simulate those, with every sensor alive."""
-        keys = {"rounds": LINK_ROUNDS, "energy": None, "failures": NoFailures(), "sample": None}
-        model = model.model_copy(update=keys)
+        rounds = LINK_ROUNDS + model.warmup_rounds
+        model = model.changed(rounds=rounds, energy=None, failures=NoFailures(), sample=None)
         outcome = self._trials.outcome(model, design.array(model), range(1))
         outages, squares = outcome.column("outages")[0], outcome.column("squared_error")[0]
         rmse = 0.0  # under `all_rounds`, the rounds that lost readings have been counted

@@ -79,7 +79,7 @@ class PlanConfig:
         self.asked_rounds = math.ceil(self._duration / config.period / ROUNDING)
         self.rounds = self.needed * HORIZON + 1
         if not config.is_mortal:
-            self.rounds = self.asked_rounds or _ENDLESS_ROUNDS
+            self.rounds = self.asked_rounds or _ENDLESS_ROUNDS + config.warmup_rounds
         self._check()
         honoured: list[object] = []  # what matters, but is not in the template
         if self._designs.limits:
@@ -101,7 +101,7 @@ class PlanConfig:
         return self._entries
 
     def _template(self, sensors: int, without: Sequence[str] = ()) -> Study:
-        values = {"sensors": sensors, "active": sensors, "rounds": 1, "trace": 0}
+        values = {"sensors": sensors, "active": sensors, "trace": 0}
         adjust = partial(self._adjusted, from_python(values, _PLAN, []).value, without)
         return read_study(self._source, self._overrides, adjust=adjust)
 
@@ -117,17 +117,21 @@ class PlanConfig:
         for key in filter(tree.__contains__, _CHOSEN):
             self._unused += self._entries.unused if key == "designs" else [key]
         problems: list[str] = []
-        keys: Tree = {key: tree[key] for key in ("duration", "trace") if key in tree}
+        keys: Tree = {
+            key: tree[key] for key in ("duration", "trace", "warmup_rounds") if key in tree
+        }
         values = Validator(_PLAN, problems).read(keys)
         if problems:
             raise InputError("\n".join(problems))
         self._duration, self._trace = values.get("duration") or 0.0, values.get("trace", 0)
+        self._warmup = values.get("warmup_rounds", 0)
 
     def _adjusted(self, chosen: Tree, without: Sequence[str], tree: Tree, notes: list[str]) -> Tree:
         """The user's tree with the plan's own keys in place."""
         if self._entries is None:
             self._inspect(tree)
         notes += self.notes
+        chosen = {"rounds": Node(self._warmup + 1, _PLAN)} | chosen
         if self._designs.dimension and "dimension" not in tree:
             chosen = chosen | {"dimension": Node(self._designs.dimension, _PLAN)}
         replaced = (*_CHOSEN, *chosen, *without)
@@ -160,6 +164,8 @@ class PlanConfig:
                 f"--min-lifetime is {duration(demands.min_lifetime)}, less than one period. "
                 'Give its unit, as in "2 years".'
             )
+        if config.warmup_rounds >= (self.needed if config.is_mortal else self.rounds):
+            raise InputError("warmup_rounds leaves none of the demanded life to judge. Lower it.")
         if max(self.needed * HORIZON, self.asked_rounds) >= limits.ROUNDS:
             raise InputError(
                 "That lifetime or duration is too many rounds. Shorten it, or lengthen the period."

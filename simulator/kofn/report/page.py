@@ -169,7 +169,7 @@ def write_report(results: Results, folder: Path) -> Path:
         has_weights=any(record.model.is_weighted for record in records),
         has_own_bound=any(r.has_bound and not r.model.is_least_squares for r in records),
         harvests=any(record.model.harvests for record in records),
-        is_sampled=any(record.rounds_measured < record.rounds for record in records),
+        is_sampled=any(record.rounds_measured < record.rounds_judged for record in records),
         unlisted=len(records) - len(listed),
         designs=tables.design_table(listed),
         errors=table(tables.ERRORS),

@@ -185,7 +185,7 @@ def _lost(record: Record) -> str:
 
 
 def _measured(record: Record) -> str:
-    return f"{record.rounds_measured:,}" if record.rounds_measured < record.rounds else ""
+    return f"{record.rounds_measured:,}" if record.rounds_measured < record.rounds_judged else ""
 
 
 def _under_least_squares(cell: Callable[[Record], str]) -> Callable[[Record], str]:

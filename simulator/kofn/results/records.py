@@ -73,20 +73,25 @@ class Record:
         return int(self.outcome.column("rounds").sum())
 
     @cached_property
+    def rounds_judged(self) -> int:
+        """The rounds after the warm-up."""
+        return int(self.outcome.column("judged").sum())
+
+    @cached_property
     def outages(self) -> int:
         """With `sample`, an estimate."""
         return round(float(self.outcome.column("outages").sum()))
 
     @cached_property
     def rounds_measured(self) -> int:
-        """The rounds in which the signal was estimated and judged. Without `sample`, all."""
+        """The rounds in which the signal was estimated and judged. Without `sample`, all such."""
         measured = self.outcome.column("rounds_measured").sum()
         return self.rounds if math.isnan(measured) else int(measured)
 
     @property
     def outage_rate(self) -> float:
         outages = float(self.outcome.column("outages").sum())
-        return outages / self.rounds if self.rounds else math.nan
+        return outages / self.rounds_judged if self.rounds_judged else math.nan
 
     @cached_property
     def _outages(self) -> Outages:

@@ -90,6 +90,9 @@ class Meter(Protocol):
     def measure(self, first: int, rows: int) -> None:
         """Measure the first `rows` of `Fleet.awake`, which begin at round `first`."""
 
+    def end_warmup(self) -> None:
+        """Leave the rounds measured so far out of the errors and outages."""
+
     def feedback(self) -> Feedback:
         """What a scheduler may know of the rounds measured so far."""
 
@@ -173,6 +176,7 @@ class Fleet:
             self.trace = np.full((self.traced, model.sensors), outcome.DEAD, np.uint8)
         self._turns, self._until, self._next_event = _NO_TURNS, math.inf, 0.0
         self._may_have_changed = True
+        self._warm_until = model.warmup_rounds or math.inf
         self._now = self._first = self._rows = 0  # `awake` has so many rows, from round `_first`
 
     def run(self, tick: Tick) -> int:
@@ -185,10 +189,14 @@ class Fleet:
             self._wake(self._now, self._rows)
             if self._rows == len(self.awake):
                 self._measure()
+            if self._now == self._warm_until:
+                self._end_warmup()
             if self._now - told >= len(self.awake) or self.sampler:
                 tick(self._now - told)
                 told = self._now
         self._measure()
+        if self._warm_until < math.inf:
+            self._end_warmup()
         if self.sampler:
             settle_owed(self.sensors, self._turns, self.sampler.room)
         if self.traced:
@@ -200,6 +208,14 @@ class Fleet:
         if self._rows and self.meter:
             self.meter.measure(self._first, self._rows)
         self._first, self._rows = self._now, 0
+
+    def _end_warmup(self) -> None:
+        self._measure()
+        self._warm_until = math.inf
+        if self.meter:
+            self.meter.end_warmup()
+        if sampler := self.sampler:  # no stratum may reach back into the warm-up
+            sampler.start(self.model, sampler.plan[0]["spacing"], sampler.generator)
 
     def _look(self) -> Feedback:
         assert self.meter, "a schedule that reads the estimate must declare so"
@@ -271,7 +287,7 @@ class Fleet:
 
     def _wake(self, now: int, row: int) -> None:
         """Run some rounds from `now`, into `awake` from `row` on."""
-        stop = math.ceil(min(self._next_event, self._until))
+        stop = math.ceil(min(self._next_event, self._until, self._warm_until))
         self._now, self._rows, self._may_have_changed = _run(
             self.sensors, self.charge, self._turns, self.sampler, now, stop, self.awake, row
         )

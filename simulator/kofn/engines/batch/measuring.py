@@ -117,6 +117,10 @@ class Measurer:
             if self.is_watched:
                 self._keep_latest(block)
 
+    def end_warmup(self) -> None:
+        """Leave the rounds measured so far out of the errors and outages."""
+        self.tally.end_warmup()
+
     def _keep_latest(self, block: Block) -> None:
         """Keep the estimate for a scheduler. That has a fleet to itself, and so one design."""
         solver, arrived = self.solvers[0], block.heard != len(self.array.vectors)

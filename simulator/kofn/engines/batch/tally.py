@@ -1,8 +1,10 @@
 """The statistics of a range of replications, kept in memory that does not grow with rounds."""
 
 import math
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from kofn.base.arrays import Ints
 from kofn.engines import outcome
@@ -44,6 +46,14 @@ class Tally:
             self.scores.figures[:, : scoring.TRACES + 1],
             self.scores.counted,
         )
+        scores = self.scores
+        self._judged: tuple[NDArray[Any], ...] = (
+            scores.counts,
+            scores.figures,
+            scores.counted,
+            scores.worst_subset,
+            scores.histogram,
+        )
         self.shift = self.readings = self.received = 0
 
     def start(self, replication: int) -> None:
@@ -53,6 +63,14 @@ class Tally:
         if replication < SAMPLES:
             self.scores.counts[:, scoring.SAMPLE_ROOM] = SAMPLES // (replication + 1)
         self.measured = self.represented = self.sent = self.lost = 0
+        if self.model.warmup_rounds:
+            self._before_warmup = [array.copy() for array in self._judged]
+
+    def end_warmup(self) -> None:
+        """Take this replication's rounds so far out of every statistic but the timeline."""
+        for array, before in zip(self._judged, self._before_warmup, strict=True):
+            array[:] = before
+        self.measured = self.represented = 0
 
     def _widen_timeline(self) -> None:
         shift = int(self.fleet.status["shift"])
@@ -73,8 +91,12 @@ class Tally:
         self.sent += int(np.count_nonzero(awake != self.model.sensors))
         self.lost += int(np.count_nonzero(awake != heard))
 
-    def _seen_loss(self) -> float:
-        return self.lost / self.sent if self.sent else 0.0
+    def _mean_loss(self) -> float:
+        """The chance that one of this replication's readings does not arrive."""
+        arrivals = self.model.arrivals
+        if arrivals is None:
+            return self.lost / self.sent if self.sent else 0.0
+        return min(float(np.average(1 - arrivals, weights=self.fleet.sensors.used)), 1.0)
 
     def add_to_trace(self, design: int, block: Block) -> None:
         dimension, first = self.model.dimension, int(block.rounds[0])
@@ -91,15 +113,15 @@ class Tally:
         fleet, model, scores, status = self.fleet, self.model, self.scores, self.fleet.status
         readings, dark, factor = int(fleet.sensors.used.sum()), 0, 1.0
         self.readings += readings
+        judged = max(rounds - model.warmup_rounds, 0)
         if fleet.sampler:
             plan = fleet.sampler.plan[0]
             dark = int(plan["dark"])
             # The last strata are cut short by deaths, so the weights add up only nearly.
-            factor = (rounds - dark) / self.represented if self.represented else 0.0
-            arrival = model.link.chance_of_arrival(model.period)
-            if not model.link.is_perfect(model.period):
-                loss = self._seen_loss() if arrival is None else 1 - arrival
-                self.lost += int(streams.start("skipped loss").binomial(readings - self.sent, loss))
+            factor = (judged - dark) / self.represented if self.represented else 0.0
+            if readings and not model.link.is_perfect(model.period):
+                skipped, loss = readings - self.sent, self._mean_loss()
+                self.lost += int(streams.start("skipped loss").binomial(skipped, loss))
         self.received += readings - self.lost
         for design, counts in enumerate(scores.counts.tolist()):
             squares, traces = scores.figures[design, : scoring.TRACES + 1].tolist()
@@ -108,7 +130,7 @@ class Tally:
                 longest = max(int(plan["longest_dark"]), min(longest, 1))
             self.rows[design, self.row] = (
                 rounds,
-                min(dark + factor * counts[scoring.OUTAGES], rounds),
+                min(dark + factor * counts[scoring.OUTAGES], judged),
                 factor * squares,
                 *(status["first_death"], status["half_dead"], status["lifetime"]),
                 fleet.useful_lives[design] if fleet.limits else math.nan,
@@ -155,4 +177,5 @@ class Tally:
             samples=scores.samples[design, : counts[scoring.SAMPLED]],
             trace=fleet.trace,
             trace_values=self.trace_values[design][: len(fleet.trace)],
+            warmup=self.model.warmup_rounds,
         )

@@ -60,13 +60,24 @@ class Recorder:
                 sums["useful_life"] = now
 
     def add(self, round_: Round) -> None:
-        sums, centre, error = self.sums, self.centre, round_.truth.error
+        centre = self.centre
         found = centre.solver.assess(round_.truth)
-        for name, count in zip(self.counted, found.counts, strict=True):
-            sums[name] += count
-        sums["rounds"] += 1
+        self.sums["rounds"] += 1
         self.counts["readings"] += len(round_.awake)
         self.counts["received"] += len(round_.heard)
+        if round_.number >= self.model.warmup_rounds:
+            self._judge(round_, found)
+        self._add_to_timeline(round_.number, len(round_.alive), round_.truth.error)
+        if round_.number < self.traced:
+            self._add_to_trace(round_, found)
+        if centre.alive != round_.alive and centre.round < self.model.rounds:
+            self._note_milestones(centre.round, centre.alive)
+
+    def _judge(self, round_: Round, found: Assessment) -> None:
+        sums = self.sums
+        sums["rounds_measured"] += 1
+        for name, count in zip(self.counted, found.counts, strict=True):
+            sums[name] += count
         if len(round_.heard) >= self.model.active and self.model.is_least_squares:
             self._add_subset(round_, found)
         if round_.estimate is None:
@@ -75,12 +86,7 @@ class Recorder:
             sums["longest_outage"] = max(sums["longest_outage"], self.outage)
         else:
             self.outage = 0
-            self._add_error(error, found)
-        self._add_to_timeline(round_.number, len(round_.alive), error)
-        if round_.number < self.traced:
-            self._add_to_trace(round_, found)
-        if centre.alive != round_.alive and centre.round < self.model.rounds:
-            self._note_milestones(centre.round, centre.alive)
+            self._add_error(round_.truth.error, found)
 
     def _add_subset(self, round_: Round, found: Assessment) -> None:
         self.counts["worst_met"] += found.sigma_min <= self.worst
@@ -130,7 +136,6 @@ class Recorder:
 
     def finish(self) -> None:
         self.sums["expected_error"] *= self.variance
-        self.sums["rounds_measured"] = self.sums["rounds"]
         self.rows.append(list(self.sums.values()))
 
     def outcome(self) -> out.Outcome:
@@ -151,5 +156,6 @@ class Recorder:
             samples=np.array(self.samples).reshape(-1, 2),
             trace=np.array(self.states, np.uint8).reshape(-1, self.model.sensors),
             trace_values=self.values[: len(self.states)],
+            warmup=self.model.warmup_rounds,
         )
         return out.Outcome(np.array(self.rows), totals, self.counted)

@@ -7,6 +7,7 @@ each time that it happens, and the expected number of times.
 import numpy as np
 
 from kofn.base.arrays import Floats
+from kofn.model.model import Model
 from kofn.results.unseen import EXPECTED_EVENTS
 
 
@@ -29,3 +30,9 @@ def allowance(effects: Floats, visits: Floats) -> float:
     of them also misjudges its own spread.
     """
     return excess(effects, visits) + EXPECTED_EVENTS * _level(effects, visits)
+
+
+def mean_arrival(model: Model) -> float:
+    """The sensors' mean chance of arrival, or 0 if it is not known."""
+    chance = model.link.chance_of_arrival(model.period)
+    return 0.0 if chance is None else float(np.mean(chance))

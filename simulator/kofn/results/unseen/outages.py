@@ -18,7 +18,7 @@ from kofn.results.statistics import Limits
 from kofn.results.theory import SubsetErrors, Theory, clean_least_squares, is_ideal, sample_spacing
 from kofn.results.unseen import EXPECTED_EVENTS, SAFETY
 from kofn.results.unseen.batteries import can_run_empty, restart_rounds
-from kofn.results.unseen.events import allowance
+from kofn.results.unseen.events import allowance, mean_arrival
 from kofn.results.unseen.lifetimes import life_is_random
 from kofn.results.unseen.stages import Stage, hearings_of, stages_of
 from kofn.results.unseen.subsets import error_law
@@ -36,7 +36,7 @@ def hears_at_random(theory: Theory) -> bool:
     """Whether replications can differ in whose readings arrive."""
     model = theory.model
     is_drawn = theory.rule == "custom" or (theory.rule == "random" and model.active < model.sensors)
-    is_lossy = 0 < (model.link.chance_of_arrival(model.period) or 0.0) < 1
+    is_lossy = 0 < mean_arrival(model) < 1
     return is_drawn or is_lossy or life_is_random(model)
 
 
@@ -52,7 +52,7 @@ class Outages:
         """The chance of an outage in a round of each stage, under least squares."""
         model = self.theory.model
         clean = clean_least_squares(model, self.theory.design, self.theory.rule)
-        arrival, chances = (model.link.chance_of_arrival(model.period) or 0.0), {}
+        arrival, chances = mean_arrival(model), {}
         for stage in stages_of(clean, self.outcome):
             woken = min(stage.alive, model.slots)
             too_few = bdtr(model.dimension - 1, woken, arrival) if woken >= model.dimension else 1
@@ -106,7 +106,7 @@ class Outages:
         lasting = [(s, c) for s, c in self._chances.items() if 0 < s.visits < math.inf]
         # The subsets that a stage leaves may all be singular, so a spell may be as long as it is.
         spells = np.array([s.rounds / s.visits / count for s, _ in lasting])
-        lost = 1 - (self.theory.model.link.chance_of_arrival(self.theory.model.period) or 0.0)
+        lost = 1 - mean_arrival(self.theory.model)
         shares = np.array([min(1.0, max(c, lost * s.alive) if lost else 1.0) for s, c in lasting])
         visits = np.array([count * s.visits * c for s, c in lasting]) / shares
         unseen = SAFETY * allowance(spells * shares, visits)
@@ -118,7 +118,7 @@ class Outages:
 
     def rate(self) -> Limits:
         """The share of all rounds."""
-        outages, rounds = self.outcome.column("outages"), self.outcome.column("rounds")
+        outages, rounds = self.outcome.column("outages"), self.outcome.column("judged")
         estimate = statistics.ratio(outages, rounds)
         if self._is_certain or math.isnan(estimate.value):
             return Limits(*[estimate.value] * 3)

@@ -17,6 +17,7 @@ from kofn.model.failures import Scripted
 from kofn.model.model import Model
 from kofn.results.theory import SubsetErrors, Theory, is_ideal, sample_spacing
 from kofn.results.unseen.batteries import battery_lives, can_run_empty
+from kofn.results.unseen.events import mean_arrival
 from kofn.results.unseen.lifetimes import life_is_random
 from kofn.results.unseen.subsets import ErrorLaw, Window, error_law, last_alive_law, subset_count
 from kofn.results.unseen.survival import coarse_counts, fails_at_random, is_repaired, survival
@@ -121,7 +122,7 @@ def _harvest_stages(model: Model, outcome: Outcome) -> Iterator[Stage]:
     taken = outcome.totals.readings / outcome.totals.timeline[:, ROUNDS].sum() * rounds
     lacking = model.slots * (rounds - outages) - taken + (model.dimension - 1) * outages
     length = min(max(lacking, 0.0), rounds - outages)
-    arrival = model.link.chance_of_arrival(model.period) or 0.0
+    arrival = mean_arrival(model)
     lost = rounds * bdtr(model.needed - 1, model.active, arrival)
     spells = max(1.0, (outages - lost) / max(1.0, outcome.column("longest_outage").mean()))
     if model.needed < model.slots:
@@ -179,9 +180,7 @@ def _hearings(theory: Theory, stage: Stage, spacing: int) -> Iterator[Hearing]:
         elif rule == "worst_case" and among is None:
             among = theory.design.evaluation.worst_subset
     sizes = coarse_counts(model.dimension, woken)
-    at_most = bdtr(
-        np.append(sizes[0] - 1, sizes), woken, (model.link.chance_of_arrival(model.period) or 0.0)
-    )
+    at_most = bdtr(np.append(sizes[0] - 1, sizes), woken, mean_arrival(model))
     distinct = stage.visits * _subsets_per_visit(theory, stage, woken)
     # The strata of a stage start one round wide, so a short stage is measured more densely.
     width = min(spacing, 1 + stage.rounds * _MOST_GROWTH / 2)

@@ -11,7 +11,7 @@ from kofn.model.model import Model
 from kofn.model.signals import FileSignal, RandomWalk
 from kofn.results.theory import SubsetErrors
 from kofn.results.unseen import EXPECTED_EVENTS
-from kofn.results.unseen.events import allowance
+from kofn.results.unseen.events import allowance, mean_arrival
 from kofn.results.unseen.stages import Hearing
 from kofn.results.unseen.survival import fails_at_random
 
@@ -61,7 +61,7 @@ def tracking_margin(
     assert isinstance(estimator, Kalman)
     drift = max(estimator.step or 0.0, signal.step if isinstance(signal, RandomWalk) else 0.0) ** 2
     arrival, rounds = (
-        (model.link.chance_of_arrival(model.period) or 0.0),
+        mean_arrival(model),
         outcome.column("rounds").mean(),
     )
     centre = outcome.column("predicted_error").mean() / rounds

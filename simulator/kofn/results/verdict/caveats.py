@@ -104,7 +104,7 @@ def _cut_short(records: Sequence[Record]) -> Iterator[Caveat]:
 
 
 def _sampled(records: Sequence[Record]) -> Iterator[Caveat]:
-    if some := [record for record in records if record.rounds_measured < record.rounds]:
+    if some := [record for record in records if record.rounds_measured < record.rounds_judged]:
         measured, rounds = sum(r.rounds_measured for r in some), sum(r.rounds for r in some)
         yield Caveat(
             f"Errors and outages are estimates, from {measured:,} of {rounds:,} rounds.",
@@ -124,11 +124,11 @@ def _violations(records: Sequence[Record]) -> int:
 
 
 def _one_bound(title: str, records: Sequence[Record]) -> str:
-    estimates = sum(record.rounds - record.outages for record in records)
+    estimates = sum(record.rounds_judged - record.outages for record in records)
     # Only some estimators have this count, and the others give nan.
     unchecked = sum(int(n) for r in records if (n := r.figure("bound_unchecked").value) > 0)
     scope = plural(estimates - unchecked, "estimate")
-    if any(record.rounds_measured < record.rounds for record in records):
+    if any(record.rounds_measured < record.rounds_judged for record in records):
         scope = "the measured rounds"
     if violations := _violations(records):
         text = f"was BROKEN in {violations:,} of {scope}"
