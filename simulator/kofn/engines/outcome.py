@@ -104,11 +104,8 @@ class Totals:
     """ASLEEP, AWAKE or DEAD, of shape (traced rounds, N)."""
     trace_values: Floats = field(default_factory=lambda: np.zeros((0, 0)))
     """For each traced round: the signal (M), the estimate (M), each row's reading, the alarm."""
-<<<<<<< HEAD
-=======
     warmup: int = 0
     """The first rounds of each replication. Only lives, readings, timeline and trace have them."""
->>>>>>> dfaf2f6 (Add warmup_rounds, a loss for each sensor, and bursts)
 
     def then(self, later: "Totals") -> "Totals":
         is_worse = later.sigma_min_seen < TIE * self.sigma_min_seen
