@@ -58,7 +58,7 @@ def read_bytes(path: Path, limit: int) -> bytes:
             pieces = []
             # Pipes and devices report no size, so they are counted as they are read.
             total = 0
-            while max(size, total) <= limit and (piece := stream.read(2**20)):
+            while max(size, total) <= limit and (piece := stream.read(max(size - total, 2**20))):
                 pieces.append(piece)
                 total += len(piece)
     except InputError:

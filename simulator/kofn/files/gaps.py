@@ -40,7 +40,7 @@ _FILL_VALUES = [
 _HUGE = 1e19
 _SIZES = np.array([*_NINES, *_OTHER_DIGITS, *_FILL_VALUES])
 # A code that was stored in single precision has lost its last digits.
-_CODES = np.union1d(_SIZES, _SIZES.astype(np.float32))
+_CODES = np.unique(np.outer([1, -1], [_SIZES, _SIZES.astype(np.float32)]))
 
 
 def read_readings(table: Table, meanings: Sequence[Meaning], missing: Missing) -> Numbers:
@@ -59,7 +59,7 @@ def read_readings(table: Table, meanings: Sequence[Meaning], missing: Missing) -
         for column, meaning in enumerate(meanings):
             also = VARIABLE_WIND if meaning == "direction" and missing is None else ()
             notes += _empty_words(table, column, {*words, *also})
-    else:
+    elif np.isinf(codes).any():
         # Infinity can be listed as a code, though it is never a reading.
         infinite = np.isinf(table.cells) & np.isin(table.cells, codes)
         if infinite.any():
@@ -146,20 +146,22 @@ def guess_codes(
     values: NDArray[np.float64], meaning: Meaning = "component"
 ) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
     """Two masks over a column, of shape (rows,): the gap codes, and what may be such codes."""
-    sizes = np.abs(values)
-    coded, huge = sizes >= _CODES[0], sizes >= _HUGE
-    coded[coded] = _CODES[np.searchsorted(_CODES[:-1], sizes[coded])] == sizes[coded]
+    ordered = np.sort(values)
+    ordered = ordered[: np.searchsorted(ordered, np.nan)]
+    low, high = np.searchsorted(ordered, -_HUGE, "right"), np.searchsorted(ordered, _HUGE)
+    huge = np.union1d(ordered[:low], ordered[high:])
     # Readings in a tiny unit are huge too, but they take many values.
-    if len(np.unique(values[huge])) <= 2:
-        coded |= huge
-    gaps, doubtful = np.zeros(len(values), bool), np.zeros(len(values), bool)
+    codes = np.union1d(_CODES, huge if len(huge) <= 2 else [])
     if meaning == "direction":
-        coded &= (values < 0) | (values > 360)
+        codes = codes[(codes < 0) | (codes > 360)]
     elif meaning == "magnitude":
-        coded |= np.isin(values, (-9, -9.9, -9.99))
-    readings = np.sort(values[~coded & ~np.isnan(values)])
-    doubtful |= np.isin(values, _odd_extremes(readings, meaning))
-    codes, counts = np.unique(values[coded], return_counts=True)
+        codes = np.union1d(codes, (-9, -9.9, -9.99))
+    firsts, ends = np.searchsorted(ordered, codes), np.searchsorted(ordered, codes, "right")
+    codes, firsts, ends = (column[ends > firsts] for column in (codes, firsts, ends))
+    readings, counts = ordered, ends - firsts
+    if len(codes):
+        readings = np.concatenate(np.split(ordered, np.column_stack([firsts, ends]).ravel())[::2])
+    gaps, doubtful = np.zeros(len(values), bool), np.isin(values, _odd_extremes(readings, meaning))
     for code, count in zip(codes.tolist(), counts.tolist(), strict=True):
         if _is_impossible(code, readings, meaning):
             gaps |= values == code

@@ -91,7 +91,8 @@ def read_signal(
         order = np.arange(table.height)
         places = order + np.searchsorted(table.empty_rows, table.lines)
     is_kept = ~gaps[order]
-    values, places = values.take(order[is_kept], axis=0), places[is_kept]
+    rows, places = order[is_kept], places[is_kept]
+    values = np.column_stack([column[rows] for column in values.T])
     steps = np.diff(places, prepend=places[0] - 1)
     source = "columns " if table.width > 1 else "column "
     source += listed(map(table.label, range(table.width)), limits.DIMENSION)

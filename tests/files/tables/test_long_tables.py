@@ -20,7 +20,7 @@ def write(path, row=ROW, others=None, edit=str):
     for i in range(120):
         cells = {"hour": i // 60, "minute": i % 60, "u": i % 17 / 8, "v": -(i % 5) / 4}
         lines.append((others or {}).get(i, row).format(**cells))
-    path.write_text(edit("\n".join(lines) + "\n"), newline="")
+    path.write_text(edit("\n".join(lines) + "\n"), "utf-8", newline="")
     return path
 
 
@@ -40,6 +40,10 @@ CLEAN = {
     "padded": {"edit": lambda text: text.replace(",", ", ")},
     "quoted": {"row": '"2031-04-02 {hour}:{minute}","A","{u}","{v}"'},
     "gaps": {"others": {90: ROW.replace("{u}", ""), 95: ROW.replace("{v}", "NA"), 99: ",,,"}},
+    "spreadsheet gap": {"others": {90: ROW.replace("{u}", "#N/A")}},
+    "accents": {"row": ROW.replace("A", "Süd")},
+    "old mac": {"edit": lambda text: text.replace("\n", "\r")},
+    "day first": {"row": ROW.replace("2031-04-02", "22/04/2031")},
     "code": {"others": {90: ROW.replace("{u}", "-9999")}},
     "early word": {"others": {9: ROW.replace("{v}", "ERR"), 95: ROW.replace("{v}", "ERR")}},
     "infinite": {"others": {90: ROW.replace("{u}", "inf")}},
@@ -50,6 +54,8 @@ OTHER = {
     "thousands": {"others": {90: ROW.replace("{u}", '"1,234"')}},
     "word": {"others": {90: ROW.replace("{u}", "about 3")}},
     "comment": {"others": {90: "#" + ROW}},
+    "slashes": {"others": {90: " //" + ROW}},
+    "control": {"others": {90: ROW.replace("A", "\x01")}},
     "blank": {"others": {90: ""}},
     "ragged": {"others": {90: ROW + ",7"}},
     "cut short": {"others": {119: "2031-04-02 01:59,A"}},

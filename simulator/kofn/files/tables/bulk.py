@@ -4,8 +4,10 @@ Whatever PyArrow might read otherwise than `reader` does is left to `reader`, wh
 times slower but can name the flaw.
 """
 
+import itertools
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
+from functools import cache, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,85 +18,181 @@ from kofn.files.tables.rows import is_too_large
 
 Texts = Any
 """A PyArrow array of strings."""
+Letters = NDArray[np.uint8]
+Distinct = tuple[list[str], NDArray[np.intp]]
 
 FIRST_LINES = 1200
-_COMMENT_SIGNS = ("#", "%", "`")
 _SPACE, _TAB, _LINE_END = b" \t\n"
+_GAPS = sorted({"", "NaN", *GAPS, *map(str.upper, GAPS), *map(str.title, GAPS)})
 
 
 class Column(NamedTuple):
     """A whole column of a long table."""
 
-    texts: Texts  # '' for an empty cell
+    texts: Callable[[], Texts]  # '' for an empty cell
     numbers: NDArray[np.float64] | None  # if every cell is a plain number or a gap, which is NaN
 
 
-def first_lines(text: str) -> str | None:
-    """The start of a text, if it has so many lines that the rest is worth handing over."""
-    start = re.match(rf"(?:[^\n]*+\n){{{FIRST_LINES}}}", text)
-    return start[0] if start and len(text) > 2 * start.end() else None
+class Body(NamedTuple):
+    """The lines after the first."""
+
+    columns: tuple[Column, ...]  # from the table's first row on
+    is_empty: NDArray[np.bool_]  # for each line, whether it holds only delimiters and is left out
+    last_row: str
 
 
-def split_body(
-    text: str, delimiter: str, width: int, columns: Sequence[int]
-) -> tuple[Texts, ...] | None:
-    """These columns of lines that each hold `width` cells; None if any line is something else."""
+def start_of_body(data: bytes) -> int | None:
+    """The end of the first lines, if there are so many more that they are worth handing over."""
+    start = re.match(rb"(?:[^\n]*+\n){%d}" % FIRST_LINES, data)
+    return start.end() if start and len(data) > 2 * start.end() else None
+
+
+def is_ascii_text(data: bytes, start: int) -> bool:
+    """Whether the bytes from `start` on are text as they stand, in any code page."""
+    for piece in _pieces(np.frombuffer(data, np.int8, offset=start)):
+        others = np.count_nonzero(piece < _SPACE)  # bytes past ASCII are negative here
+        for usual in b"\n\r\t":
+            others -= others and np.count_nonzero(piece == usual)
+        if others:
+            return False
+    return True
+
+
+def _pieces(letters: NDArray[Any]) -> Iterator[NDArray[Any]]:
+    """Pieces that fit the processor's cache, where comparing is several times quicker."""
+    return (letters[at : at + 2**18] for at in range(0, len(letters), 2**18))
+
+
+def read_body(
+    data: bytes, start: int, delimiter: str, width: int, first: dict[int, NDArray[Any]]
+) -> Body | None:
+    """Some columns of a table; None unless each of its later lines is a row like the first ones.
+
+    Args:
+        data: The file, in UTF-8 from `start` on.
+        start: Where the later lines start.
+        delimiter: " " for any run of spaces and tabs.
+        width: The cells of each line.
+        first: The cells above `start`, for each column that is to be read.
+    """
     import pyarrow as pa
-    import pyarrow.csv
 
-    if any(sign in text for sign in _COMMENT_SIGNS) or ("/" in text and "//" in text):
-        return None
-    data: Any = text.encode()
+    tail = data[max(start, len(data) - 2**16) :]
+    letters = np.frombuffer(data, np.uint8)[
+        start : len(data) - len(tail) + len(tail.rstrip(b"\r\n "))
+    ]
     if delimiter == " ":
-        if not text.isascii() or any(sign in text for sign in '"(['):
+        if letters.max(initial=0) > 127 or any(data.find(sign, start) >= 0 for sign in b'"(['):
             return None
-        data = _single_spaced(np.frombuffer(data, np.uint8))
-    lines = 1 + np.count_nonzero(np.frombuffer(data, np.uint8) == _LINE_END)
-    if is_too_large(int(lines) + FIRST_LINES, len(columns)):
+        letters = _single_spaced(letters)
+    lines = 1 + sum(int(np.count_nonzero(piece == _LINE_END)) for piece in _pieces(letters))
+    if not len(letters) or is_too_large(lines + FIRST_LINES, len(first)):
         return None
-    names = [str(column) for column in range(width)]
-    kept = [names[column] for column in columns]
+    has_sign = any(data.find(sign, start) >= 0 for sign in b"#%`")
+    has_sign = has_sign or (data.find(b"/", start) >= 0 and _has_two_strokes(letters))
+    if has_sign and np.isin(letters[_line_starts(letters)], list(b" \t#%/`")).any():
+        return None  # a comment
+    sample = filter(None, (parse(cell) for cells in first.values() for cell in cells[:100]))
+    mark = "," if any(number.mark == "," and not number.doubtful for number in sample) else "."
+    numbers = {column: _numbers(as_texts(cells), mark) for column, cells in first.items()}
+    split = partial(_split, letters, delimiter, width, mark)
     try:
-        body = pyarrow.csv.read_csv(
-            pa.BufferReader(pa.py_buffer(data)),
-            pyarrow.csv.ReadOptions(column_names=names, use_threads=False),
-            pyarrow.csv.ParseOptions(delimiter=delimiter),
-            pyarrow.csv.ConvertOptions(
-                column_types=dict.fromkeys(kept, pa.string()),
-                include_columns=kept,
-                null_values=[""],
-                strings_can_be_null=True,
-                check_utf8=False,
-            ),
-        )
+        later = split({column: values is not None for column, values in numbers.items()})
     except (pa.ArrowException, ValueError):
         return None
     # A blank line, or a line break within quotes, would put the rows' line numbers out.
-    if body.num_rows != lines:
+    if len(later[0]) != lines:
         return None
-    return tuple(_trimmed(column) if " " in text else column for column in body.columns)
+    is_empty = _empty_lines(letters, delimiter, later)
+
+    def column(at: int, cells: Texts) -> Column:
+        def texts() -> Texts:
+            rest = _trimmed(cells if above is None else split({at: False})[0])
+            rest = rest.filter(~is_empty) if is_empty.any() else rest
+            return pa.chunked_array([*as_texts(first[at]).chunks, *rest.chunks])
+
+        if (above := numbers[at]) is None:
+            return Column(cache(texts), None)
+        rest = cells.filter(~is_empty) if is_empty.any() else cells
+        pieces = (chunk.to_numpy(zero_copy_only=False) for chunk in rest.chunks)
+        return Column(cache(texts), np.concatenate([above, *pieces]))
+
+    last = tail.rstrip(f"\r\n {delimiter}".encode()).rpartition(b"\n")[2]
+    return Body(tuple(map(column, first, later)), is_empty, last.decode(errors="replace"))
 
 
-def _single_spaced(data: NDArray[np.uint8]) -> NDArray[np.uint8]:
+def _split(
+    letters: Letters, delimiter: str, width: int, mark: str, is_numeric: dict[int, bool]
+) -> list[Texts]:
+    """The columns that are keys of `is_numeric`, each as numbers or as text."""
+    import pyarrow as pa
+    import pyarrow.csv
+
+    types = {str(at): pa.float64() if flag else pa.string() for at, flag in is_numeric.items()}
+    table = pyarrow.csv.read_csv(
+        pa.BufferReader(pa.py_buffer(letters)),
+        pyarrow.csv.ReadOptions(column_names=list(map(str, range(width))), use_threads=False),
+        pyarrow.csv.ParseOptions(delimiter=delimiter),
+        pyarrow.csv.ConvertOptions(
+            column_types=types,
+            include_columns=list(types),
+            null_values=[*_GAPS, *(f" {gap}" for gap in _GAPS)],
+            decimal_point=mark,
+            check_utf8=False,
+        ),
+    )
+    return list(table.columns)
+
+
+def _single_spaced(data: Letters) -> Letters:
     """Lines with one space between their cells, and none at either end."""
     data = np.where(data == _TAB, np.uint8(_SPACE), data)
     data = data[(data != _SPACE) | np.append(data[1:] > _SPACE, False)]
     return np.extract((data != _SPACE) | np.append(False, data[:-1] > _SPACE), data)
 
 
+def _has_two_strokes(letters: Letters) -> bool:
+    pairs = zip(_pieces(letters[:-1]), _pieces(letters[1:]), strict=True)
+    return any(((one == ord("/")) & (other == ord("/"))).any() for one, other in pairs)
+
+
+def _line_starts(letters: Letters) -> NDArray[np.intp]:
+    return np.append(0, 1 + np.flatnonzero(letters == _LINE_END))
+
+
 def _trimmed(cells: Texts) -> Texts:
+    import pyarrow as pa
     import pyarrow.compute as pc
 
-    return pc.ascii_trim_whitespace(cells)
+    def is_padded(chunk: Texts) -> bool:
+        ends, letters = _letters(chunk)
+        edges = letters.take([ends[:-1], ends[1:] - 1], mode="clip") if len(letters) else letters
+        return bool((edges <= _SPACE).any())
+
+    chunks = [pc.ascii_trim_whitespace(one) if is_padded(one) else one for one in cells.chunks]
+    return pa.chunked_array(chunks, pa.string())
 
 
-def empty_lines(text: str, delimiter: str, columns: Sequence[Texts]) -> NDArray[np.bool_]:
+def _letters(cells: Texts) -> tuple[NDArray[np.int32], Letters]:
+    """The ends of one chunk's cells, from the start of the first, and the bytes that they cut."""
+    _, ends, letters = cells.buffers()
+    ends = np.frombuffer(ends, np.int32, len(cells) + 1, 4 * cells.offset)
+    return ends, np.frombuffer(letters or b"", np.uint8)
+
+
+def _empty_lines(letters: Letters, delimiter: str, columns: Sequence[Texts]) -> NDArray[np.bool_]:
     """Which lines hold nothing but delimiters, given some of their columns."""
-    is_empty = np.zeros(len(columns[0]), bool)
-    if all(cells.null_count for cells in columns):
-        rows = np.flatnonzero(np.all([cells.is_null().to_numpy() for cells in columns], axis=0))
-        lines = text.split("\n") if len(rows) else []
-        is_empty[rows] = [not lines[row].strip(f'{delimiter} "') for row in rows.tolist()]
+    import pyarrow.compute as pc
+
+    is_empty = np.ones(len(columns[0]), bool)
+    for cells in sorted(columns, key=lambda cells: cells.type != "double"):
+        if is_empty.any():
+            blank = cells.is_null() if cells.type == "double" else pc.equal(_trimmed(cells), "")
+            is_empty &= blank.to_numpy()
+    starts = np.append(_line_starts(letters), len(letters)) if is_empty.any() else []
+    for row in np.flatnonzero(is_empty).tolist():
+        line = letters[starts[row] : starts[row + 1]].tobytes()
+        is_empty[row] = not line.strip(f'{delimiter} "\r\n'.encode())
     return is_empty
 
 
@@ -109,55 +207,28 @@ def as_texts(cells: NDArray[Any]) -> Texts:
     return pa.chunked_array([cells.astype(np.int64) if is_whole else cells]).cast(pa.string())
 
 
-def joined(first: NDArray[Any], later: Sequence[Texts]) -> tuple[Column, ...] | None:
-    """Whole columns from their first rows, of shape (rows, columns), and their later cells.
-
-    None if a column starts with plain numbers and goes on with anything else.
-    """
-    import pyarrow as pa
-
-    sample = filter(None, map(parse, first[:100].ravel().tolist()))
-    mark = "," if any(number.mark == "," and not number.doubtful for number in sample) else "."
-    columns = []
-    for cells, rest in zip(first.T, later, strict=True):
-        start = as_texts(cells)
-        texts, numbers = pa.chunked_array([*start.chunks, *rest.chunks]), _numbers(start, mark)
-        if numbers is not None:
-            if (more := _numbers(rest, mark)) is None:
-                return None
-            numbers = np.append(numbers, more)
-        columns.append(Column(texts.fill_null("") if rest.null_count else texts, numbers))
-    return tuple(columns)
-
-
 def _numbers(cells: Texts, mark: str) -> NDArray[np.float64] | None:
     """Cells as numbers, with NaN at the gaps; None unless all are plain and have this mark."""
     import pyarrow as pa
     import pyarrow.compute as pc
 
-    if mark != ".":
-        if pc.any(pc.match_substring(cells, ".")).as_py():
-            return None
-        cells = pc.replace_substring(cells, mark, ".")
+    cells = pc.if_else(pc.is_in(cells, pa.array(_GAPS)), None, cells)
+    if mark != "." and pc.any(pc.match_substring(cells, ".")).as_py():
+        return None
     try:
-        numbers = cells.cast(pa.float64())
+        return np.asarray(pc.replace_substring(cells, mark, ".").cast(pa.float64()).to_numpy())
     except pa.ArrowInvalid:
-        is_gap = pc.is_in(pc.ascii_lower(cells), pa.array(["", *GAPS]))
-        try:
-            numbers = pc.if_else(is_gap, None, cells).cast(pa.float64())
-        except pa.ArrowInvalid:
-            return None
-    return np.asarray(numbers.to_numpy(), np.float64)
+        return None
 
 
-def distinct(cells: Texts) -> tuple[list[str], NDArray[np.intp]]:
+def distinct(cells: Texts) -> Distinct:
     """The different texts in the order of their first use, and each cell's place among them."""
     coded = cells.dictionary_encode()
     coded = coded.combine_chunks() if hasattr(coded, "chunks") else coded
     return coded.dictionary.to_pylist(), coded.indices.to_numpy().astype(np.intp)
 
 
-def cut_at_clock(cells: Texts, width: int | None) -> tuple[Texts, Texts]:
+def cut_at_clock(cells: Texts, width: int | None) -> tuple[Distinct, Distinct]:
     """Each stamp in two: before its hour and from there on, or cut after `width` letters.
 
     Dates and times of day each repeat, so the halves have few distinct texts to be read.
@@ -166,15 +237,25 @@ def cut_at_clock(cells: Texts, width: int | None) -> tuple[Texts, Texts]:
     import pyarrow.compute as pc
 
     if width:
-        return pc.utf8_slice_codeunits(cells, 0, width), pc.utf8_slice_codeunits(cells, width)
-    cells = cells.combine_chunks()
-    _, offsets, data = cells.buffers()
-    ends, letters = np.frombuffer(offsets, np.int32, len(cells) + 1), np.frombuffer(data, np.uint8)
-    colons = pc.find_substring(cells, ":").to_numpy()
-    cuts = ends[:-1] + np.maximum(colons, 0)
-    for _ in range(2):
-        cuts -= (cuts > ends[:-1]) & (letters[cuts - 1] - ord("0") < 10)
-    # The same letters, with twice as many ends, are the halves in turn.
-    ends = np.append(np.column_stack([ends[:-1], np.where(colons < 0, ends[1:], cuts)]), ends[-1])
-    halves = pa.StringArray.from_buffers(2 * len(cells), pa.py_buffer(ends), data)
-    return halves[::2], halves[1::2]
+        cut = partial(pc.utf8_slice_codeunits, cells)
+        return distinct(cut(0, width)), distinct(cut(width))
+
+    def halves(chunk: Texts) -> Texts:
+        ends, letters = _letters(chunk)
+        colons = pc.find_substring(chunk, ":").to_numpy()
+        cuts = ends[:-1] + np.maximum(colons, 0)
+        for _ in range(2 if len(letters) else 0):
+            cuts -= (cuts > ends[:-1]) & (letters[cuts - 1] - ord("0") < 10)
+        # The same letters, with twice as many ends, are the halves in turn.
+        ends = np.repeat(ends, 2)[:-1]
+        ends[1::2] = np.where(colons < 0, ends[2::2], cuts)
+        return pa.StringArray.from_buffers(len(ends) - 1, pa.py_buffer(ends), pa.py_buffer(letters))
+
+    texts, places = distinct(pa.chunked_array(map(halves, cells.chunks), pa.string()))
+    return _used(texts, places[::2]), _used(texts, places[1::2])
+
+
+def _used(texts: list[str], places: NDArray[np.intp]) -> Distinct:
+    is_used = np.zeros(len(texts), bool)
+    is_used[places] = True
+    return list(itertools.compress(texts, is_used)), (np.cumsum(is_used) - 1)[places]

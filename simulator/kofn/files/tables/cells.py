@@ -78,7 +78,7 @@ def kind_of(cell: str) -> Kind:
         return Kind.BLANK
     if text.lower() in GAPS:
         return Kind.GAP
-    if parse(text):
+    if text.removeprefix("-").replace(".", "", 1).isdecimal() or parse(text):
         return Kind.NUMBER
     if _NUMBER_START.match(text.translate(_TYPOGRAPHY)) and not _WORD_OR_DATE.search(text):
         return Kind.DAMAGED

@@ -44,19 +44,19 @@ def read_numbers(table: Table, columns: Sequence[int], cure: str = "") -> Number
 
     Anything that is neither a number nor a gap is refused, with `cure` after the usual advice.
     """
-    values = np.empty((table.height, len(columns)))
     marks = _Marks()
-    for at, column in enumerate(columns):
-        if not table.is_text:
-            values[:, at] = table.cells[:, column]
-            continue
-        for start in range(0, table.height, _BLOCK):
-            cells = table.cells[start : start + _BLOCK, column].tolist()
-            block = _plain(cells, start, column, marks)
-            values[start : start + _BLOCK, at] = block or _careful(
-                table, start, column, marks, cure
-            )
-    if (huge := np.abs(values) > LARGEST).any():
+    if table.is_text:
+        values = np.empty((table.height, len(columns)))
+        for at, column in enumerate(columns):
+            for start in range(0, table.height, _BLOCK):
+                cells = table.cells[start : start + _BLOCK, column].tolist()
+                block = _plain(cells, start, column, marks)
+                values[start : start + _BLOCK, at] = block or _careful(
+                    table, start, column, marks, cure
+                )
+    else:
+        values = table.cells.T[list(columns)].T
+    if (huge := (values > LARGEST) | (values < -LARGEST)).any():
         row, at = map(int, np.argwhere(huge)[0])
         raise table.error(
             f"{quote(table.cells[row, columns[at]])} is infinite or beyond the limit of "

@@ -93,17 +93,24 @@ def read_table(
         source = read_workbook(data, name)
         table = _read_rows(source, f"{name}, sheet {quote(source.sheet)}", request)[0]
     else:
-        text, encoding = decode_with_encoding(data, path)
-        del data
-        table = _read_long(text, name, request) if is_log else None
-        table = table or _read_rows(read_delimited(text, name), name, request)[0]
-        cure = "If names look wrong, save it as UTF-8."
-        if encoding == CODE_PAGE:
-            table = table.noting(f"The file is not UTF-8 and is read as Windows-1252. {cure}")
-        elif "\ufffd" in text:
-            line = text.count("\n", 0, text.index("\ufffd")) + 1
-            table = table.noting(f"Line {line} holds a damaged character. {cure}")
+        table = _read_long(data, path, request) if is_log else None
+        if table is None:
+            text, notes = _decoded(data, path)
+            del data
+            table = _read_rows(read_delimited(text, name), name, request)[0].noting(*notes)
     return table if choose else _without_empty_columns(table), digest
+
+
+def _decoded(data: bytes, path: Path) -> tuple[str, list[str]]:
+    """The text, and a note if some of its letters may be wrong."""
+    text, encoding = decode_with_encoding(data, path)
+    cure = "If names look wrong, save it as UTF-8."
+    if encoding == CODE_PAGE:
+        return text, [f"The file is not UTF-8 and is read as Windows-1252. {cure}"]
+    if "\ufffd" in text:
+        line = text.count("\n", 0, text.index("\ufffd")) + 1
+        return text, [f"Line {line} holds a damaged character. {cure}"]
+    return text, []
 
 
 def _read_rows(source: Source, name: str, request: _Request) -> tuple[Table, Layout]:
@@ -157,45 +164,44 @@ def _read_rows(source: Source, name: str, request: _Request) -> tuple[Table, Lay
     return table if columns is None else table.take(range(len(columns))), layout
 
 
-def _read_long(text: str, name: str, request: _Request) -> Table | None:
+def _read_long(data: bytes, path: Path, request: _Request) -> Table | None:
     """A long record whose later lines are all plain rows of the table that its first lines hold."""
-    if (start := bulk.first_lines(text)) is None:
-        return None
+    name, start = shown(path), bulk.start_of_body(data)
+    if start and bulk.is_ascii_text(data, start):
+        text, notes = _decoded(data[:start], path)
+    else:
+        text, notes = _decoded(data, path)
+        data = text.encode()
+        if (start := bulk.start_of_body(data)) is None:
+            return None
+        text = data[:start].decode()
     try:
-        source = read_delimited(start, name)
+        source = read_delimited(text, name)
         table, layout = _read_rows(source, name, request)
     except InputError:
         return None
     if table.lines[-1] != bulk.FIRST_LINES or 2 * table.height < bulk.FIRST_LINES:
         return None
-    body, delimiter = text[len(start) :].rstrip("\n "), source.delimiter or " "
-    tables = [table, table.clock.table] if table.clock else [table]
-    columns = sorted({int(position) - 1 for part in tables for position in part.positions})
-    if (cells := bulk.split_body(body, delimiter, layout.width, columns)) is None:
-        return None
-    later = bulk.FIRST_LINES + 1 + np.arange(len(cells[0]))
-    is_empty = bulk.empty_lines(body, delimiter, cells)
-    lines = np.append(table.lines, later[~is_empty])
-    if is_empty.any():
-        cells = tuple(column.filter(~is_empty) for column in cells)
-        empty = later[is_empty & (later < lines[-1])].tolist()
-        table = replace(table, empty_rows=(*table.empty_rows, *empty))
-    last = body[-(2**16) :].rstrip(f"\n{delimiter}").rpartition("\n")[2]
-    _refuse_summary(split(last, delimiter), f"{name}, line {lines[-1]}")
-
     first = {
-        at: part.cells[:, column] for part in tables for column, at in enumerate(part.positions)
+        position - 1: cells
+        for part in ([table, table.clock.table] if table.clock else [table])
+        for position, cells in zip(part.positions.tolist(), part.cells.T, strict=True)
     }
-    whole = bulk.joined(np.column_stack([first[column + 1] for column in columns]), cells)
-    if whole is None:
+    delimiter = source.delimiter or " "
+    if (body := bulk.read_body(data, start, delimiter, layout.width, first)) is None:
         return None
+    lines = np.append(table.lines, bulk.FIRST_LINES + 1 + np.flatnonzero(~body.is_empty))
+    empty = bulk.FIRST_LINES + 1 + np.flatnonzero(body.is_empty)
+    table = replace(table, empty_rows=(*table.empty_rows, *empty[empty < lines[-1]].tolist()))
+    _refuse_summary(split(body.last_row, delimiter), f"{name}, line {lines[-1]}")
+    whole = dict(zip(first, body.columns, strict=True))
 
     def extended(part: Table) -> Table:
-        own = tuple(whole[columns.index(position - 1)] for position in part.positions)
+        own = tuple(whole[position - 1] for position in part.positions.tolist())
         return replace(part, lines=lines, whole=own)
 
     clock = table.clock and replace(table.clock, table=extended(table.clock.table))
-    return replace(extended(table), clock=clock)
+    return replace(extended(table), clock=clock).noting(*notes)
 
 
 def _read_binary(data: bytes, name: str, request: _Request) -> Table | None:

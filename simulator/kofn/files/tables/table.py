@@ -96,7 +96,7 @@ class Table:
 
     def texts(self, column: int) -> bulk.Texts:
         """A whole column as text. `bulk.distinct` turns a column of labels into numbers."""
-        return self.whole[column].texts if self.whole else bulk.as_texts(self.cells[:, column])
+        return self.whole[column].texts() if self.whole else bulk.as_texts(self.cells[:, column])
 
     def loaded(self) -> Self:
         """The table with all its rows in `cells`: as numbers if all are plain, or else as text."""
@@ -105,7 +105,7 @@ class Table:
         numbers = [column.numbers for column in self.whole if column.numbers is not None]
         if len(numbers) == self.width:
             return replace(self, cells=np.array(numbers).T, whole=())
-        texts = np.column_stack([column.texts.to_numpy() for column in self.whole])
+        texts = np.column_stack([column.texts().to_numpy() for column in self.whole])
         return replace(self, cells=texts.astype(np.dtypes.StringDType()), whole=())
 
     def transpose(self, header: tuple[str, ...] | None) -> Self:
@@ -118,8 +118,8 @@ class Table:
             transposed=not self.transposed,
         )
 
-    def noting(self, note: str) -> Self:
-        return replace(self, notes=(*self.notes, note))
+    def noting(self, *notes: str) -> Self:
+        return replace(self, notes=(*self.notes, *notes))
 
 
 @dataclass(frozen=True)

@@ -96,9 +96,8 @@ def _written_dates(clock: Clock) -> list[Times]:
             seconds = cells.cast(pa.timestamp("ns", zone)).cast(pa.int64()).to_numpy() / 1e9
             return [Times(seconds, ("date",), is_dated=True, is_local=not zone)]
     is_compact = bool(re.match(COMPACT_DATE, clock.cell(0, "date")))
-    dates, clocks = bulk.cut_at_clock(cells, 8 if is_compact else None)
+    (texts, rows), clocks = bulk.cut_at_clock(cells, 8 if is_compact else None)
     within = _written_clock(clock, "date", clocks, _COMPACT_CLOCK if is_compact else _CLOCK)
-    texts, rows = bulk.distinct(dates)
     tokens = [_tokens(text) for text in texts]
     ways = {order: _days(tokens, order) for order in _ORDERS}
     fitting = [order for order, days in ways.items() if not np.isnan(days).any()]
@@ -119,11 +118,11 @@ def _written_dates(clock: Clock) -> list[Times]:
     ]
 
 
-def _written_clock(clock: Clock, part: str, cells: bulk.Texts, pattern: str) -> Times:
+def _written_clock(clock: Clock, part: str, cells: bulk.Distinct, pattern: str) -> Times:
     """The seconds since midnight of texts such as 1:30 pm, in UTC if they give their offset."""
     import pyarrow.compute as pc
 
-    texts, rows = bulk.distinct(cells)
+    texts, rows = cells
     found = pc.extract_regex(texts, pattern)
     is_wrong = found.is_null().to_numpy(zero_copy_only=False)
     if part == "clock" and "" in texts:
@@ -217,7 +216,7 @@ def _numbered_dates(clock: Clock) -> list[Times]:
 
 def _time_of_day(clock: Clock, has_date: bool) -> Times | None:
     if "clock" in clock.parts:
-        return _written_clock(clock, "clock", clock.texts("clock"), _CLOCK)
+        return _written_clock(clock, "clock", bulk.distinct(clock.texts("clock")), _CLOCK)
     parts = tuple(part for part in _LENGTHS if part in clock.parts)
     if "hour" in parts and len(parts) > 1:
         return Times(np.sum([_numbers(clock, p) * _LENGTHS[p] for p in parts], axis=0), parts)

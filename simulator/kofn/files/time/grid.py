@@ -20,6 +20,8 @@ def on_grid(values: Floats, times: Floats, *, are_sums: bool) -> tuple[Floats, I
         times: Shape (rows,), in steps.
         are_sums: Whether each value is the sum over its row's time, rather than a rate.
     """
+    if (np.diff(times) == 1).all():
+        return values, np.arange(len(values))
     firsts = np.flatnonzero(np.diff(times, prepend=-np.inf))
     if len(firsts) < len(values):
         is_known = ~np.isnan(values)
