@@ -83,7 +83,9 @@ def _uniform(sensors):
 
 def _reading(values):
     """A reader that finds these values in any file."""
-    return lambda *arguments, **options: SimpleNamespace(values=values)
+    return lambda *arguments, **options: SimpleNamespace(
+        values=values, steps=1 + np.arange(0 if values is None else len(values)) % 3
+    )
 
 
 def _turns(sensors, active):

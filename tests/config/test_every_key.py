@@ -20,6 +20,8 @@ FILES = {
 BASE = {"sensors": 5, "active": 3, "designs": "uniform", "rounds": 40, "replications": 2}
 BATTERY = {"battery": 9, "per_reading": 1}
 SUN = {"file": "sun.csv", "column": "light", "step": 4, "area": "20 cm^2", "efficiency": "50%"}
+MOVING = {"model": "constant_velocity", "intensity": 0.1}
+RECORDED = {"file": "signal.csv", "columns": [1, 2]}
 SEARCH = {"method": "optimal", "effort": 0.01}
 EVENTS = [{"time": 3, "fail": [0, 1]}, {"time": "9 s", "repair": 1}]
 SCHEDULES = ["random", "round_robin", "energy", "geometry", "all", "worst_case", "exhaustive"]
@@ -42,6 +44,10 @@ STUDIES = [
     {"noise": {"model": "adversarial", "norm": 2}, "estimator": {"model": "least_squares"}},
     {"estimator": {"model": "exclusion", "false_alarm": "1%", "up_to": 1}, "active": 5},
     {"estimator": {"model": "kalman", "step": 1}, "active": 1},
+    {"estimator": {"model": "kalman", "assumes": MOVING}, "signal": RECORDED},
+    {"estimator": "kalman", "signal": MOVING | {"scale": 2}, "schedule": {"model": "greedy"}},
+    {"estimator": "kalman", "signal": {"model": "gauss_markov", "scale": 2, "time_constant": 9}},
+    {"signal": {"model": "linear", "transition": 2, "process_noise": 1, "scale": 2}},
     {"corruption": {"model": "bias", "count": 2, "size": 1}},
     {"corruption": {"model": "stuck", "count": 1}},
     {"corruption": {"model": "outliers", "rate": "5%", "size": 1}},

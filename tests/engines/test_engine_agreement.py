@@ -15,7 +15,16 @@ from kofn.model.signals import SIGNALS
 
 OPTIONS = {
     "exclusion": [{"false_alarm": 0.05}, {"up_to": 2}, {"up_to": 0}],
-    "kalman": [{"step": 0.3}],
+    "kalman": [{"step": 0.3}, {"assumes": {"model": "constant_velocity", "intensity": 0.1}}],
+    "file": [{"file": "wind.csv"}],
+    "gauss_markov": [{"time_constant": 4}],
+    "constant_velocity": [{"intensity": 0.001, "scale": 0.1}],
+    "linear": [
+        {
+            "transition": (np.eye(3, k=1) + 0.9 * np.eye(3)).tolist(),
+            "process_noise": np.eye(3).tolist(),
+        }
+    ],
     "bias": [{"size": 2, "count": 2}],
     "stuck": [{}],
     "outliers": [{"rate": 0.1, "size": 1}],
@@ -45,7 +54,11 @@ def failures(draw, sensors):
 def worlds(draw):
     """Two designs, and the keys of a model."""
     dimension = draw(st.sampled_from([2, 2, 3, 1]))
+    schedule = draw(st.sampled_from(list(SCHEDULES)))
     estimator = draw(st.sampled_from(["least_squares", *ESTIMATORS]))
+    estimator = "kalman" if SCHEDULES[schedule].needs_filter else estimator
+    if estimator == "kalman":  # it is compiled for each size of state
+        dimension = 2
     if estimator == "exclusion":  # it is compiled for each dimension, which takes seconds
         dimension = max(dimension, 2)
     active = dimension + draw(st.integers(0, 4 if estimator == "exclusion" else 2))
@@ -79,10 +92,10 @@ def worlds(draw):
         "rounds": draw(st.sampled_from([90, 400, 7, 1])),
         "warmup_rounds": draw(st.sampled_from([0, 0, 5, 60])),
         "seed": draw(st.integers(0, 9)),
-        "signal": {"file": "wind.csv"} if signal == "file" else signal,
+        "signal": {"model": signal, **OPTIONS.get(signal, [{}])[0]},
         "recording": generator.normal(size=(7, dimension)),
         "noise": draw(st.sampled_from(list(NOISES))),
-        "schedule": draw(st.sampled_from(list(SCHEDULES))),
+        "schedule": schedule,
         "failures": draw(failures(sensors)),
         "energy": draw(
             st.fixed_dictionaries(energy)

@@ -1,6 +1,7 @@
 """From one sweep point's tree to its cell, or to everything that is wrong with it."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
@@ -61,10 +62,7 @@ class Builder:
         if wrong_sizes:  # they explain whatever rests on K
             others = [objection for objection in others if "active" not in objection.against]
         found = [*wrong_sizes, *filter(self._stands, others)]
-        for objection in found:
-            text = self._sentence(objection.path, objection.message)
-            (self.problems if objection.is_error else self.notes).append(text)
-        if self.unread or any(objection.is_error for objection in found):
+        if self._raise(found) or self.unread:
             return None
         designs, draws = {}, {}
         for position, entry in enumerate(config.designs):
@@ -75,8 +73,9 @@ class Builder:
             except InputError as error:
                 self._unreadable(at, error)
                 return None
-            for warning in combinations.own_noise(config, position, source):
-                self.notes.append(self._sentence(warning.path, warning.message))
+            self._raise(combinations.own_noise(config, position, source))
+            if self._raise(combinations.unobserved(config, position, source)):
+                return None
             for draw, label in enumerate(entry.labels()):
                 drawn = source
                 if isinstance(source, Recipe) and label != entry.name():
@@ -106,6 +105,14 @@ class Builder:
                 self._refuse(("duration",), f"is more than {limits.ROUNDS:,} rounds. {cure}")
             else:
                 self.values["rounds"] = max(1, math.ceil(in_rounds(duration, period)))
+
+    def _raise(self, objections: Iterable[Objection]) -> bool:
+        """Put each among the problems or the notes. Returns whether any is an error."""
+        before = len(self.problems)
+        for objection in objections:
+            text = self._sentence(objection.path, objection.message)
+            (self.problems if objection.is_error else self.notes).append(text)
+        return len(self.problems) > before
 
     def _stands(self, objection: Objection) -> bool:
         return self.unread.isdisjoint({objection.path[0], *objection.against})
@@ -143,6 +150,8 @@ class Builder:
                 self._supply(key, size, path, f"designs[{position}]")
         if self.unread & {"signal", "designs"} and "dimension" not in self.values:
             self.unread.add("dimension")
+        elif signal and signal.usual_components:
+            self.values.setdefault("dimension", signal.usual_components)
 
     def _unreadable(self, path: Path, error: InputError) -> None:
         self.problems.append(f"{locate(self.tree, path, self.root)}: {error}")

@@ -67,6 +67,8 @@ class Cell:
     def key(self) -> str:
         """Names all that a replication depends on. A file counts by its content."""
         model = changes(self.model)
+        if self.model.estimator.is_kalman:  # a stated scale counts, even if it is the default
+            model["start"] = self.model.estimator.assumed_scale(self.model.signal)
         for key, part in self.model.parts():
             if part.content:
                 reduce(getitem, part.file_key[:-1], model[key])["file"] = part.content.sha256

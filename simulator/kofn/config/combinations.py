@@ -3,6 +3,8 @@
 import math
 from collections.abc import Iterator, Sequence
 
+import numpy as np
+
 from kofn.config.cells import Cell
 from kofn.config.designs import Given, Recipe
 from kofn.config.keys import Config
@@ -28,7 +30,35 @@ def objections(config: Config) -> Iterator[Objection]:
         yield Objection(("max_rmse",), message)
     if config.is_sampled and (cause := config.needs_every_round()):
         yield Objection(("sample",), f"skips rounds, but {cause}. Remove one of them.", ("rounds",))
+    if config.schedule.needs_filter and not config.estimator.is_kalman:
+        message = (
+            f"({config.schedule.title()}) goes by a Kalman filter's covariance, and the estimator "
+            f"{config.estimator.title()} has none. Set estimator: kalman, or schedule: geometry."
+        )
+        yield Objection(("schedule",), message, ("estimator",))
+    yield from _blackouts(config)
     yield from _schedule_notes(config)
+
+
+def _blackouts(config: Config) -> Iterator[Objection]:
+    """A warning where silences grow rarer more slowly than an unstable error grows in them."""
+    dynamics = config.signal.dynamics(config.sizes) if config.estimator.is_kalman else None
+    if not dynamics or (growth := dynamics.growth()) <= 1:
+        return
+    if any(config.link.objections(config.sizes)) or not (law := config.link.law(config.sizes)):
+        return
+    missed = 1 - (1 - law.loss) * law.on_time
+    if law.persistence.any():  # whoever wakes, all links may stay down
+        goes_on = (law.loss + (1 - law.loss) * law.persistence).prod()
+    else:
+        goes_on = np.sort(missed)[: config.slots].prod()
+    if goes_on * growth**4 >= 1:
+        what = "mean" if goes_on * growth**2 >= 1 else "variance"
+        message = (
+            f"loses so much that the squared error has no finite {what}, since the signal grows "
+            f"{growth:.3g}-fold in each silent round. Go by the error's quantiles, not by the MSE."
+        )
+        yield Objection(("link",), message, ("signal", "sensors", "active"), is_error=False)
 
 
 def _schedule_notes(config: Config) -> Iterator[Objection]:
@@ -110,6 +140,22 @@ def own_noise(config: Config, position: int, source: Recipe | Given) -> Iterator
         warnings.append(f"is made for equal sensors. {cure}")
     for warning in warnings:
         yield Objection(("designs", position), warning, is_error=False)
+
+
+def unobserved(config: Config, position: int, source: Recipe | Given) -> Iterator[Objection]:
+    """Where the filter's state has a part that does not decay, and that no sensor ever sees."""
+    if not (dynamics := config.assumed_dynamics):
+        return
+    growth = dynamics.growth(
+        unseen_by=source.vectors if isinstance(source, Given) else np.eye(config.dimension)
+    )
+    if growth >= 1:
+        fate = f"grows {growth:.3g}-fold in each round" if growth > 1 else "does not decay"
+        message = (
+            f"cannot observe a part of the state that {fate}, so the filter never learns it. Add "
+            "a sensor that sees it, or take it out of the model."
+        )
+        yield Objection(("designs", position), message, is_error=growth > 1)
 
 
 def weightless(config: Config, sources: Sequence[Recipe | Given]) -> Objection | None:

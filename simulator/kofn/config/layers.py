@@ -18,14 +18,16 @@ from kofn.settings.yaml_tree import Location, Node, from_python, parse_yaml, rea
 Tree = dict[str, Node]
 Overrides = Mapping[str, object] | Sequence[str]
 
-_SHORTHANDS = {**dict.fromkeys(REGISTRIES, "model"), "energy": "preset", "link.delay": "mean"}
+_MODELS = REGISTRIES | {"estimator.assumes": REGISTRIES["signal"]}
+_SHORTHANDS = {**dict.fromkeys(_MODELS, "model"), "energy": "preset", "link.delay": "mean"}
 _NAMING = {"model", "file", "power"}  # keys that say which model a section is
-_REMOVABLE = ("energy", "energy.harvest", "corruption")  # `none` leaves these out
+_REMOVABLE = ("energy", "energy.harvest", "corruption", "estimator.assumes")  # by `none`
 # Two ways to say one thing: giving either displaces the other from the layer below.
 _RIVALS = (
     ({"columns"}, {"magnitude", "direction_deg"}),
     ({"per_reading"}, {"awake_power", "awake_time"}),
     ({"rounds"}, {"duration"}),
+    ({"step"}, {"assumes"}),
 )
 
 
@@ -181,7 +183,7 @@ class Layers:
         are_names = not isinstance(base.value, dict) and not isinstance(over.value, dict)
         if below is None or not above or path == "designs" or are_names:
             return over
-        if path in REGISTRIES and above.keys() & _NAMING:
+        if path in _MODELS and above.keys() & _NAMING:
             below = self._for_model(below, above, path)
         return Node(self.cover(below, above, f"{path}."), over.location)
 
@@ -189,7 +191,7 @@ class Layers:
         """The keys below that the model named above also has."""
         try:
             old, new = (
-                model_class(REGISTRIES[path], {key: node.value for key, node in section.items()})
+                model_class(_MODELS[path], {key: node.value for key, node in section.items()})
                 for section in (below, above)
             )
         except ValueError:  # validation will name the unknown model

@@ -62,6 +62,7 @@ def _run(setup: Setup, replications: range, engine: str, tick: Tick) -> list[Out
     differ = (
         model.schedule.sees_design or model.schedule.sees_estimate or model.failures.sees_design
     )
+    differ |= model.signal.can_outgrow_noise  # its origin moves at a time that suits each design
     if engine == "event" or differ or model.own_keys or any(a.parts for a in setup.arrays):
         groups = [replace(setup, arrays=(array,)) for array in setup.arrays]
     shared = len(groups[0].arrays)

@@ -46,6 +46,7 @@ class Bias(_Faulty):
     """By how much, in the readings' unit. Each sensor's sign is drawn at random."""
 
     has_memory = False
+    is_shift_invariant = True
 
     def start(self, streams: Streams, sizes: Sizes) -> Spoil:
         generator, sensors = streams.start("corruption"), sizes.rows
@@ -88,6 +89,7 @@ class Outliers(Corruption):
 
     has_memory = False
     is_lasting = False
+    is_shift_invariant = True
 
     def start(self, streams: Streams, sizes: Sizes) -> Spoil:
         generator = streams.separate("corrupted readings")

@@ -3,10 +3,11 @@
 from typing import NamedTuple
 
 from kofn.base.arrays import Floats
+from kofn.model.dynamics import FilterModel
 from kofn.model.link import Link
 from kofn.model.part import Sizes
 from kofn.model.sensors import SensorArray
-from kofn.model.signals import Signal
+from kofn.model.signals import Reach, Signal
 
 
 class Deployment(NamedTuple):
@@ -19,6 +20,9 @@ class Deployment(NamedTuple):
     sigma: Floats
     """The standard deviation of each row's noise, of shape (rows,). It cannot be changed."""
     signal: Signal
+    reach: Reach
+    filter_model: FilterModel | None
+    """None unless the estimator is a Kalman filter."""
     link: Link
     batteries: Floats
     """The table of `Energy.table`, of shape (N, 3), or (0, 3) if energy has no limit."""

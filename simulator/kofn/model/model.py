@@ -16,6 +16,7 @@ from kofn.base.text import canonical
 from kofn.model import own
 from kofn.model.corruption import CORRUPTIONS, Corruption
 from kofn.model.deployment import Deployment
+from kofn.model.dynamics import Dynamics, FilterModel
 from kofn.model.energy import Energy, Supply
 from kofn.model.estimators.base import Estimator
 from kofn.model.estimators.least_squares import LeastSquares
@@ -29,7 +30,7 @@ from kofn.model.schedules.base import Schedule
 from kofn.model.schedules.registry import SCHEDULES
 from kofn.model.schedules.simple import AlwaysOn, RandomSchedule
 from kofn.model.sensors import SensorArray
-from kofn.model.signals import SIGNALS, GaussianSignal, Signal
+from kofn.model.signals import SIGNALS, GaussianSignal, Reach, Signal
 from kofn.model.usefulness import ErrorLimit
 from kofn.settings import quantities
 from kofn.settings.fields import Duration, Index, Positive, Settings, one_of, ranged
@@ -193,6 +194,21 @@ class Model(Settings):
         return self.is_least_squares and self.estimator.uses_sigma
 
     @property
+    def assumed_dynamics(self) -> Dynamics | None:
+        """The law that the Kalman filter assumes, or None under any other estimator."""
+        return self.estimator.assumed_dynamics(self.signal, self.sizes)
+
+    def fixes_origin(self) -> str:
+        """The part whose errors may change if the signal's origin moves, or "" if there is none."""
+        for key, part in self.parts():
+            if key in ("noise", "corruption", "estimator") and not part.is_shift_invariant:
+                return f"the {key} {part.title()}"
+        true, assumed = self.signal.dynamics(self.sizes), self.assumed_dynamics
+        if true and assumed and not true.equals(true._replace(transition=assumed.transition)):
+            return "a filter that assumes another transition"
+        return ""
+
+    @property
     def has_subset_errors(self) -> bool:
         """Whether the parts' facts give the exact MSE of any subset."""
         return not self.hides_subset_errors()
@@ -274,12 +290,22 @@ class Setup:
         """What the schedule and the estimator know of one of the designs."""
         model = self.model.with_parts(array.parts)
         sigma = np.full(model.rows, model.noise.size) if array.sigma is None else array.sigma
+        lengths, filter_model = np.linalg.norm(array.vectors, axis=1), None
+        resolution = np.min(sigma[lengths > 0] / lengths[lengths > 0], initial=math.inf)
+        if assumed := model.assumed_dynamics:
+            scale, rows = (
+                model.estimator.assumed_scale(model.signal),
+                array.vectors / sigma[:, None],
+            )
+            filter_model = FilterModel(assumed, scale, model.signal.steps, rows)
         return Deployment(
             sizes=model.sizes,
             array=array,
             vectors=_frozen(array.vectors),
             sigma=_frozen(sigma),
             signal=model.signal,
+            reach=Reach(float(np.nan_to_num(resolution)), model.fixes_origin()),
+            filter_model=filter_model,
             link=model.link,
             batteries=model.batteries(),
             harvests=model.harvests,

@@ -116,6 +116,7 @@ class IndependentNoise(SigmaNoise):
     """
 
     is_independent = True
+    is_shift_invariant = True
     has_memory = False
 
     def start(self, streams: Streams, sizes: Sizes) -> NoiseSampler:
@@ -193,6 +194,7 @@ class AdversarialNoise(Noise):
     """The length ‖w‖ of each round's noise."""
 
     aims_at_subset = True
+    is_shift_invariant = True
     has_memory = False
 
     @property

@@ -55,6 +55,8 @@ class Part(Settings):
     """Whether what it does in a round may depend on earlier rounds."""
     follows_row_order: ClassVar[bool] = False
     """Whether it is known to pick sensors by their place in the design."""
+    is_shift_invariant: ClassVar[bool] = False
+    """Whether the errors that it causes are known not to change if the signal's origin moves."""
     is_own: ClassVar[bool] = False
     """Whether it runs a user's Python code."""
     per_sensor_keys: ClassVar[tuple[str, ...]] = ()

@@ -20,6 +20,7 @@ from kofn.results.unseen.batteries import has_unequal_batteries
 from kofn.results.unseen.lifetimes import life_is_random
 from kofn.results.unseen.outages import Outages
 from kofn.settings.quantities import duration
+from kofn.theory.floor import mse_floor
 
 
 @dataclass(frozen=True, eq=False)
@@ -189,6 +190,12 @@ class Record:
     @cached_property
     def mse_exact(self) -> float:
         return self.theory.mean_mse()
+
+    @cached_property
+    def mse_floor(self) -> float:
+        """No schedule of at most K that lasts as long does better in the long run; or nan."""
+        array = self.evaluated.array(self.model)
+        return mse_floor(self.model, array, self.outcome.column("rounds"))
 
     @property
     def worst_mse_exact(self) -> float:

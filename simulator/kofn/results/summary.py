@@ -123,6 +123,7 @@ def _row(record: Record) -> Row:
         "rounds_measured": record.rounds_measured,
         **dict(_estimator_figures(record)),
         "condition_number": evaluation.condition_number if has_subsets else math.nan,
+        "mse_floor": record.mse_floor,
         "doubtful": doubt_text(record.doubts),
     }
 

@@ -13,7 +13,9 @@ import numpy as np
 from kofn.base.arrays import Floats, Ints
 from kofn.base.compiled import jit
 from kofn.base.interrupts import on_interrupt
+from kofn.model.estimators.base import NO_SHIFTS
 from kofn.model.model import Setup
+from kofn.model.signals import Reach
 from kofn.model.streams import Streams
 
 _WORTH_COMPILED = 10_000  # numbers; handing a generator to compiled code costs about 20 µs
@@ -44,8 +46,9 @@ class QuickGenerator(np.random.Generator):
 class Draws:
     """Room for `rounds` rounds. Call `start` for each replication, and `draw` for each block."""
 
-    def __init__(self, setup: Setup, rounds: int) -> None:
+    def __init__(self, setup: Setup, rounds: int, reach: Reach) -> None:
         self.model, self.sizes, self.designs = setup.model, setup.model.sizes, len(setup.arrays)
+        self.reach = reach
         self.is_lossy = not self.model.link.is_perfect(self.model.period)
         self.signal = np.zeros((rounds, self.sizes.dimension))
         self.noise = np.zeros((rounds, self.sizes.readings))
@@ -54,7 +57,8 @@ class Draws:
 
     def start(self, streams: Streams) -> None:
         model, sizes = self.model, self.sizes
-        self._source, self._noise = model.signal.start(streams, sizes), streams.start("noise")
+        self._source = model.signal.start_within(streams, sizes, self.reach)
+        self._noise = streams.start("noise")
         if self.is_lossy:
             self._transit = model.link.start(streams, sizes)
         if model.corruption:
@@ -63,7 +67,8 @@ class Draws:
     def draw(self, numbers: Ints, awake: Ints) -> Ints:
         """Fill the first rows for these rounds. Returns `awake`, with N for the unheard."""
         rounds = len(numbers)
-        self._source(numbers, self.signal[:rounds])
+        shifts = self._source(numbers, self.signal[:rounds])
+        self.shifts = NO_SHIFTS if shifts is None else shifts
         if self.model.noise.is_independent:
             self.model.noise.fill(self._noise, self.noise[:rounds])
         if not self.is_lossy:

@@ -52,7 +52,7 @@ class Measurer:
         self.model, self.fleet, self.tally = setup.model, fleet, tally
         model, block, slots = setup.model, len(fleet.awake), setup.model.sizes.readings
         self.array = setup.arrays[0]  # designs that share a fleet have the same sensors
-        self.draws, self.estimator = Draws(setup, block), model.estimator
+        self.draws, self.estimator = Draws(setup, block, fleet.deployment.reach), model.estimator
         self.deployments = [setup.deployment(array) for array in setup.arrays]
         self.counting, self.ones = np.arange(block), np.ones(block, np.int64)
         # One more row, which reads nothing, stands for an empty place.
@@ -156,5 +156,5 @@ class Measurer:
         return Block(
             numbers, heard, readings, noise, wrong, draws.signal[:rows], self.estimate[:rows],
             self.bound[:rows], self.counts[:rows], int(scores.counts[design, SAMPLE_ROOM]),
-            math.sqrt(max(scores.figures[design, MAX_RATIO], 0.0)),
+            math.sqrt(max(scores.figures[design, MAX_RATIO], 0.0)), draws.shifts,
         )  # fmt: skip

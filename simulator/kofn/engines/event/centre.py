@@ -105,6 +105,8 @@ class FusionCentre:
         """Run the next round, with these living sensors awake."""
         now, alive, world = self.round, self.alive, self.world
         world.begin_round(now, awake)
+        if world.shifts is not None:
+            self.solver.move_origin(world.shifts[0])
         for slot, index in enumerate(awake):
             self.sensors[index].requests.put(slot)
         self.round += 1

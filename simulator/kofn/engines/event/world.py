@@ -18,12 +18,13 @@ class World:
 
     Attributes:
         readings: What is read in this round, by row of the design.
+        shifts: As the signal's `Source` gave them for this round.
         delays: The seconds that each slot's message will take. Infinite if it is lost or late.
     """
 
     def __init__(self, model: Model, deployment: Deployment, streams: Streams) -> None:
         self.deployment, sizes = deployment, deployment.sizes
-        self._source = model.signal.start(streams, sizes)
+        self._source = model.signal.start_within(streams, sizes, deployment.reach)
         self._sampler, self._noise_rng = model.noise.start(streams, sizes), streams.start("noise")
         self._transit = model.link.start(streams, sizes)
         self._spoil = model.corruption.start(streams, sizes) if model.corruption else None
@@ -34,7 +35,7 @@ class World:
         empty = [sizes.sensors] * (sizes.slots - len(awake))
         rounds, slots = np.array([now]), np.array([[*awake, *empty]])
         signal, delays = np.empty((1, sizes.dimension)), np.empty((1, sizes.slots))
-        self._source(rounds, signal)
+        self.shifts = self._source(rounds, signal)
         self._transit(rounds, slots, delays)
         self.signal = signal[0]
         self.delays: list[float] = delays[0].tolist()

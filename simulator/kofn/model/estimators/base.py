@@ -9,6 +9,7 @@ import numpy as np
 
 from kofn.base.arrays import Flags, Floats, Ints
 from kofn.model.deployment import Deployment
+from kofn.model.dynamics import Dynamics
 from kofn.model.noise import Noise
 from kofn.model.part import Objection, Part, Sizes
 from kofn.model.signals import Signal
@@ -67,6 +68,9 @@ class Assessment(NamedTuple):
     counts: tuple[float, ...] = ()  # one for each of `Estimator.counted`
 
 
+NO_SHIFTS = np.zeros((0, 0))
+
+
 class Block(NamedTuple):
     """R rounds with room for S readings each, which the batch engine hands over at once."""
 
@@ -81,6 +85,7 @@ class Block(NamedTuple):
     counts: Floats  # (R, len(counted)), to be filled
     exact_bounds: int  # this many estimates need their bound exactly
     record: float  # later ones may get any lower value that keeps error/bound within this
+    shifts: Floats = NO_SHIFTS  # (R, state) as a `Source` gives them, if the origin moved
 
 
 class Solver:
@@ -118,10 +123,15 @@ class Solver:
         """A filter's covariance for the next round before its readings, for a scheduler to see."""
         return None
 
+    def move_origin(self, shift: Floats) -> None:
+        """Before a round's readings: this much has been taken from the signal's state."""
+
     def run_block(self, block: Block) -> None:
         """Fill in the block's `estimate`, `bound` and `counts`."""
         arrived = block.heard != len(self.deployment.vectors)
         for row, round_ in enumerate(block.rounds.tolist()):
+            if len(block.shifts):
+                self.move_origin(block.shifts[row])
             slots = arrived[row]
             state = self.state(round_, block.heard[row, slots], block.readings[row, slots])
             estimate = self.estimate(state)
@@ -170,6 +180,8 @@ class Estimator(Part):
     """Whether it has a bound on the error, which is then checked."""
     is_least_squares: ClassVar[bool] = False
     """Whether it is least squares on each round's rows and readings, over their `divisors`."""
+    is_kalman: ClassVar[bool] = False
+    """Whether it is the Kalman filter for its `assumed_dynamics` and `assumed_scale`."""
 
     def divisors(self, sigma: Floats) -> Floats:
         """What each row and its reading are divided by, given each sensor's noise."""
@@ -182,6 +194,18 @@ class Estimator(Part):
     def start(self, streams: Streams, deployment: Deployment) -> Solver:
         """A fresh solver, for one replication of one design."""
         return _Stateless(deployment, self)
+
+    def assumed_dynamics(self, signal: Signal, sizes: Sizes) -> Dynamics | None:
+        """If it is a Kalman filter, the law that it assumes."""
+        return None
+
+    def assumed_scale(self, signal: Signal) -> float:
+        """If it is a Kalman filter, `FilterModel.scale`."""
+        return math.inf
+
+    def always_estimates(self, signal: Signal, sizes: Sizes) -> bool:
+        """Whether it is known to have no outages, whatever it hears."""
+        return False
 
     def objections_to(self, signal: Signal, noise: Noise, sizes: Sizes) -> Iterator[Objection]:
         """What in the signal or the noise it cannot work with, or works badly with."""

@@ -52,6 +52,7 @@ class Exclusion(Estimator):
     up_to: Index = 1
     """The most readings that it may drop in a round. 0 only detects."""
 
+    is_shift_invariant = True
     counted = COUNTED
     figures: ClassVar[Mapping[str, Figure]] = {
         "alarm_rate": Figure("Alarms", "alarms", "tested", is_share=True),

@@ -21,6 +21,7 @@ class _EachRound(Estimator):
     has_memory = False
     has_bound = True
     is_least_squares = True
+    is_shift_invariant = True
 
     def start(self, streams: Streams, deployment: Deployment) -> Solver:
         return _Solver(deployment, self.divisors(deployment.sigma))

@@ -137,6 +137,8 @@ class Schedule(Part):
     """Whether it may depend on who was heard, on the estimate or on its covariance."""
     needs_batteries: ClassVar[bool] = False
     """Whether it goes by the sensors' charge."""
+    needs_filter: ClassVar[bool] = False
+    """Whether it goes by a Kalman filter's covariance."""
     names_sensors: ClassVar[bool] = False
     """Whether its settings list sensors by number, so that it fits one network only."""
     rule: ClassVar[int] = ROTA

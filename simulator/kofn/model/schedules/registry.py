@@ -2,6 +2,7 @@
 
 from kofn.model.schedules import simple
 from kofn.model.schedules.geometric import Geometry, WorstCase
+from kofn.model.schedules.greedy import Greedy
 from kofn.model.schedules.timetable import Timetable
 from kofn.settings.fields import by_name
 
@@ -14,4 +15,5 @@ SCHEDULES = by_name(
     WorstCase,
     simple.Exhaustive,
     Timetable,
+    Greedy,
 )

@@ -12,7 +12,6 @@ import numpy as np
 from scipy.special import bdtr
 
 from kofn.engines.outcome import Outcome
-from kofn.model.estimators.kalman import Kalman
 from kofn.results import statistics
 from kofn.results.statistics import Limits
 from kofn.results.theory import SubsetErrors, Theory, clean_least_squares, is_ideal, sample_spacing
@@ -79,7 +78,10 @@ class Outages:
     def _is_certain(self) -> bool:
         """Whether every replication has the same outages, and the run counted them all."""
         model = self.theory.model
-        if isinstance(model.estimator, Kalman) or self.theory.outage_rate() == 0:
+        if (
+            model.estimator.always_estimates(model.signal, model.sizes)
+            or not self.theory.outage_rate()
+        ):
             return True
         if model.estimator.has_memory:  # a user's estimator may refuse any readings
             return False

@@ -8,7 +8,7 @@ from kofn.base.arrays import Floats, Ints
 from kofn.engines.outcome import Outcome
 from kofn.model.estimators.kalman import Kalman
 from kofn.model.model import Model
-from kofn.model.signals import FileSignal, RandomWalk
+from kofn.model.signals import RandomWalk
 from kofn.results.theory import SubsetErrors
 from kofn.results.unseen import EXPECTED_EVENTS
 from kofn.results.unseen.events import allowance, mean_arrival
@@ -41,7 +41,7 @@ def _rounded(value: float) -> float:
 
 def _prior(model: Model, outcome: Outcome) -> float:
     """The variance of a component before any reading."""
-    if isinstance(model.signal, FileSignal):  # results do not keep the file, but errors show it
+    if np.isinf(model.signal.typical_size()):
         return outcome.totals.max_error**2
     return model.signal.typical_size() ** 2
 
