@@ -64,6 +64,7 @@ def test_equally_close_headings_are_refused(header):
         ("H (kW-hr/m^2/day)", [], 1000 / 24, "irradiance"),
         ("H (MJ/(m² d))", [], 1e6 / 86400, "irradiance"),
         ("H (MJ.m-2.d-1)", [], 1e6 / 86400, "irradiance"),
+        ("H (J/cm² a day)", [], 1e4 / 86400, "irradiance"),
         ("GHI (WH/M2)", [], 3600, "irradiation"),
         ("rad_kJ_m2", [], 1000, "irradiation"),
         ("Q (0.01 MJ/m2)", [], 1e4, "irradiation"),
@@ -108,6 +109,7 @@ def test_numbers_that_head_columns_are_no_readings(write, stamp):
         ("Northing,Easting,Elevation", [0, 1, 2], None),
         ("N,E,Elevation (m)", [0, 1, 2], ["N", "E", "Elevation"]),
         ("altitude,x,y", [2, 0, 1], None),
+        ("x,y,Ground elevation [m a.s.l.]", [0, 1, 2], None),
         ("x_m,y_m,alt_m", [0, 1, 2], None),
         ("east (m),north [metres],Height", [0, 1, 2], None),
     ],
@@ -123,6 +125,9 @@ def test_the_elevation_of_a_place_is_its_height(write, header, order, columns):
         ("latitude,longitude,h", "are not lengths"),
         ("Lat (deg),Lon (deg),Alt (m)", "are not lengths"),
         ("gw_lng,gw_lat,z", "are not lengths"),
+        ("GPSLatitude,GPSLongitude,z", "are not lengths"),
+        ("x (deg),y (deg),z", "are not lengths"),
+        ("x/m,y/m,z/mm", "different units"),
         ("x (mm),y (mm),z (m)", "'y (mm)' in 'mm', 'z (m)' in 'm'"),
         ("x_km,y_km,elevation_ft", "different units"),
         ("x,y,z\ncm,cm,m", "different units"),
@@ -139,6 +144,11 @@ def test_lengths_can_be_chosen_beside_latitudes(write):
     assert read_design(path, positions=True, columns=["x", "y"]).vectors.shape == (4, 2)
 
 
+def test_a_height_is_left_out_in_the_plane(write):
+    design = read_design(write("x,y,height", PLACES), positions=True, dimension=2)
+    assert design.vectors.tolist() == [place[:2] for place in PLACES]
+
+
 def test_bare_degrees_are_pointed_out(write):
     path = write("x,y", np.array(PLACES)[:, :2] / 500 + [10.4, 63.4])
     assert "look like latitude and longitude" in read_design(path, positions=True).notes[0]
@@ -151,6 +161,7 @@ def test_bare_degrees_are_pointed_out(write):
         "anchors:\n  - {id: 1, x: 0, y: 1.5}\n  - {id: 2, x: 4.2, y: 0}",
         "- id: 1\n  position: [0, 1.5, 2]\n- id: 2\n  position: [4.2, 0, 2]",
         "- x: 0\n  y: 1.5\n- x: 4.2\n  y: 0",
+        "A: 0, 1.5, 2\nB: 4.2, 0, 2",
         "A: [0, 1.5, 2]\nB: [4.2, 0, 2]",
         '[\n {"x": 0, "y": 1.5},\n {"x": 4.2, "y": 0}\n]',
     ],

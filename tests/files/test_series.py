@@ -90,6 +90,34 @@ def test_a_stated_unit_is_converted(read, heading, unit, worth):
     assert ("are converted from" in series.notes[-1]) == (worth != 1)
 
 
+@pytest.mark.parametrize(
+    ("top", "foot", "worth"),
+    [
+        ("time,G,T\nUTC,Wh/m²,Grad", "", 4),
+        ("UTC,Wh/m2,W/m2\ntime,G,T", "", 4),
+        ("# T = W/m2, G = Wh/m2\ntime,G,T", "", 4),
+        ("# The column G is given in Wh/m2\ntime,G,T", "", 4),
+        ("# Column 2: global (Wh/m2)", "", 4),
+        ("time,G,T", "# G: global, in Wh/m2", 4),
+        ("time,G,T (kW/m2)", "", 1),
+        ("# G: global; T: tilted (kW/m2)\ntime,G,T", "", 1),
+        ("# G: calibrated at 1000 W/m2\ntime,G,T", "", 1),
+    ],
+)
+def test_a_unit_is_taken_from_wherever_the_column_is_given_one(tmp_path, top, foot, worth):
+    times = pd.date_range("2031", periods=len(SUN), freq="15min")
+    rows = [f"{time},{sun / worth},3.5" for time, sun in zip(times, SUN, strict=True)]
+    (tmp_path / "a.csv").write_text("\n".join([top, *rows, foot]), "utf-8")
+    series = read_series(tmp_path / "a.csv", column="G" if "time" in top else 2)
+    np.testing.assert_allclose(series.values, SUN)
+    assert ("No unit of power is stated" in series.notes[-1]) == (worth == 1)
+
+
+def test_a_running_total_and_a_day_with_no_night_are_pointed_out(read):
+    assert "running total" in read(np.cumsum(SUN), "Yield (Wh)").notes[-1]
+    assert "has no night" in read(SUN[7:18]).notes[-1]
+
+
 def test_values_that_are_dim_for_daylight_are_pointed_out(read):
     assert "as in unit: kW/m^2" in read(SUN / 1000, "GHI").notes[-1]
     assert "dim" not in read(SUN / 1000, "GHI", unit="W/m^2").notes[-1]
@@ -109,6 +137,8 @@ def test_an_offset_at_night_is_no_harvest(read):
         ([3, 4, 2], {"column": None}, "Give column, one of 'GHI"),
         (SUN * 3.6, {"heading": "rad"}, "more than sunlight .* unit:"),
         (SUN, {"heading": "Light (klx)"}, "illuminance, not of power"),
+        (SUN, {"heading": "Illuminance"}, "illuminance, not of power"),
+        (SUN, {"heading": "Light Lux (S/N 7)"}, "illuminance, not of power"),
         (SUN, {"heading": "PAR (µmol/m²/s)"}, "photon flux, not of power"),
         (SUN, {"hours": HOURS // 24 * 24}, "many rows share one.* step: 1 h"),
         (SUN, {"hours": HOURS * 0}, "no time stamps.* step: 1 h"),

@@ -57,6 +57,13 @@ FORMS = [
     ("", "53131,%Y%m%d,%H%M"),
     ("time", "%H:%M"),
     ("time", "%H%M"),
+    ("time", "%H%M%S.00"),
+    ("time", "%y%m%d%H%M"),
+    ("date,time", "%Y-%m-%d,%H%M%S"),
+    ("aika", "%d.%m.%Y %H.%M"),
+    ("time", "%Y-%m-%d_%H-%M-%S"),
+    ("a,b,c,d,valid", "A,B,C,D,%Y-%m-%d %H:%M"),
+    ("saved,date,datetime", "2040-01-01,%Y-%m-%d,%Y-%m-%d %H:%M"),
     ("timestamp", epoch),
     ("time", lambda time: int(epoch(time) * 1000)),
     ("Date", lambda time: epoch(time) / 86400 + 25569),
@@ -72,6 +79,12 @@ def test_each_form_gives_the_same_seconds_whichever_row_is_first(stamps, header,
     assert (found.step, found.doubt) == (600, None)
     np.testing.assert_allclose(found.seconds, 600 * STEPS, atol=1e-3)
     assert found.order.tolist() == list(range(len(TIMES)))[::way]
+
+
+@pytest.mark.parametrize(("form", "apart"), [("%y%m%d", "D"), ("%Y%j", "D"), ("%Y%m", "MS")])
+def test_a_date_in_one_number_has_no_gap_at_new_year(stamps, form, apart):
+    cells = pd.date_range("2030-12-01", periods=70, freq=apart).strftime(form)
+    assert stamps("date", cells).steps().tolist() == [0] + [1] * 69
 
 
 def test_a_stamp_is_printed_as_it_is_written(stamps):
@@ -159,6 +172,7 @@ def test_a_signal_knows_the_steps_between_its_rows(tmp_path, text):
     signal = read_signal(tmp_path / "a.csv")
     assert signal.values[:, 0].tolist() == [1, 2, 3, 4, 5]
     assert signal.steps.tolist() == [1, 1, 3, 1, 2]
+    assert any("lacks 2 rows, from after '1'" in note for note in signal.notes) == ("time" in text)
 
 
 @pytest.mark.parametrize("suffix", ["xlsx", "parquet"])

@@ -91,7 +91,7 @@ def read_design(
         )
     described = headings.describe_all(table.header or [""] * table.width)
     if positions:
-        described = with_heights(described)
+        described = with_heights(described, dimension)
         if not columns:
             refuse_geographic(table, range(table.width))
     if columns:

@@ -12,11 +12,9 @@ from kofn.files.tables.headings import Heading, Role
 from kofn.files.tables.table import Table
 from kofn.files.units import stated_unit
 
-_HEIGHT = re.compile(
-    r"(elevation|elev|altitude|alt|height|hoehe|hohe)(agl|asl|a?msl)?([mck]?m|ft)?"
-)
+_HEIGHT = re.compile(r"height|elevation|altitude|h(oe|o)he")
 _GEOGRAPHIC = re.compile(
-    r"\b(lat|latitude|lon|long|lng|longitude|breitengrad|langengrad)\b|^(lat|lon)(deg|dd)$"
+    r"\b(lat|lon|long|lng)(\d|deg|dd)?\b|latitud|longitude?\b|(breit|lang)engrad|^[xyne] deg"
 )
 _PROJECT = (
     "Convert them to metres east and north of any point nearby, as UTM does, and give the target "
@@ -24,13 +22,17 @@ _PROJECT = (
 )
 
 
-def with_heights(described: list[Heading]) -> list[Heading]:
+def with_heights(described: list[Heading], dimension: int | None) -> list[Heading]:
     """The headings, with a column such as Elevation as z unless it is an angle or there is a z."""
     stems = {heading.stem for heading in described}
-    heights = [one for one in described if _HEIGHT.fullmatch(one.stem) and not one.unit]
+    heights = [
+        one
+        for one in described
+        if not one.unit and (one.role is Role.ELEVATION or _HEIGHT.search(one.stem))
+    ]
     if any(heading.role is Role.AZIMUTH for heading in described):
         return described
-    is_z = len(heights) == 1 and stems.isdisjoint(("z", "up"))
+    is_z = len(heights) == 1 and dimension != 2 and stems.isdisjoint(("z", "up"))
     height = Heading(Role.AXIS, "z") if is_z else Heading(Role.OTHER, "height")
     return [height if heading in heights else heading for heading in described]
 
@@ -64,6 +66,11 @@ def check_lengths(table: Table, columns: list[int], places: Floats) -> list[str]
             f"the coordinates have different units: {each}. Convert them to one, and give the "
             "target in that unit too."
         )
+    if len(stated) < len(columns) and (odd := [at for at in stated if stated[at].size != 1]):
+        return [
+            f"Column {table.label(odd[0])} is in {stated[odd[0]].text}. The coordinates that state "
+            "no unit, and the target, are read in that unit too."
+        ]
     plane = places[:, :2]
     is_on_globe = plane.shape[1] == 2 and (np.sort(np.abs(plane).max(axis=0)) <= (90, 360)).all()
     # A site is small beside its distance from the equator and from Greenwich.

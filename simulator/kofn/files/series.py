@@ -11,6 +11,7 @@ from kofn.base.arrays import Floats, Ints
 from kofn.base.text import listed, plural, quote
 from kofn.files.gaps import Missing, read_readings
 from kofn.files.signal_columns import find_columns, numeric_columns
+from kofn.files.tables import headings
 from kofn.files.tables.reader import read_table
 from kofn.files.tables.rows import MOST_ROWS
 from kofn.files.tables.table import Table
@@ -91,21 +92,14 @@ def read_series(
     else:
         values, lines = _by_rows(table, values, stamps)
     # A logger may report a rate as seldom as it likes, but a sum stands for one step only.
-    is_patchy = are_sums or np.isnan(numbers.values).sum() + len(
-        table.empty_rows
-    ) > _SHARE_FILLED * len(values)
+    empty = np.isnan(numbers.values).sum() + len(table.empty_rows)
+    is_patchy = are_sums or empty > _SHARE_FILLED * len(values)
     notes += _fill_gaps(table, values, lines, step, _SHARE_FILLED if is_patchy else 1)
     if stated:
-        factor, base = (
-            stated.size / (spacing if are_sums else 1),
-            "W/m²" if stated.is_per_area else "W",
-        )
-        values = values * factor
-        if factor != 1:
-            each = f" in each {duration(spacing)}" * are_sums
-            notes.append(
-                f"The values are converted from {stated.text}{each} to {base} (× {factor:.4g})."
-            )
+        values = _converted(values, stated, spacing if are_sums else None, notes)
+    else:
+        base = "W/m²" if is_sunlight else "W"
+        notes.append(f"No unit of power is stated, so {base} is assumed. If not, give unit.")
     if is_sunlight and (stated is None or stated.is_per_area):
         notes += _check_sunlight(table, values, spacing, is_given=unit is not None)
     description = (
@@ -142,12 +136,28 @@ def _without_offset(table: Table, values: Floats, notes: list[str]) -> Floats:
 
 def _stated_unit(table: Table) -> ColumnUnit | None:
     kinds = (*quantities.POWER_KINDS, *quantities.NEAR_POWER_KINDS)
-    stated = stated_unit(table.heading(0), table.legend, kinds)
+    stated = stated_unit(table.heading(0) or f"Column {table.positions[0]}", table.legend, kinds)
+    if stated is None and {"lux", "lx", "illuminance"} & {*headings.words(table.heading(0))}:
+        stated = quantities.leading_unit("lux", kinds)
     if stated is None or stated.kind in quantities.POWER_KINDS:
         return stated
     if len(stated.text) == 1:  # as in 'Panel (A)'
         return None
     raise table.error(quantities.not_power(stated), column=0)
+
+
+def _converted(values: Floats, unit: ColumnUnit, span: float | None, notes: list[str]) -> Floats:
+    """The values in W/m² or W. `span` is the seconds over which each is a sum, if it is one."""
+    factor, base = unit.size / (span or 1), "W/m²" if unit.is_per_area else "W"
+    if factor != 1:
+        each = f" in each {duration(span)}" if span else ""
+        notes.append(f"The values are converted from {unit.text}{each} to {base} (× {factor:.4g}).")
+    if span and ((changes := np.diff(values)) > 0).sum() > 6 * (1 + (changes < 0).sum()):
+        notes.append(
+            "The values seldom fall, like a running total, but each is read as the energy of one "
+            "step. If they are totals, the result is wrong: give their differences."
+        )
+    return values * factor
 
 
 def _stamps_step(table: Table, stamps: Stamps | None, notes: tuple[str, ...]) -> float:
@@ -230,6 +240,10 @@ def _check_sunlight(table: Table, values: Floats, step: float, is_given: bool) -
         if (values > _BRIGHTEST[0][1]).sum() > 0.01 * np.count_nonzero(values):
             raise table.error(f"the {flaw} {_GIVE_UNIT}, or choose another column.", column=0)
         return [f"The {flaw} {_GIVE_UNIT}, or list a wrong reading in missing."]
+    if len(values) * step < DAY and values.min() >= low:
+        return [
+            f"The record covers {duration(len(values) * step)} and repeats, so it has no night."
+        ]
     if 0 < values.max() < low and not is_given:
         return [
             f"The values only {brightest}, which is very dim for daylight. Give the column's unit, "

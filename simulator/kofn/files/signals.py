@@ -87,6 +87,11 @@ def read_signal(
     notes += about_time
     if stamps:
         order, places = stamps.order, np.cumsum(np.maximum(stamps.steps(), 1))
+        if (absent := int(places[-1]) - table.height) > len(table.empty_rows):
+            after = quote(stamps.text(int((np.diff(places) > 1).argmax())))
+            notes.append(
+                f"By the stamps, the file lacks {plural(absent, 'row')}, from after {after}."
+            )
     else:
         order = np.arange(table.height)
         places = order + np.searchsorted(table.empty_rows, table.lines)

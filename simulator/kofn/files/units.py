@@ -10,7 +10,11 @@ from kofn.settings.quantities import ColumnUnit, leading_unit
 from kofn.settings.units import tidied
 
 # A unit starts a word. It may have a scale such as 0.1 before it, but no height such as 10 m.
-_START = re.compile(r"(?<![^\W_])(?<![/^.])(?:(?<![-+])(?:0\.0*1|10+|1e-?\d) *\*? *)?[^\W\d_]")
+_START = re.compile(
+    r"(?:(?<![^\W_])(?<![/^.])|(?<=^[xyzt]/))(?:(?<![-+])(?:0\.0*1|10+|1e-?\d) *\*? *)?[^\W\d_]"
+)
+# Where a legend goes on to another column.
+_CLAUSE = re.compile(r"[;,] *[\w()]+ *[:=](?<!unit:)(?<!units:)")
 _OF_ALL_COLUMNS = re.compile(r"\W*(all )?(units?|uom|values|data)\b|[^:=]*\b(ir)?radia", re.I)
 
 
@@ -20,16 +24,17 @@ def stated_unit(heading: str, legend: Sequence[str], kinds: Sequence[str]) -> Co
     Args:
         heading: The column's, to which any row of units has been added in brackets.
         legend: The lines around the table. One that starts with the heading goes before one that
-            speaks of all columns, as "Units: kWh/m2" does.
+            only mentions it, and that before one for all columns, such as "Units: kWh/m2".
         kinds: Keys of `quantities.COLUMN_UNITS`.
     """
     if unit := _unit_in(heading, kinds):
         return unit
     name = re.escape(headings.without_brackets(heading)[-1])
-    for start in (rf"[\W\d]*{name} *[.:=(\[,;-]", rf"[\W\d]*{name}\s") if name else ():
+    starts = (rf"(?i)^[\W\d]*{name} *[.:=(\[,;-]", rf"(?i)^[\W\d]*{name}\s")
+    for mention in (*starts, rf"(?<![\w/]){name}[\s.:=(\[,]") if name else ():
         for line in legend:
-            if (named := re.match(start, line[:500], re.IGNORECASE)) and (
-                unit := _unit_in(line[named.end() - 1 :], kinds, is_prose=True)
+            if (named := re.search(mention, line[:500])) and (
+                unit := _unit_in(_CLAUSE.split(line[named.end() - 1 :])[0], kinds, is_prose=True)
             ):
                 return unit
     general = [line for line in legend if _OF_ALL_COLUMNS.match(line[:500])]
@@ -84,7 +89,12 @@ def _unit_in(text: str, kinds: Sequence[str], is_prose: bool = False) -> ColumnU
             if not before
             else len(unit.text) == 1 and unit.text.isupper() and before[-1] != "_"
         )
-        ends_heading = not (is_prose or after or is_name)
-        if fills_brackets or is_compound or ends_heading:
+        ends_heading = not (is_prose or is_name) and after[:1] in ("", "(", "[")
+        # In a sentence, 1000 W/m2 is an amount, unless it follows a word such as "in".
+        is_amount = is_prose and (
+            bool(re.search(r"(?<!\S)[\d.]+$", before))
+            or (unit.text[0].isdigit() and not re.search(r"(\W|in)$", before))
+        )
+        if fills_brackets or (is_compound and not is_amount) or ends_heading:
             found.append((end, fills_brackets, unit))
     return max(found, key=lambda one: (one[1], one[0] * (not is_prose)))[2] if found else None

@@ -36,7 +36,7 @@ _PLURALS = {"hs": "h for hours", "ys": "years", "ds": "days"}
 _IN_RECORDS = {"MJ": "megajoule", "MW": "megawatt", "MWh": "megawatt_hour", "m": "meter"}
 _IN_RECORDS |= dict.fromkeys(("ly", "Ly"), "langley") | dict.fromkeys(("kt", "kts", "kn"), "knot")
 _FACTOR = re.compile(
-    r"[ _*·⋅.-]*(?P<per>/ *\(?|per[ _])?(?P<square>square[ _]|sq[. _]? ?)?"
+    r"[ _*·⋅.-]*(?P<per>/ *\(?|per[ _]|an? (?=day|hour))?(?P<square>square[ _]|sq[. _]? ?)?"
     r"(?P<name>[^\W\d_]{1,24})(?:\^?(?P<open>\()?(?P<power>[-+]?[12])(?!\d)(?(open)\)))?",
     re.IGNORECASE,
 )
@@ -101,6 +101,7 @@ def _plain_unit(name: str) -> Any:
 
 def tidied(text: str) -> str:
     """Text with its powers as plain digits, and with a space in a unit such as Wm-2."""
+    text = text.replace("\u00c2", "")  # in front of ², where UTF-8 was once read as Windows-1252
     text = unicodedata.normalize("NFKC", text).replace("\u2212", "-").replace("**", "^")
     return re.sub(r"(?i)(?<![a-z])([km]?(?:wh?|j))(c?m\^?-?2)", r"\1 \2", text)
 

@@ -38,7 +38,7 @@ class Block:
 class Survey:
     blocks: list[Block]
     named: list[Row]  # the lines that hold a heading which the user has asked for
-    below: list[tuple[int, list[str]]]  # the first lines of text after the last block
+    below: list[Row]  # the first lines of text and comments after the last block
     first_row: tuple[int, list[str]]  # the first that is neither blank nor a comment
     last_line: int  # of the last such row
 
@@ -47,7 +47,7 @@ def survey(source: Source, is_named: Callable[[list[str] | str], bool]) -> Surve
     """The blocks of a file. `is_named` tells a line that holds a heading which the user wants."""
     blocks: list[Block] = []
     named: list[Row] = []
-    below: list[tuple[int, list[str]]] = []
+    below: list[Row] = []
     above: deque[Row] = deque(maxlen=_LINES_ABOVE)
     block: Block | None = None
     first_row: tuple[int, list[str]] = (0, [])
@@ -86,7 +86,9 @@ def survey(source: Source, is_named: Callable[[list[str] | str], bool]) -> Surve
             below.clear()
         else:
             above.append((line, row))
-            if isinstance(row, list) and len(below) < _LINES_ABOVE:
+            if below and blocks and below[0][0] < blocks[-1].last:
+                below.clear()  # they were comments within the block
+            if len(below) < _LINES_ABOVE:
                 below.append((line, row))
     return Survey(blocks, named, below, first_row, last_line)
 

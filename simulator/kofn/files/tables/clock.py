@@ -4,6 +4,7 @@ import re
 from collections.abc import Collection, Sequence
 
 from kofn.files.tables import headings
+from kofn.files.tables.cells import parse
 from kofn.files.tables.headings import Role
 from kofn.files.tables.rows import COLUMNS_SEEN
 
@@ -57,6 +58,7 @@ def time_columns(
     """
     columns = [[cell.strip() for cell in cells] for cells in zip(*rows, strict=False)]
     parts: dict[str, int] = {}
+    date_rank = (False, False)
     for at, cells in enumerate(columns[:COLUMNS_SEEN]):
         filled = [cell for cell in cells if cell]
         if at in readings or not filled:
@@ -67,13 +69,19 @@ def time_columns(
             part = _headed_part(header[at], follows or leads, parts)
             part = "count" if not parts and _ELAPSED.fullmatch(header[at]) else part
         if _DATE.match(filled[0]) or all(map(_COMPACT.fullmatch, filled)):
-            part = "date" if part or at < 4 else None
+            # Of several, one that is headed as a time goes first, and then one with a time of day.
+            rank = (bool(part), any(":" in cell for cell in filled))
+            part = "date" if part or at < 4 or not parts else None
+            if part and rank > date_rank:
+                parts[part], date_rank = at, rank
         elif _CLOCK.match(filled[0]):
             part = "clock" if part or follows or at < 2 else None
         elif not header and at - 1 == parts.get("date") and _is_military(filled):
             part = "count"
         elif not any(map(str.isdigit, filled[0])):
             part = None
+        elif part == "count" and not any(map(parse, filled)):
+            part = "date"  # in a form of its own
         if part:
             parts.setdefault(part, at)
     if parts or header:

@@ -22,7 +22,7 @@ _RUN_TOGETHER = re.compile(r"(?=.*\d)(?=.*[\s,;|])[-+−\d.eE°\s,;|]++")
 # A line of YAML or JSON, and one that shows it to be more than a list of labelled rows.
 _KEY = r"""["']?\w[\w. -]{0,60}["']?:"""
 _ENTRY = re.compile(rf'[\s\[{{]*+(- |{_KEY}(\s|$)|"\w+":|[\]}}]|---|$)')
-_NESTING = re.compile(rf"\s*+(- +({_KEY}|[\[{{])|{_KEY} *($|[\[{{])|[\[{{ ]++($|{_KEY}))")
+_NESTING = re.compile(rf"\s*+(- +({_KEY}|[\[{{])|{_KEY} *($|[\[{{]|-?[\d.]+,)|[\[{{ ]++($|{_KEY}))")
 _ONE_COMMA = re.compile(r"[-+−]?\d+(,\d+(e[-+]?\d+)?)?°?", re.IGNORECASE)
 
 
@@ -46,7 +46,8 @@ def read_delimited(text: str, name: str, delimiter: str | None = None) -> Source
                 "rounds, scales and wraps a matrix. Save it with writematrix or save -ascii."
             )
     entries = sum(bool(_ENTRY.match(line)) for line in sample.values())
-    if entries >= 0.9 * len(sample) and any(map(_NESTING.match, sample.values())):
+    is_nested = entries >= 0.9 * len(sample) and any(map(_NESTING.match, sample.values()))
+    if is_nested or (name.endswith((".yaml", ".yml", ".json")) and "[" in text):
         raise InputError(
             f"{name} is YAML or JSON, not a table. Save it as a table with a header and one row "
             "for each sensor or reading, such as name,x,y,z for anchors."

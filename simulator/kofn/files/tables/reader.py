@@ -20,7 +20,7 @@ from kofn.files.tables import bulk, headings
 from kofn.files.tables.binary.matlab import is_version_4, read_matlab
 from kofn.files.tables.binary.npy import read_array
 from kofn.files.tables.binary.packed import unpacked
-from kofn.files.tables.cells import Kind, kind_of
+from kofn.files.tables.cells import Kind, kind_of, parse
 from kofn.files.tables.clock import time_columns
 from kofn.files.tables.delimited import read_delimited, split
 from kofn.files.tables.extent import find_table
@@ -153,15 +153,26 @@ def _read_rows(source: Source, name: str, request: _Request) -> tuple[Table, Lay
     if repeats:
         where = f"{table.row_word} {listed(map(str, repeats), 5)}"
         table = table.noting(f"Skipped as a repeat of the header: {where}.")
-    legend = (
-        row if isinstance(row, str) else " ".join(row[:COLUMNS_SEEN])
-        for _, row in (*top, *extent.below)
-    )
-    table = replace(table, legend=tuple(legend))
+    table = replace(table, legend=tuple(_legend(layout, top, extent.below)))
     if columns is not None:
         parts = {part: at for at, part in enumerate(parts, len(columns))}
     table = replace(table, clock=Clock.of(table, parts))
     return table if columns is None else table.take(range(len(columns))), layout
+
+
+def _legend(layout: Layout, top: list[Row], below: Sequence[Row]) -> Iterator[str]:
+    """The lines around a table. Words that stand in a column are given after its heading."""
+    for _, row in top[-_HEADER_LINES:]:
+        cells = row[:COLUMNS_SEEN]
+        if isinstance(row, list) and len(row) == layout.width and not any(map(parse, cells)):
+            for heading, cell in zip(layout.header or (), cells, strict=False):
+                if not heading.startswith(cell.strip()):
+                    yield f"{heading}: ({cell.strip(' ()[]')})"
+    header = headings.key(" ".join(layout.header or ()))
+    for _, row in (*top, *below):
+        line = row if isinstance(row, str) else " ".join(row[:COLUMNS_SEEN])
+        if headings.key(line) != header:
+            yield line
 
 
 def _read_long(data: bytes, path: Path, request: _Request) -> Table | None:

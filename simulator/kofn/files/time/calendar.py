@@ -1,6 +1,7 @@
 """The cells that tell a record's time, as seconds, before their order is looked at."""
 
 import contextlib
+import itertools
 import re
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -19,7 +20,11 @@ from kofn.files.units import stated_unit
 HOUR, DAY = 3600, 86_400
 _ZONE = r" *(?P<half>[ap]\.?m\.?)? *(?:utc|gmt)?(?P<zone>z|[-+]\d\d?:?(?:\d\d)?)?(?:$|[ /a-z])"
 _SECOND = r"(?P<second>[0-6]?\d(?:[.,]\d+)?)"
-_CLOCK = rf"(?i)^$|^(?P<hour>\d{{1,6}}):(?P<minute>[0-5]?\d)(?::{_SECOND})?{_ZONE}"
+_CLOCK = rf"(?i)^$|^(?P<hour>\d{{1,6}}):(?P<minute>[0-5]?\d)(?::(?:{_SECOND})?)?{_ZONE}"
+# Some countries write 13.30 or 13h30, and names of files 13-30-00.
+_NO_COLONS = r"(\d)[ T_]+(\d\d?)[-.h](\d\d)(?:[-.](\d\d))?$"
+# How loggers pack a time into one number.
+_PACKED = ("HHMMSS", "yymmdd", "yyyymm", "yyyyjjj", "yymmddHHMM", "yymmddHHMMSS")
 # After a date such as 20310402, the colons may be left out.
 _COMPACT_CLOCK = rf"(?i)^$|^[t_ :]?(?P<hour>[0-2]?\d):?(?P<minute>[0-5]\d)?:?{_SECOND}?{_ZONE}"
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
@@ -87,8 +92,11 @@ def _unreadable(clock: Clock, row: int, part: str) -> InputError:
 
 def _written_dates(clock: Clock) -> list[Times]:
     import pyarrow as pa
+    import pyarrow.compute as pc
 
     cells = clock.texts("date")
+    if any(re.search(_NO_COLONS, clock.cell(row, "date")) for row in (0, 1)):
+        cells = pc.replace_substring_regex(cells, _NO_COLONS, r"\1 \2:\3:\4")
     for zone in (None, "UTC"):
         # PyArrow reads ISO 8601. It is slow to fail, so the first cell is tried alone.
         with contextlib.suppress(pa.ArrowInvalid):
@@ -227,6 +235,8 @@ def _time_of_day(clock: Clock, has_date: bool) -> Times | None:
     unit = _LENGTHS.get(part) or _unit(clock)
     if unit in (None, HOUR) and _is_military(values, has_date):
         return Times(values // 100 * HOUR + values % 100 * 60, (part,))
+    if has_date and unit is None and values.max() > 2400:
+        return _unpacked(values, "HHMMSS")
     if has_date and unit is None and values.max() <= 24:
         unit = HOUR if values.max() > 1 else DAY
     if has_date:
@@ -251,10 +261,41 @@ def _unit(clock: Clock) -> float | None:
     return stated.size if stated else None
 
 
+def _unpacked(values: Floats, form: str) -> Times | None:
+    """Numbers such as 310402 in a form such as yymmdd, if all are valid in it."""
+    fields, ones = dict.fromkeys("HMS", np.zeros(len(values))), np.ones(len(values))
+    for letter, digits in itertools.groupby(reversed(form)):
+        values, fields[letter] = np.divmod(values, 10 ** len(list(digits)))
+    if values.any() or max(fields["H"].max() * 2.4, fields["M"].max(), fields["S"].max()) >= 60:
+        return None
+    seconds = fields["H"] * HOUR + fields["M"] * 60 + fields["S"]
+    if "y" not in form:
+        return Times(seconds, ("count",))
+    days = _day_numbers(fields["y"], fields.get("m", ones), fields.get("d", ones))
+    yday = fields.get("j", ones)
+    is_year = "yyyy" not in form or (np.abs(fields["y"] - 2000) < 100).all()
+    if np.isnan(days).any() or not is_year or yday.min() < 1 or yday.max() > 366:
+        return None
+    return Times((days + yday - 1) * DAY + seconds, ("count",), is_dated=True)
+
+
+def _uneven(values: Floats) -> int:
+    """How many steps differ from the usual one."""
+    steps = np.abs(np.diff(values))
+    usual = np.median(steps[:1000])
+    return int(np.count_nonzero(np.abs(steps - usual) > 0.15 * usual))
+
+
 def _count(clock: Clock) -> Times:
     """A number that counts the time: from 1970, as a spreadsheet does, or from anywhere."""
     values, unit = _numbers(clock, "count"), _unit(clock)
     low, high = values.min(), values.max()
+    if unit is None and high > 2400 and (uneven := _uneven(values)):
+        for form in _PACKED:
+            times = _unpacked(values[:100], form) and _unpacked(values, form)
+            # Few other numbers are all valid dates, but many are valid times of day.
+            if times and _uneven(times.seconds) < uneven + times.is_dated:
+                return times if times.is_dated else replace(times, is_local=False, cycle=DAY)
     for size in (1, 1e-3, 1e-6, 1e-9):
         # A logger that counts milliseconds from its start comes this far only after ten days.
         if unit in (None, size) and low * size > 9e8 and high * size < 4e9:
