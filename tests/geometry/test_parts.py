@@ -7,6 +7,7 @@ import re
 
 import numpy as np
 import pytest
+from scipy.linalg import expm
 
 import kofn
 from kofn import geometry
@@ -144,7 +145,94 @@ def test_what_has_no_answer_is_refused(command, here, text, options, words):
     assert words in ended.err
 
 
-def test_a_study_does_not_take_parts_for_single_rows(here):
-    (here / "triads.csv").write_text(TRIADS, "utf-8")
-    with pytest.raises(kofn.InputError, match="parts with several axes"):
-        kofn.run({"active": 3, "designs": ["triads.csv"]})
+def turned(*sizes, **options):
+    return kofn.design(*sizes, **{"effort": 0.03, "quiet": True} | options)
+
+
+@pytest.mark.parametrize(("sensors", "degrees"), [(4, 70.528779), (6, 63.434949)])
+def test_pairs_of_two_axis_parts_pack_their_normals(sensors, degrees):
+    """The angles are those of Conway, Hardin and Sloane (1996)."""
+    made = turned(sensors, 2, 3, axes=2)
+    assert made.sigma_min**2 == pytest.approx(1 - math.cos(math.radians(degrees)))
+    assert made.status == "proven"
+    assert "(0, 0, 1)" in made.notes[0]
+
+
+@pytest.mark.parametrize(
+    ("sensors", "dimension", "degrees"), [(7, 3, 54.73561), (10, 3, 46.67462), (9, 4, 64.261877)]
+)
+def test_no_known_packing_passes_the_bound(sensors, dimension, degrees):
+    made = turned(sensors, 2, dimension, axes=dimension - 1, method="random")
+    assert made.sigma_min_upper_bound**2 > 1 - math.cos(math.radians(degrees)) - 1e-7
+
+
+def test_turned_triads_survive_the_loss_of_axes():
+    assert turned(2, 2, axes=3, lose_axes=2).sigma_min == pytest.approx(1 / math.sqrt(3))
+
+
+@pytest.mark.parametrize("method", ["optimal", "random"])
+def test_the_angles_turn_the_part_into_the_design(method):
+    part = np.array([[1, 0, 0], [0.6, 0.8, 0.1]])
+    made = turned(4, 3, part=part, keep=np.eye(3)[:1], sigma=0.5, method=method)
+    assert made.parts == (0, 1, 1, 2, 2, 3, 3)
+
+    def about(axis, degrees):
+        return expm(np.cross(np.eye(3), np.eye(3)[axis]) * math.radians(degrees))
+
+    for rows, yaw, pitch, roll in zip(
+        made.vectors[1:].reshape(3, 2, 3), *made.rotation_deg.values(), strict=True
+    ):
+        assert rows == pytest.approx(part @ (about(2, yaw) @ about(1, pitch) @ about(0, roll)).T)
+    least = min(values[-1] for _, values, _ in listed(made.vectors / 0.5, made.parts, 3))
+    assert least == pytest.approx(made.sigma_min)
+    assert least < made.sigma_min_upper_bound
+
+
+@pytest.mark.parametrize(
+    ("options", "is_idle"),
+    [({}, True), ({"lose_axes": 1}, True), ({"sigma": [1, 1, 3]}, False)],
+)
+def test_turning_is_called_idle_only_where_it_is(options, is_idle):
+    made = turned(2, 2, axes=3, **options)
+    assert (made.basis == "turning changes nothing") == is_idle
+    other = turned(2, 2, axes=3, method="random", **options)
+    assert math.isclose(made.sigma_min, other.sigma_min) == is_idle
+
+
+def test_parts_are_chosen_as_a_listing_chooses_them_in_a_study_too(here, no_figures):
+    rows, parts = scattered(4, [2, 3, 2, 1, 2, 2], 3)
+    table = np.column_stack([rows, parts])
+    np.savetxt("offer.csv", table, delimiter=",", header="x,y,z,part", comments="")
+    owns = (np.isin(parts, choice) for choice in itertools.combinations(range(6), 4))
+    best = max(min(found[1][-1] for found in listed(rows[own], parts[own], 3)) for own in owns)
+    made = kofn.design(4, 3, candidates="offer.csv", quiet=True)
+    assert (made.sigma_min, made.status) == (pytest.approx(best), "proven")
+    entry = {"method": "optimal", "candidates": "offer.csv"}
+    config = {"sensors": 4, "active": 3, "rounds": 20, "designs": [entry]}
+    assert kofn.run(config, quiet=True).summary.sigma_min[0] == pytest.approx(best)
+    with pytest.raises(kofn.InputError, match="cannot be chosen from 6 candidates"):
+        kofn.run(config | {"sensors": 7})
+
+
+def test_parts_that_are_added_twice_stay_apart_in_the_file(here):
+    turned(2, 2, axes=3, out="two.csv")
+    turned(3, 2, axes=3, keep="two.csv", out="three.csv")
+    turned(4, 2, axes=3, keep="three.csv", out="four.csv")
+    assert kofn.evaluate("four.csv", 2).sensors == 4
+
+
+@pytest.mark.parametrize(("suffix", "engine"), [("csv", "batch"), ("npy", "event")])
+def test_a_study_runs_and_draws_the_file_of_a_design(here, no_figures, suffix, engine):
+    made = turned(4, 2, 3, axes=2, sigma=[0.1, 0.2], method="random", out=f"parts.{suffix}")
+    keys = {"active": 2, "rounds": 400, "replications": 8, "estimator": "weighted"}
+    kofn.run(keys | {"designs": [{"file": f"parts.{suffix}"}]}, engine=engine, out="kept")
+    results = kofn.load("kept")
+    row = results.summary.iloc[0]
+    assert (row.sensors, row.sigma_min) == (4, pytest.approx(made.sigma_min))
+    assert abs(row.mse - made.mean_mse) < row.mse_high - row.mse_low
+    marks, rings, loops = kofn.plots.directions(results).collections
+    places = np.asarray(marks.get_offsets())
+    assert np.asarray(rings.get_offsets()) == pytest.approx(
+        places[np.isin(made.parts, made.worst_subset)]
+    )
+    assert len(loops.get_paths()) == 4

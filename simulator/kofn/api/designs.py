@@ -2,59 +2,19 @@
 
 import os
 from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from kofn import geometry
+from kofn.api.design_inputs import Columns, DesignLike, Inputs, Points
 from kofn.base.decode import shown
 from kofn.base.errors import InputError
 from kofn.report.progress import Console
 
-DesignLike = ArrayLike | os.PathLike[str] | geometry.Layout
-Columns = str | Sequence[str | int]
 FileName = str | os.PathLike[str]
-
-
-def _sensors(
-    given: DesignLike,
-    subject: str,
-    dimension: int | None,
-    columns: Columns | None,
-    at: ArrayLike | None,
-    console: Console,
-) -> geometry.Sensors:
-    """The sensors of a file, a design or a table. `console` is told how a file was read."""
-    if isinstance(given, str | os.PathLike):
-        return _read(Path(given), dimension, columns, at, console)
-    if columns is not None:
-        raise InputError("columns chooses among a file's columns. Slice an array yourself.")
-    if isinstance(given, geometry.Layout):
-        # Its vectors are directions already, whatever it was made from.
-        if at is not None and subject == "The design":
-            raise InputError("at needs positions, but a design holds directions. Remove at.")
-        return given.hardware
-    sensors = geometry.Sensors(geometry.checked_table(given, subject))
-    return sensors if at is None else geometry.seen_from(sensors, at)
-
-
-def _read(
-    path: Path,
-    dimension: int | None,
-    columns: Columns | None,
-    at: ArrayLike | None,
-    console: Console,
-) -> geometry.Sensors:
-    if isinstance(columns, str):
-        columns = [column.strip() for column in columns.split(",")]
-    file = geometry.read_file(path, dimension=dimension, columns=columns, at=at)
-    for text in (file.description, *file.notes, *geometry.position_hints(file, at)):
-        console.note(f"{shown(path)}: {text}")
-    try:
-        return geometry.from_file(file, at)
-    except InputError as error:
-        raise InputError(f"{shown(path)}: {error}") from None
 
 
 def _check_outputs(out: FileName | None, figure: FileName | None) -> None:
@@ -73,11 +33,11 @@ def _write(layout: geometry.Layout, out: FileName | None, figure: FileName | Non
     if out is not None:
         from kofn.files.design_writer import write_design
 
-        angles = geometry.angles_of(layout.vectors)
+        angles = geometry.angles_of(layout.vectors) if layout.positions is None else {}
         names, parts = layout.names, None
         if layout.parts:
             names, parts = layout.axis_names, layout.part_labels
-        write_design(Path(out), layout.vectors, names, layout.sigma, angles, parts)
+        write_design(Path(out), layout.hardware.vectors, names, layout.sigma, angles, parts)
     if figure is not None:
         from kofn.report.figures.directions import write_figure
 
@@ -90,7 +50,7 @@ def design(
     dimension: int | None = None,
     *,
     method: str = "optimal",
-    objective: str = "sigma_min",
+    objective: str | None = None,
     seed: int = 1,
     effort: float = 1.0,
     candidates: DesignLike | None = None,
@@ -99,6 +59,13 @@ def design(
     sigma: ArrayLike | None = None,
     at: ArrayLike | None = None,
     columns: Columns | None = None,
+    axes: int | None = None,
+    part: DesignLike | None = None,
+    lose_axes: int = 0,
+    over: Points | None = None,
+    clock: bool = False,
+    max_range: float | None = None,
+    fov: float | None = None,
     tie_break: bool = False,
     out: FileName | None = None,
     figure: FileName | None = None,
@@ -111,10 +78,12 @@ def design(
     Args:
         sensors: N, which counts the kept sensors.
         active: K, the number that work at a time.
-        dimension: M. By default that of `candidates` or `keep`, or else 2.
+        dimension: M. By default that of the rows that are given, or else `axes`, 3 with `fov`,
+            or 2.
         method: `optimal`, or the baselines `uniform` and `random`.
         objective: What `optimal` makes best: the worst subset's `sigma_min`, `condition` or
-            `mse`, or `mean_mse` over all subsets.
+            `mse`, or `mean_mse` over all subsets. By default `sigma_min`, but `mse` with `over`,
+            `fov`, `clock` or `max_range`.
         seed: Seeds a search or a random design.
         effort: Scales the work of a search.
         candidates: The rows to choose from, each at most once: a design file, a `Design`, or an
@@ -125,9 +94,13 @@ def design(
             sensor or candidate. The figures are then those of weighted least squares.
         at: A target's M coordinates. The rows of `candidates` and `keep` are then the positions
             of range sensors, in the same unit.
-        columns: The columns to read from the file of `candidates`, or else of `keep`.
+        columns: The columns to read from the file of `candidates`, or else of `part` or `keep`.
+        axes: Each added sensor is a part with this many orthogonal axes, and is turned whole.
+        part: Any rigid part instead: its axes in its own frame, given as `candidates` are.
+        lose_axes, over, clock, max_range, fov: As for `evaluate`. The most points are covered
+            first, and the objective is made best over those second.
         tie_break: For equal sensors that may point anywhere, search among the equally good
-            designs for the best at K − 1. Under any limit that is always done.
+            designs for the best at K − 1. Under a limit on plain rows it is always done.
         out: A .csv, .tsv, .txt, .xlsx or .npy file to write the design to.
         figure: A .png, .pdf or .svg file to draw it in.
         quiet: Show no progress and no notes. Those on the limits are in the design's `notes`.
@@ -145,39 +118,44 @@ def design(
     """
     _check_outputs(out, figure)
     if candidates is None and keep is None:
-        for name, value in (("at", at), ("columns", columns)):
+        for name, value in (("at", at), ("columns", columns if part is None else None)):
             if value is not None:
                 raise InputError(
                     f"{name} says how to read the candidates or the kept sensors, but there are "
                     "none. Give --from FILE or --keep FILE (in Python, candidates or keep)."
                 )
     console, offered, kept = Console(quiet), None, None
+    inputs = Inputs(console, dimension, at, over, clock, max_range, fov)
     if candidates is not None:
-        offered = _sensors(candidates, "The candidates", dimension, columns, at, console)
-        dimension = offered.vectors.shape[1] if dimension is None else dimension
+        offered, columns = inputs.sensors(candidates, "The candidates", columns), None
     if keep is not None:
-        kept = _sensors(
-            keep, "The kept sensors", dimension, None if offered else columns, at, console
-        )
-        dimension = kept.vectors.shape[1] if dimension is None else dimension
+        kept = inputs.sensors(keep, "The kept sensors", columns if part is None else None)
+    rigid, scene = inputs.part(axes, part, columns), inputs.scene()
+    limits = geometry.Constraints(offered, kept, cone, sigma)
+    sizes = (sensors, active, 2 if inputs.dimension is None else inputs.dimension)
+    if rigid is not None and at is not None:
+        raise InputError("at is for range sensors, which have no axes to turn. Remove one of them.")
+    usual = "mse" if scene else "sigma_min"
     with console:
         if method in ("uniform", "random"):
-            for name, is_set in (("objective", objective != "sigma_min"), ("tie-break", tie_break)):
-                if is_set:
-                    console.note(f"The {name} has no effect on a {method} design.")
+            asked = (("objective", objective not in (None, usual)), ("tie-break", tie_break))
+            for name in (name for name, is_set in asked if is_set):
+                console.note(f"The {name} has no effect on a {method} design.")
         made = geometry.design(
-            sensors,
-            active,
-            2 if dimension is None else dimension,
+            *sizes,
             method=method,
-            objective=objective,
+            objective=usual if objective is None else objective,
             seed=seed,
             effort=effort,
-            constraints=geometry.Constraints(offered, kept, cone, sigma),
+            constraints=limits,
+            part=rigid,
+            lose_axes=lose_axes,
+            scene=scene,
             tie_break=tie_break,
             turn_upright=True,
-            progress=lambda done: console.progress("Searching", done),
+            progress=partial(console.progress, "Searching"),
         )
+        inputs.note_sigma(sigma, made.sensors - made.kept, len(rigid.vectors) if rigid else 0)
         for note in made.notes:
             console.note(note)
     _write(made, out, figure)
@@ -186,24 +164,27 @@ def design(
 
 def _judged_sensors(
     design: DesignLike,
-    dimension: int | None,
+    inputs: Inputs,
     columns: Columns | None,
     sigma: ArrayLike | None,
-    at: ArrayLike | None,
-    console: Console,
     parts: Sequence[object] | None = None,
 ) -> geometry.Sensors:
-    sensors = _sensors(design, "The design", dimension, columns, at, console)
+    sensors, dimension = inputs.sensors(design, "The design", columns), inputs.dimension
     if parts is not None:
-        if sensors.parts or at is not None or np.asarray(parts).shape != (len(sensors.vectors),):
+        if (
+            sensors.parts
+            or sensors.offsets is not None
+            or np.asarray(parts).shape != (len(sensors.vectors),)
+        ):
             raise InputError(
                 "parts needs one label for each row of a design that has neither parts nor at."
             )
         sensors = geometry.grouped(sensors, parts)
-    if dimension not in (None, size := sensors.vectors.shape[1]):
+    if dimension != (size := sensors.vectors.shape[1]):
         raise InputError(f"The design has dimension {size}, not {dimension}. Remove dimension.")
     if sigma is not None and sensors.sigma is not None:
-        console.note("The sigma that was given replaces the design's own.")
+        inputs.console.note("The sigma that was given replaces the design's own.")
+    inputs.note_sigma(sigma, sensors.size, len(sensors.vectors) // max(1, sensors.size))
     return geometry.with_sigma(sensors, sigma)
 
 
@@ -217,7 +198,12 @@ def evaluate(
     at: ArrayLike | None = None,
     parts: Sequence[object] | None = None,
     lose_axes: int = 0,
+    over: Points | None = None,
+    clock: bool = False,
+    max_range: float | None = None,
+    fov: float | None = None,
     figure: FileName | None = None,
+    quiet: bool = False,
 ) -> geometry.Layout:
     """Judge a design over all its subsets of K sensors.
 
@@ -234,7 +220,14 @@ def evaluate(
         parts: A label for each row, like a file's column `part`. Rows that share one are the axes
             of one sensor, and `sigma` may then have a value for each row.
         lose_axes: How many single axes the K parts also lose.
+        over: The target's possible places: an array (points, M), a file, or ranges such as
+            "0:40,0:30". The rows are then positions, and the figures the worst of all points.
+        clock: Whether all readings share an unknown offset, as with time differences.
+        max_range: The distance past which a range sensor reads nothing.
+        fov: A half-angle in degrees. The rows are then boresights, and read only a source within
+            it. The source may be anywhere in the sky, or in the directions of `over`.
         figure: A .png, .pdf or .svg file to draw the design in.
+        quiet: Show no progress and no notes.
 
     Returns:
         An `Evaluation`, with the sensors' `vectors`, their angles, and `wrong_readings`.
@@ -251,9 +244,13 @@ def evaluate(
         0.01
     """
     _check_outputs(None, figure)
-    sensors = _judged_sensors(design, dimension, columns, sigma, at, Console(), parts)
+    console = Console(quiet)
+    inputs = Inputs(console, dimension, at, over, clock, max_range, fov)
+    sensors, scene = _judged_sensors(design, inputs, columns, sigma, parts), inputs.scene()
     try:
-        layout = geometry.judge(sensors, active, lose_axes)
+        with console:
+            progress = partial(console.progress, "Judging")
+            layout = geometry.judge(sensors, active, lose_axes, scene, progress)
     except InputError as error:
         if isinstance(design, str | os.PathLike):
             raise InputError(f"{shown(Path(design))}: {error}") from None
@@ -288,7 +285,6 @@ def tolerance(
         >>> round(kofn.tolerance([[1, 0], [0, 1]], 2, degrees=15).guaranteed, 4)
         0.7071
     """
-    sensors = _judged_sensors(design, dimension, columns, sigma, at, Console())
-    return geometry.tolerance(
-        geometry.weighted(sensors.vectors, sensors.sigma), active, degrees, sensors.parts
-    )
+    sensors = _judged_sensors(design, Inputs(Console(), dimension, at), columns, sigma)
+    geometry.check_tolerable(bool(sensors.parts), False)
+    return geometry.tolerance(geometry.weighted(sensors.vectors, sensors.sigma), active, degrees)

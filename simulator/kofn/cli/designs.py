@@ -1,6 +1,7 @@
 """The commands about one design."""
 
 import sys
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -34,6 +35,16 @@ Columns = Annotated[
 ]
 LoseAxes = Annotated[
     int, Option(metavar="F", help="The K parts also lose F single axes.", show_default=False)
+]
+Over = Annotated[
+    str | None,
+    Option(metavar="FILE|X0:X1,Y0:Y1", help="Rows are positions; the target is at any such point."),
+]
+Clock = Annotated[bool, Option("--clock", help="All readings share an unknown offset.")]
+MaxRange = Annotated[float | None, Option(metavar="R", help="A range sensor reads up to this far.")]
+Fov = Annotated[
+    float | None,
+    Option(metavar="DEG", help="Rows are boresights, and see a source within DEG degrees."),
 ]
 FigureFile = Annotated[
     Path | None, Option(metavar="FILE", help="Draw the sensors in a .png, .pdf or .svg file.")
@@ -72,7 +83,10 @@ def design(
     method: Annotated[str, Option(metavar="NAME", help="optimal, uniform or random.")] = "optimal",
     objective: Annotated[
         str | None,
-        Option(metavar="NAME", help="sigma_min (the default), condition, mse or mean_mse."),
+        Option(
+            metavar="NAME",
+            help="sigma_min (default), mse (default over points), condition or mean_mse.",
+        ),
     ] = None,
     candidates: Annotated[
         Path | None,
@@ -82,11 +96,22 @@ def design(
         Path | None, Option(metavar="FILE", help="Sensors in place. N counts them.")
     ] = None,
     cone: Annotated[
-        float | None, Option(metavar="DEG", help="Point within DEG degrees of the last axis.")
+        float | None, Option(metavar="DEG", help="Mount within DEG degrees of the last axis.")
     ] = None,
     sigma: Sigma = None,
     at: Target = None,
     columns: Columns = None,
+    axes: Annotated[
+        int | None, Option(metavar="A", help="Turn parts that have A orthogonal axes.")
+    ] = None,
+    part: Annotated[
+        Path | None, Option(metavar="FILE", help="Turn parts that have this file's axes.")
+    ] = None,
+    lose_axes: LoseAxes = 0,
+    over: Over = None,
+    clock: Clock = False,
+    max_range: MaxRange = None,
+    fov: Fov = None,
     tie_break: Annotated[
         bool, Option("--tie-break", help="Of equally good free designs, take the best at K - 1.")
     ] = False,
@@ -114,36 +139,34 @@ def design(
     search = {key: value for key, value in search.items() if value is not None}
     for key in search.keys() & {*geometry.UNUSED_OPTIONS.get(method, ())}:
         Console(quiet).note(f"--{key} has no effect on a {method} design.")
-    made = designs.design(
+    scene: dict[str, Any] = {"over": over, "clock": clock, "max_range": max_range, "fov": fov}
+    if tolerance_deg is not None:
+        geometry.check_tolerable(bool(part) or (axes or 1) > 1, any(scene.values()))
+    make = partial(
+        designs.design,
         sensors,
         active,
         dimension,
         method=method,
-        objective=canonical(objective or "sigma_min"),
         candidates=candidates,
         keep=keep,
         cone=cone,
         sigma=_numbers("--sigma", sigma, "0.1,0.1,0.3"),
         at=_numbers("--at", at, "3,2"),
         columns=columns,
+        axes=axes,
+        part=part,
+        lose_axes=lose_axes,
         tie_break=tie_break,
-        out=out,
-        figure=figure,
-        quiet=quiet,
+        **scene,
         **search,
     )
+    made = make(objective=objective and canonical(objective), out=out, figure=figure, quiet=quiet)
     rival = None
     if made.objective == "mean_mse" and method == "optimal":
         with Console(quiet) as console:
-            rival = geometry.design(
-                sensors,
-                active,
-                made.dimension,
-                constraints=made.constraints,
-                tie_break=tie_break,
-                progress=lambda done: console.progress("Designing for the worst case too", done),
-                **search,
-            )
+            console.progress("Designing for the worst case too")
+            rival = make(objective="sigma_min", quiet=True)
     _show(assess(made, tolerance_deg, rival, tie_break), as_json, *([] if quiet else [out, figure]))
 
 
@@ -158,9 +181,14 @@ def evaluate(
     sigma: Sigma = None,
     at: Target = None,
     lose_axes: LoseAxes = 0,
+    over: Over = None,
+    clock: Clock = False,
+    max_range: MaxRange = None,
+    fov: Fov = None,
     tolerance_deg: Degrees = None,
     figure: FigureFile = None,
     as_json: Json = False,
+    quiet: Quiet = False,
 ) -> None:
     """Find the worst K sensors of a design, its errors, and the wrong readings it can catch."""
     from kofn.api import designs
@@ -174,6 +202,11 @@ def evaluate(
         sigma=_numbers("--sigma", sigma, "0.1,0.1,0.3"),
         at=_numbers("--at", at, "3,2"),
         lose_axes=lose_axes,
+        over=over,
+        clock=clock,
+        max_range=max_range,
+        fov=fov,
         figure=figure,
+        quiet=quiet,
     )
-    _show(assess(layout, tolerance_deg), as_json, figure)
+    _show(assess(layout, tolerance_deg), as_json, None if quiet else figure)

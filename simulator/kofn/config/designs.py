@@ -305,7 +305,7 @@ def design_source(
     fewest = math.ceil(model.dimension / _most_axes(constraints))
     sizes = (model.sensors, entry.for_active or max(model.active, fewest), model.dimension)
     if constraints.given():
-        notes = geometry.make_problem(*sizes, entry.objective, constraints).notes
+        notes = geometry.check_limits(*sizes, constraints)
         inputs.notes += [f"{entry.name()}: {note}" for note in notes]
     seed = model.seed if entry.seed is None else entry.seed
     return Recipe(

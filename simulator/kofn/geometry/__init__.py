@@ -1,17 +1,20 @@
 """Pure mathematics: designs, their worst subsets, and bounds.
 
 Start with `designs.design` and `evaluation.evaluate`. `free` points equal sensors that may face
-anywhere, and `mounting` those that hardware limits.
+anywhere, and `mounting` those that hardware limits. `placing` makes designs of rigid parts, and
+for the many points of `coverage`.
 """
 
 from kofn.base.limits import SINGULAR_RATIO
 from kofn.geometry.accuracy import Accuracy
 from kofn.geometry.checks import check_sizes, checked_table
+from kofn.geometry.coverage.scene import Scene
 from kofn.geometry.designs import (
     METHODS,
     OBJECTIVES,
     UNUSED_OPTIONS,
     Design,
+    check_limits,
     design,
     design_vectors,
 )
@@ -21,6 +24,7 @@ from kofn.geometry.linalg.vectors import by_part, from_angles
 from kofn.geometry.margins import (
     Neighbour,
     Tolerance,
+    check_tolerable,
     fragile,
     neighbours,
     neighbours_of,
@@ -45,13 +49,16 @@ __all__ = [
     "Evaluation",
     "Layout",
     "Neighbour",
+    "Scene",
     "Sensors",
     "Tolerance",
     "WorstSubset",
     "WrongReadings",
     "angles_of",
     "by_part",
+    "check_limits",
     "check_sizes",
+    "check_tolerable",
     "checked_table",
     "design",
     "design_vectors",

@@ -10,11 +10,16 @@ from kofn.base.arrays import Floats
 from kofn.base.errors import InputError
 from kofn.base.text import listed
 from kofn.geometry.checks import check_number, check_sizes, check_whole
+from kofn.geometry.coverage.scene import Scene
 from kofn.geometry.layout import Layout, judge
 from kofn.geometry.mounting.bounds import KEPT_ALONE, least_loss
+from kofn.geometry.mounting.orientation import rotation_angles
 from kofn.geometry.mounting.problem import Constraints, Problem, make_problem
 from kofn.geometry.mounting.solve import SearchOptions, Solution, solve, theorem_for
-from kofn.geometry.search.evolution import Progress
+from kofn.geometry.placing import Placed, Request, check_request, place
+from kofn.geometry.search.evolution import Progress, part_of
+from kofn.geometry.search.losses import loss_floor
+from kofn.geometry.sensors import Sensors
 from kofn.geometry.theory import catalogue
 from kofn.geometry.theory.bounds import Bound, best_bound
 
@@ -71,11 +76,22 @@ class Design(Layout):
     """The limits that it was made under."""
     notes: tuple[str, ...] = field(repr=False)
     """What the user should know about how the request was met."""
+    rotations: Floats | None = field(default=None, repr=False, kw_only=True)
+    """For each added part, the matrix (M, M) that takes a vector of its frame to the design's."""
+    coverage_upper_bound: float | None = field(default=None, repr=False, kw_only=True)
+    """No design that meets the constraints has a larger `coverage`."""
+    worst_mse_lower_bound: float | None = field(default=None, repr=False, kw_only=True)
+    """With a `scene` that is all covered, no such design has a smaller `worst_mse`."""
+
+    @property
+    def rotation_deg(self) -> dict[str, Floats] | None:
+        """The `rotations` as `turn_deg`, or `yaw_deg`, `pitch_deg` and `roll_deg` (z, y′, x″)."""
+        return None if self.rotations is None else rotation_angles(self.rotations) or None
 
     @property
     def kept(self) -> int:
-        """How many of the first rows are sensors that were kept."""
-        return len(self.constraints.keep.vectors) if self.constraints.keep else 0
+        """How many of the first sensors were kept."""
+        return self.constraints.kept
 
     @property
     def cone_deg(self) -> float | None:
@@ -89,43 +105,52 @@ class Design(Layout):
         candidates = self.constraints.candidates
         if candidates is None:
             return None
-        return np.delete(candidates.vectors, np.array(self.chosen, dtype=np.intp), axis=0)
+        return candidates.vectors[~np.isin(candidates.owners, self.chosen or ())]
 
 
-def _problem(
-    sizes: tuple[int, int, int],
-    objective: str,
-    constraints: Constraints | None,
-    options: SearchOptions,
-) -> Problem:
-    check_sizes(*sizes)
+def _check_options(options: SearchOptions, objective: str) -> SearchOptions:
     named = (("method", options.method, METHODS), ("objective", objective, OBJECTIVES))
     for name, value, choices in named:
         if value not in choices:
             raise InputError(f"Unknown {name} {value!r}. Use one of: {', '.join(choices)}.")
     check_whole("seed", options.seed, 0)
     check_number("effort", options.effort, 0.001, 1000)
-    sensors, active, dimension = map(int, sizes)
-    return make_problem(sensors, active, dimension, objective, constraints or Constraints())
+    return options._replace(seed=int(options.seed), effort=float(options.effort))
 
 
-def _solve(problem: Problem, options: SearchOptions, progress: Progress | None) -> Solution:
-    report = progress or (lambda _: None)
-    options = options._replace(seed=int(options.seed), effort=float(options.effort))
-    solution = solve(problem, options, report)
-    report(1.0)
-    return solution
+def _problem(request: Request) -> Problem:
+    sensors, active, dimension, objective, constraints, *_ = request
+    check_sizes(sensors, active, dimension)
+    return make_problem(int(sensors), int(active), int(dimension), objective, constraints)
 
 
-def design_vectors(sensors: int, active: int, dimension: int = 2, **search: Any) -> Floats:
+def check_limits(sensors: int, active: int, dimension: int, limits: Constraints) -> list[str]:
+    """Refuse limits that cannot be met, without a search. Gives the notes that they call for."""
+    request = Request(sensors, active, dimension, "sigma_min", limits)
+    if request.is_plain:
+        return _problem(request).notes
+    check_request(request)
+    return []
+
+
+def design_vectors(
+    sensors: int,
+    active: int,
+    dimension: int = 2,
+    *,
+    progress: Progress | None = None,
+    **search: Any,
+) -> Floats:
     """The vectors (N, M) of an unconstrained `design`, without evaluating them.
 
-    `search` may hold that function's `method`, `objective`, `seed`, `effort` and `progress`.
+    `search` may hold that function's `method`, `objective`, `seed` and `effort`.
     """
-    objective, progress = search.pop("objective", "sigma_min"), search.pop("progress", None)
-    options = SearchOptions(**search)
-    problem = _problem((sensors, active, dimension), objective, None, options)
-    return _solve(problem, options, progress).sensors.vectors
+    objective, progress = search.pop("objective", "sigma_min"), progress or (lambda _: None)
+    options = _check_options(SearchOptions(**search), objective)
+    problem = _problem(Request(sensors, active, dimension, objective, Constraints()))
+    vectors = solve(problem, options, progress).sensors.vectors
+    progress(1.0)
+    return vectors
 
 
 def _certain_loss(layout: Layout, problem: Problem) -> float:
@@ -209,6 +234,82 @@ def _repeats(problem: Problem, vectors: Floats) -> list[str]:
     ]
 
 
+def _of_rows(request: Request, options: SearchOptions, progress: Progress) -> Design:
+    problem, method = _problem(request), options.method
+    solution = solve(problem, options, progress)
+    layout = judge(solution.sensors, problem.active)
+    bound = solution.bound or best_bound(problem.sensors, problem.active, problem.dimension)
+    status, basis = _status(problem, method, solution, layout, bound)
+    ceiling = bound.sigma_min / problem.unit
+    gap = 1 - layout.sigma_min / ceiling if ceiling else 0.0
+    is_theorem = method == "optimal" and theorem_for(problem) is not None
+    if gap <= _MEETS or (is_theorem and problem.objective != "mean_mse"):
+        gap = 0.0
+    if not problem.is_free:  # rounding must not put the design above its own bound
+        ceiling = max(ceiling, layout.sigma_min)
+    return Design(
+        **vars(layout),
+        method=method,
+        objective=problem.objective,
+        status=status,
+        basis=basis,
+        sigma_min_upper_bound=ceiling,
+        gap=gap,
+        chosen=solution.chosen,
+        constraints=problem.constraints,
+        notes=(*problem.notes, *_shortfall(problem, bound), *_repeats(problem, layout.vectors)),
+    )
+
+
+def _placed_status(method: str, placed: Placed, layout: Layout, is_met: bool) -> tuple[Status, str]:
+    if method == "random":
+        return "baseline", "candidates chosen at random" if placed.chosen else "turned at random"
+    if not layout.sigma_min or layout.coverage not in (None, 1):
+        if not placed.proof:
+            return "best_found", SEARCHED
+        return "best_found", placed.proof if layout.coverage else ALL_SINGULAR
+    if placed.proof or is_met:
+        return "proven", placed.proof or "meets the bound"
+    return "best_found", SEARCHED
+
+
+def _of_parts_or_points(request: Request, options: SearchOptions, progress: Progress) -> Design:
+    placed = place(request, options, part_of(progress, 0, 0.95))
+    judging = (request.active, request.lose_axes, request.scene, part_of(progress, 0.95, 1))
+    layout, objective = judge(placed.sensors, *judging), request.objective
+    ceiling, floor = max(placed.sigma_min_bound, layout.sigma_min), None
+    if request.scene and ceiling and layout.coverage in (None, 1):
+        traces = (0.0, placed.trace_bound)
+        floor = math.exp(loss_floor("mse", np.array(ceiling**2), traces, layout.dimension))
+    is_met = {
+        "sigma_min": layout.accuracy["sigma_min"].low >= ceiling * (1 - _MEETS),
+        "mse": layout.worst_mse <= (floor or 0) * (1 + _MEETS),
+    }
+    status, basis = _placed_status(options.method, placed, layout, is_met.get(objective, False))
+    if status == "proven" and objective == "sigma_min":
+        ceiling = layout.sigma_min
+    elif status == "proven" and objective == "mse" and floor:
+        floor = layout.worst_mse
+    most = None
+    if layout.coverage is not None and placed.coverage_bound is not None:
+        most = layout.coverage if placed.proof else max(placed.coverage_bound, layout.coverage)
+    return Design(
+        **vars(layout),
+        method=options.method,
+        objective=objective,
+        status=status,
+        basis=basis,
+        sigma_min_upper_bound=ceiling,
+        gap=1 - layout.sigma_min / ceiling if ceiling else 0.0,
+        chosen=placed.chosen,
+        constraints=request.constraints,
+        notes=placed.notes,
+        rotations=placed.rotations,
+        coverage_upper_bound=most,
+        worst_mse_lower_bound=floor,
+    )
+
+
 def design(
     sensors: int,
     active: int,
@@ -219,6 +320,9 @@ def design(
     seed: int = 1,
     effort: float = 1.0,
     constraints: Constraints | None = None,
+    part: Sensors | None = None,
+    lose_axes: int = 0,
+    scene: Scene | None = None,
     tie_break: bool = False,
     turn_upright: bool = False,
     progress: Progress | None = None,
@@ -229,6 +333,8 @@ def design(
 
     Args:
         constraints: What the hardware allows.
+        part: The axes of the rigid part that every added sensor is.
+        scene: The points at which the design must work.
         tie_break: Also for equal, free sensors, prefer among equally good designs the best at
             K − 1. That changes the design, so it must be asked for.
         turn_upright: Turn a design of equal, free sensors to a plain orientation. Studies do
@@ -236,27 +342,9 @@ def design(
         progress: Is told the fraction of the work that is done.
     """
     options = SearchOptions(method, seed, effort, bool(tie_break), turn_upright)
-    problem = _problem((sensors, active, dimension), objective, constraints, options)
-    solution = _solve(problem, options, progress)
-    layout = judge(solution.sensors, problem.active)
-    bound = solution.bound or best_bound(problem.sensors, problem.active, problem.dimension)
-    status, basis = _status(problem, method, solution, layout, bound)
-    ceiling = bound.sigma_min / problem.unit
-    gap = 1 - layout.sigma_min / ceiling if ceiling else 0.0
-    is_theorem = method == "optimal" and theorem_for(problem) is not None
-    if gap <= _MEETS or (is_theorem and objective != "mean_mse"):
-        gap = 0.0
-    if not problem.is_free:  # rounding must not put the design above its own bound
-        ceiling = max(ceiling, layout.sigma_min)
-    return Design(
-        **vars(layout),
-        method=method,
-        objective=objective,
-        status=status,
-        basis=basis,
-        sigma_min_upper_bound=ceiling,
-        gap=gap,
-        chosen=solution.chosen,
-        constraints=problem.constraints,
-        notes=(*problem.notes, *_shortfall(problem, bound), *_repeats(problem, layout.vectors)),
-    )
+    options, progress = _check_options(options, objective), progress or (lambda _: None)
+    limits = constraints or Constraints()
+    request = Request(sensors, active, dimension, objective, limits, part, lose_axes, scene)
+    made = (_of_rows if request.is_plain else _of_parts_or_points)(request, options, progress)
+    progress(1.0)
+    return made

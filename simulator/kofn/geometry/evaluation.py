@@ -9,16 +9,10 @@ from numpy.typing import ArrayLike
 
 from kofn.base.arrays import Floats
 from kofn.geometry.accuracy import Accuracy, KnownValue, between, exact
-from kofn.geometry.checks import check_part_sizes, checked_parts, checked_table
+from kofn.geometry.checks import checked_vectors
 from kofn.geometry.linalg.spectra import spectrum
 from kofn.geometry.linalg.threads import one_thread
-from kofn.geometry.linalg.vectors import (
-    Integers,
-    by_part,
-    padded_places,
-    rescaled,
-    rows_of,
-)
+from kofn.geometry.linalg.vectors import Integers, by_part, padded_places, rescaled, rows_of
 from kofn.geometry.search.evolution import Progress
 from kofn.geometry.subsets.cases import Cases, measure_cases
 from kofn.geometry.subsets.enumeration import FULL_WORK, Enumeration, enumerate_subsets
@@ -160,7 +154,6 @@ def evaluate_views(
     views: Floats,
     owners: Integers,
     cases: Cases,
-    weights: Floats | None = None,
     clock: bool = False,
     progress: Progress = lambda _: None,
 ) -> tuple[Evaluation, Floats]:
@@ -172,19 +165,19 @@ def evaluate_views(
     cases.check(len(views), views.shape[-1])
     table, scale = rescaled(by_part(views, owners))
     with one_thread():
-        found = measure_cases(table, cases, weights, clock, progress)
-        whole = measure_cases(table, Cases(cases.axes, len(cases.axes)), weights, clock).enumeration
-    total, means = found.enumeration, exact_means(found.enumeration)
+        found = measure_cases(table, cases, clock, progress)
+        whole = measure_cases(table, Cases(cases.axes, len(cases.axes)), clock).enumeration
+    total = found.enumeration
     figures = {
         "sigma_min": exact(total.sigma_min),
         "condition_number": exact(total.condition_number),
         "worst_mse": exact(total.worst_mse),
-        "mean_mse": means.mean_mse,
-        "singular_fraction": means.singular_fraction,
+        "mean_mse": exact(float(found.mean_components.sum())),
+        "singular_fraction": exact(found.singular_fraction),
     }
     by_component = {
         "worst_component_mse": found.components,
-        "mean_component_mse": means.components,
+        "mean_component_mse": found.mean_components,
         "max_component_mse": total.component_maxima,
         "max_component_mse_high": total.component_maxima,
         "all_working_component_mse": whole.component_maxima,
@@ -198,9 +191,7 @@ def evaluate_views(
     return evaluation, found.view_mse / scale / scale
 
 
-def evaluate(
-    vectors: ArrayLike, active: int, parts: ArrayLike | None = None, lose_axes: int = 0
-) -> Evaluation:
+def evaluate(vectors: ArrayLike, active: int, parts: ArrayLike | None = None) -> Evaluation:
     """Judge a design over all its subsets of K sensors, at unit noise.
 
     Args:
@@ -208,16 +199,10 @@ def evaluate(
             by its noise first, as `sensors.weighted` does.
         active: K.
         parts: Each row's sensor, where sensors have several axes.
-        lose_axes: How many single axes each subset of such sensors also loses.
     """
-    rows = checked_table(vectors, "The design")
-    owners = np.arange(len(rows)) if parts is None else checked_parts(parts, len(rows))
-    check_part_sizes(np.bincount(owners), active, rows.shape[1], lose_axes)
-    if lose_axes:
-        cases = Cases(np.bincount(owners), int(active), int(lose_axes))
-        evaluation = evaluate_views(rows[None], owners, cases)[0]
-    else:
-        table, scale = rescaled(rows if parts is None else by_part(rows, owners))
-        with one_thread(table):
-            evaluation = _evaluate(table, int(active), scale)
-    return evaluation if parts is None else replace(evaluation, parts=tuple(owners.tolist()))
+    table, scale = rescaled(checked_vectors(vectors, active, parts))
+    with one_thread(table):
+        evaluation = _evaluate(table, int(active), scale)
+    if parts is None:
+        return evaluation
+    return replace(evaluation, parts=tuple(np.unique(parts, return_inverse=True)[1].tolist()))

@@ -1,6 +1,5 @@
 """What a design has to spare: other numbers of readings, and errors in mounting."""
 
-import contextlib
 import math
 from dataclasses import dataclass
 
@@ -9,16 +8,12 @@ from numpy.typing import ArrayLike
 from kofn.base.arrays import Floats
 from kofn.base.errors import InputError
 from kofn.geometry.checks import check_number, checked_vectors
+from kofn.geometry.coverage.scene import Scene
 from kofn.geometry.evaluation import exact_means
-from kofn.geometry.layout import Layout
+from kofn.geometry.layout import Layout, checked_cases, judge
 from kofn.geometry.linalg.spectra import spectrum
 from kofn.geometry.linalg.threads import one_thread
-from kofn.geometry.linalg.vectors import (
-    axes_of,
-    rescaled,
-    rows_of,
-    trace_range,
-)
+from kofn.geometry.linalg.vectors import axes_of, rescaled, rows_of, trace_range
 from kofn.geometry.sensors import weighted
 from kofn.geometry.subsets.branching import branch_and_bound
 from kofn.geometry.subsets.enumeration import FULL_WORK, enumerate_subsets
@@ -39,6 +34,7 @@ class Neighbour:
     exact: bool
     worst_mse: float
     mean_mse: float
+    coverage: float | None = None
 
 
 @dataclass(frozen=True)
@@ -78,15 +74,25 @@ def neighbours(vectors: ArrayLike, active: int, parts: ArrayLike | None = None) 
 
 
 def neighbours_of(layout: Layout) -> list[Neighbour]:
-    """`neighbours` of a layout, as it was judged. A K that would be slow to list is left out."""
-    if not layout.lose_axes:
+    """`neighbours` of a layout, as it was judged. A K that would be slow to list has only nan."""
+    if not layout.lose_axes and layout.scene is None:
         return neighbours(weighted(layout.vectors, layout.sigma), layout.active, layout.parts)
-    found = []
+    found, sensors = [], layout.hardware
+    views, _, dimension = (layout.scene or Scene()).views(sensors).rows.shape
     for active in range(layout.active - 1, layout.active + 2):
-        with contextlib.suppress(InputError):
-            near = layout.at_active(active)
-            figures = (near.sigma_min, near.sigma_min, True, near.worst_mse, near.mean_mse)
-            found.append(Neighbour(active, *figures))
+        try:
+            cases = checked_cases(sensors, active, layout.lose_axes, layout.scene)
+        except InputError:  # too few rows, or too few sensors
+            continue
+        if active == layout.active:
+            near = layout
+        elif views * cases.work(dimension) <= 2 * FULL_WORK:
+            near = judge(sensors, active, layout.lose_axes, layout.scene)
+        else:
+            found.append(Neighbour(active, math.nan, math.nan, True, math.nan, math.nan))
+            continue
+        errors = (near.worst_mse, near.mean_mse, near.coverage)
+        found.append(Neighbour(active, near.sigma_min, near.sigma_min, True, *errors))
     return found
 
 
@@ -120,24 +126,29 @@ def _turned_range(vectors: Floats, active: int, turn: float) -> tuple[float, flo
     return (value * (1 - _TURNED_PRECISION) if result.closed else min(result.limit, value)), value
 
 
-def tolerance(
-    vectors: ArrayLike, active: int, degrees: float, parts: ArrayLike | None = None
-) -> Tolerance:
+def tolerance(vectors: ArrayLike, active: int, degrees: float) -> Tolerance:
     """How much of the worst σmin survives when each sensor may be turned by up to `degrees`.
 
     Args:
         vectors: Shape (N, M), one row for each sensor.
         active: K.
         degrees: The largest angle between a sensor's true and intended direction, up to 180.
-        parts: Each row's sensor, where sensors have several axes. That is refused.
     """
-    if parts is not None:
-        raise InputError(
-            "The tolerance turns each row by itself, but the axes of a part turn together. Leave "
-            "out the tolerance, or rename the column headed part to judge the axes one by one."
-        )
     table, scale = rescaled(checked_vectors(vectors, active))
     check_number("The tolerance in degrees", degrees, 0, 180)
     with one_thread(table):
         low, high = _turned_range(table, int(active), math.radians(min(degrees, 90)))
     return Tolerance(float(degrees), low * scale, high * scale)
+
+
+def check_tolerable(has_parts: bool, has_scene: bool) -> None:
+    """Refuse a tolerance for what is not a set of fixed rows that turn one by one."""
+    if has_parts:
+        raise InputError(
+            "The tolerance turns each row by itself, but the axes of a part turn together. Leave "
+            "out the tolerance, or rename the column headed part to judge the axes one by one."
+        )
+    if has_scene:
+        raise InputError(
+            "The tolerance cannot be combined with over, fov, clock or max_range. Leave it out."
+        )

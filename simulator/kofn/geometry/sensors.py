@@ -1,5 +1,6 @@
 """Sensors as the user supplies them: their rows, noise and names, and which rows form a part."""
 
+import itertools
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -71,15 +72,22 @@ def grouped(sensors: Sensors, labels: Sequence[object] | None) -> Sensors:
     return sensors._replace(names=names, parts=parts, axis_names=sensors.names)
 
 
+def _distinct(names: tuple[str, ...]) -> tuple[str, ...]:
+    """The names with repeats numbered, since a file makes one part of all rows that share one."""
+    found: dict[str, None] = {}
+    for name in names:
+        trials = itertools.chain([name], (f"{name} ({count})" for count in itertools.count(2)))
+        found[next(trial for trial in trials if trial not in found)] = None
+    return tuple(found)
+
+
 def joined(kept: Sensors | None, added: Sensors) -> Sensors:
     """The `kept` sensors and then the `added`. There is a sigma only if every row has one."""
     if kept is None:
         return added
     both = (kept, added)
-    vectors, sigma = (
-        np.vstack([kept.vectors, added.vectors]),
-        (kept.sigma or ()) + (added.sigma or ()),
-    )
+    vectors = np.vstack([kept.vectors, added.vectors])
+    sigma = (kept.sigma or ()) + (added.sigma or ())
     names = offsets = parts = axis_names = None
     if kept.names or added.names:
         names = kept.names or tuple(f"kept {count + 1}" for count in range(kept.size))
@@ -90,6 +98,7 @@ def joined(kept: Sensors | None, added: Sensors) -> Sensors:
         )
     if kept.parts or added.parts:
         parts = (*kept.owners.tolist(), *(added.owners + kept.size).tolist())
+        names = names and _distinct(names)
     if kept.axis_names and added.axis_names:
         axis_names = kept.axis_names + added.axis_names
     components = kept.components or added.components

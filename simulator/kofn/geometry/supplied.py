@@ -49,11 +49,12 @@ def position_hints(file: "DesignFile", at: ArrayLike | None) -> list[str]:
         target = "X,Y,Z"[: 2 * file.vectors.shape[1] - 1]
         return [
             "The rows look like positions, but are judged as directions with gains. For range "
-            f"sensors, give the target's position with --at {target} (in Python or a config, at)."
+            f"sensors, give the target's position with --at {target} (in Python or a config, at), "
+            "or an area with --over."
         ]
     if at is not None and np.allclose(np.linalg.norm(file.vectors, axis=1), 1, rtol=1e-3):
         return [
             "The rows are read as positions, but all have length 1. If they are directions "
-            "already, leave out --at (in Python or a config, at)."
+            "already, leave out --at or --over (in Python or a config, at)."
         ]
     return []

@@ -10,14 +10,14 @@ import numpy as np
 from kofn import geometry
 from kofn.base.text import listed, shorten, visible
 from kofn.files.tables.headings import default_components
-from kofn.geometry.designs import ALL_SINGULAR
+from kofn.geometry.designs import ALL_SINGULAR, SEARCHED
 from kofn.geometry.theory import catalogue
-from kofn.report import mounting_text
+from kofn.report import coverage_text, mounting_text
 from kofn.report.layout import aligned, wrapped
 from kofn.report.mounting_text import number
 
 _STATUS = {"proven": "Proven optimal", "best_found": "Best found, not proven optimal"}
-_NOT_IN_JSON = {"vectors", "components", "constraints"}
+_NOT_IN_JSON = {"vectors", "components", "constraints", "point_mse"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,7 +26,8 @@ class Printout:
 
     layout: geometry.Layout
     neighbours: list[geometry.Neighbour]
-    fragile: bool
+    fragile: bool | None
+    """None if K − 1 would be too slow to judge."""
     tolerance: geometry.Tolerance | None
     rival: geometry.Design | None
     """The design for the worst σmin under the same limits, if `layout` is for the mean MSE."""
@@ -42,12 +43,13 @@ def assess(
 ) -> Printout:
     """Add the figures at K − 1 and K + 1, and those under mounting errors of `degrees`."""
     rows, active = geometry.weighted(layout.vectors, layout.sigma), layout.active
-    tolerance = None if degrees is None else geometry.tolerance(rows, active, degrees, layout.parts)
+    tolerance = None
+    if degrees is not None:
+        geometry.check_tolerable(bool(layout.parts), layout.scene is not None)
+        tolerance = geometry.tolerance(rows, active, degrees)
     near = geometry.neighbours_of(layout)
-    fragile = near[0].sigma_min == 0
-    if near[0].active == active:  # K − 1 sensors have too few rows, or too many losses to list
-        fewest = np.sort(np.bincount(layout.hardware.owners))[: active - 1].sum()
-        fragile = bool(fewest - layout.lose_axes < layout.dimension) or fragile
+    fewer = near[0].sigma_min if near[0].active < active else 0.0  # or K − 1 have too few rows
+    fragile = None if math.isnan(fewer) else fewer == 0
     return Printout(layout, near, fragile, tolerance, rival, tie_break)
 
 
@@ -70,12 +72,15 @@ def as_json(printout: Printout) -> str:
     layout, rival = printout.layout, printout.rival
     data = {f.name: getattr(layout, f.name) for f in fields(layout) if f.name not in _NOT_IN_JSON}
     data["accuracy"] = {name: asdict(known) for name, known in layout.accuracy.items()}
+    data["scene"] = layout.scene and coverage_text.as_data(layout.scene)
+    data |= {name: getattr(layout, name) for name in ("coverage", "worst_at", "covered_worst_mse")}
     if isinstance(layout, geometry.Design):
         compared = ("objective", "status", "sigma_min", "worst_mse", "mean_mse")
         data |= {
             "vectors": layout.vectors,
             **geometry.angles_of(layout.vectors),
             "angle_convention": mounting_text.angle_convention(layout.dimension),
+            "rotation_deg": layout.rotation_deg,
             "kept": layout.kept,
             "cone_deg": layout.cone_deg,
             "tradeoff": rival and {name: getattr(rival, name) for name in compared},
@@ -84,7 +89,7 @@ def as_json(printout: Printout) -> str:
         "fragile": printout.fragile,
         "neighbours": [asdict(neighbour) for neighbour in printout.neighbours],
         "tolerance": printout.tolerance and asdict(printout.tolerance),
-        "wrong_readings": asdict(layout.wrong_readings),
+        "wrong_readings": layout.wrong_readings and asdict(layout.wrong_readings),
     }
     return strict_json(data)
 
@@ -98,26 +103,41 @@ def _figure(evaluation: geometry.Evaluation, name: str) -> str:
     return f"{value} (sampled; 95% interval {limits})" if known.kind == "sampled" else value
 
 
+def _bound(design: geometry.Design, rival: str) -> str:
+    """What no `rival` can pass, in the figure that counts most."""
+    bound, floor = design.sigma_min_upper_bound, design.worst_mse_lower_bound
+    if design.coverage not in (None, 1):
+        most = design.coverage_upper_bound or 1
+        return f"No {rival} can cover more than {coverage_text.share(most)}." * (most < 1)
+    if design.basis == catalogue.BASIS:
+        return (
+            f"No {rival} can have a worst σmin above {bound:.7g}.\n"
+            f"For a certificate, run: kofn prove -n {design.sensors} -k {design.active}"
+        )
+    figure, gap = f"σmin above {number(bound)}", design.gap
+    if floor and design.objective == "mse":
+        figure = f"RMSE below {number(math.sqrt(floor))}{'' if design.sigma else ' σ'}"
+        gap = max(0.0, round(1 - math.sqrt(floor / design.worst_mse), 9))
+    return f"No {rival} can have a worst {figure}; the gap to that is {100 * gap:.3g}%."
+
+
 def _status(design: geometry.Design) -> str:
     status, limits = _STATUS.get(design.status, "A baseline"), mounting_text.limits(design)
-    if design.objective != "sigma_min" and design.method == "optimal":
+    usual = "mse" if design.scene else "sigma_min"
+    if design.objective != usual and design.method == "optimal":
         status += f" for {design.objective}"
     if limits and design.status == "proven":
         status += " within these limits"
-    bound = design.sigma_min_upper_bound
-    reach = f"{number(bound)}; the gap to that is {100 * design.gap:.3g}%."
-    if design.basis == catalogue.BASIS:
-        command = f"kofn prove -n {design.sensors} -k {design.active}"
-        reach = f"{bound:.7g}.\nFor a certificate, run: {command}"
-    lines = [
-        f"{status}: {design.basis}.",
-        f"No {'such ' if limits else ''}design can have a worst σmin above {reach}",
-    ]
+    lines = [f"{status}: {design.basis}.", _bound(design, "such design" if limits else "design")]
     if design.basis == ALL_SINGULAR:
         lines = [f"No design works at K = {design.active:,}: {design.basis}."]
+    elif (
+        design.coverage not in (None, 1) and design.method == "optimal" and design.basis != SEARCHED
+    ):
+        lines = [f"The best of all choices, though not every point is covered: {design.basis}."]
     if limits:
         lines.insert(0, f"Limits: {'; '.join(limits)}.")
-    return wrapped("\n".join(lines))
+    return wrapped("\n".join(filter(None, lines)))
 
 
 def _figures(layout: geometry.Layout) -> str:
@@ -133,13 +153,10 @@ def _figures(layout: geometry.Layout) -> str:
     if its_own < layout.worst_mse * (1 - 1e-6):
         worst_mse += f", in another subset; that of least σmin has {number(its_own)}"
     unit = "" if layout.sigma else " / σ²"
-    lines = {
-        "worst subset": members,
-        **(
-            {"less the axes": mounting_text.axes(layout, layout.lost_axes)}
-            if layout.lose_axes
-            else {}
-        ),
+    lines = coverage_text.figures(layout) | {"worst subset": members}
+    if layout.lose_axes:
+        lines["less the axes"] = mounting_text.axes(layout, layout.lost_axes)
+    lines |= {
         "σmin": _figure(layout, "sigma_min"),
         "gain bound 1/σmin": gain,
         "condition number": _figure(layout, "condition_number"),
@@ -153,6 +170,8 @@ def _figures(layout: geometry.Layout) -> str:
     if layout.sigma and layout.accuracy["worst_mse"].kind == "exact":
         lines["worst RMSE"] = number(math.sqrt(layout.worst_mse))
         lines["RMSE, all N"] = number(math.sqrt(whole))
+    if layout.coverage is not None and layout.coverage < 1:  # the rest are infinite or misleading
+        lines = coverage_text.figures(layout)
     text = [f"{name:<19}{value}" for name, value in lines.items()]
     if layout.sigma:
         low, high = min(layout.sigma), max(layout.sigma)
@@ -189,7 +208,7 @@ def _may_gain_from_tie_break(printout: Printout) -> bool:
     if not isinstance(design, geometry.Design) or design.method != "optimal":
         return False
     sensors, active, dimension = design.sensors, design.active, design.dimension
-    if printout.tie_break or mounting_text.limits(design) or active == dimension or design.parts:
+    if printout.tie_break or mounting_text.limits(design) or design.scene or active == dimension:
         return False
     if design.objective == "mean_mse" and design.status != "proven":
         return False
@@ -201,15 +220,22 @@ def _may_gain_from_tie_break(printout: Printout) -> bool:
 
 
 def _neighbours(printout: Printout) -> str:
+    if any(near.coverage not in (None, 1) for near in printout.neighbours):
+        rows = [
+            [f"K = {near.active}", coverage_text.share(near.coverage), _rmse(near.worst_mse)]
+            for near in printout.neighbours
+            if near.coverage is not None
+        ]
+        rows.insert(0, ["At neighbouring K", "coverage", "worst RMSE"])
+        return aligned([row[: 3 if printout.layout.coverage == 1 else 2] for row in rows])
     rows = [
         [
             f"K = {near.active}",
-            "" if near.exact else f"{number(near.sigma_min_low)} to ",
-            *map(number, (near.sigma_min, near.worst_mse, near.mean_mse)),
+            ("" if near.exact else f"{number(near.sigma_min_low)} to ") + number(near.sigma_min),
+            *map(number, (near.worst_mse, near.mean_mse)),
         ]
         for near in printout.neighbours
     ]
-    rows = [[name, low + sigma, *rest] for name, low, sigma, *rest in rows]
     table = aligned([["At neighbouring K", "σmin", "worst MSE", "mean MSE"], *rows])
     if not _may_gain_from_tie_break(printout):
         return table
@@ -237,17 +263,20 @@ def as_text(printout: Printout) -> str:
     sizes = f"K = {layout.active:,} of N = {layout.sensors:,} sensors"
     if layout.parts:
         sizes += f" with {len(layout.parts):,} axes in all"
-    if layout.lose_axes:
-        sizes += f", less any {layout.lose_axes:,} of their axes"
     blocks = [f"{sizes}, in dimension {layout.dimension}"]
+    if layout.lose_axes:
+        blocks[0] += f"\nThe K also lose any {layout.lose_axes:,} of their axes."
+    if layout.scene is not None:
+        blocks[0] += f"\n{coverage_text.description(layout.scene)}"
     if isinstance(layout, geometry.Design):
         blocks = [f"{blocks[0]}\n{_status(layout)}", mounting_text.listing(layout)]
-    blocks += [_figures(layout), _components(layout), _neighbours(printout)]
+    blocks.append(_figures(layout))
+    if layout.coverage in (None, 1):
+        blocks.append(_components(layout))
+    blocks.append(_neighbours(printout))
     if isinstance(layout, geometry.Design) and printout.rival:
         blocks.append(mounting_text.tradeoff(layout, printout.rival))
-    blocks.append(mounting_text.wrong_readings(layout))
-    if limit := mounting_text.linearisation(layout):
-        blocks.append(limit)
+    blocks += filter(None, [mounting_text.wrong_readings(layout), coverage_text.caveat(layout)])
     if printout.tolerance:
         blocks.append(_tolerance(layout, printout.tolerance))
     return "\n\n".join(blocks)
@@ -257,12 +286,15 @@ def warnings(printout: Printout) -> list[str]:
     """The lines for standard error."""
     layout, found = printout.layout, []
     loss = "one lost part" if layout.parts else "one lost reading"
-    if not layout.sigma_min:
+    if layout.coverage not in (None, 1):
+        missed = coverage_text.share(1 - (layout.coverage or 0))
+        found.append(f"Warning: {missed} of the points are not covered.")
+    elif not layout.sigma_min:
         found.append(f"Warning: some subsets of {layout.active} sensors give no estimate at all.")
     elif printout.fragile:
         found.append(f"Warning: {loss} can leave no estimate at all.")
     elif (fewer := printout.neighbours[0].sigma_min) < 1e-3 * layout.sigma_min:
         found.append(f"Warning: {loss} can leave almost no estimate (σmin {fewer:.2g}).")
-    if bend := mounting_text.linearisation_warning(layout):
+    if bend := coverage_text.linearisation_warning(layout):
         found.append(bend)
     return found

@@ -3,18 +3,21 @@
 import math
 from collections.abc import Sequence
 
-import numpy as np
-
 from kofn import geometry
+from kofn.base.arrays import Floats
 from kofn.base.text import listed, plural, shorten, visible
 from kofn.files.angles import PLANE, SPACE
 from kofn.files.tables.headings import default_components
 from kofn.report.layout import aligned, wrapped
 
 _MOST_LISTED = 60
+_ROTATIONS = {
+    2: "Each part is turned from the first axis towards the second.",
+    3: "Start with a part's x, y and z along the body's. Turn it by yaw about its z, then by pitch "
+    "about its new y, then by roll about its new x, each by the right-hand rule.",
+}
 _COMPARED = ("sigma_min", "worst_mse", "mean_mse")
 _BARELY = 0.02  # of the σmin at K: with less to spare, only huge errors are told apart
-_NOTICEABLE_BEND = 0.25  # of a sensor's noise
 
 
 def number(value: float) -> str:
@@ -32,30 +35,58 @@ def limits(design: geometry.Design) -> list[str]:
     """The limits that a design was made under, as phrases."""
     phrases = []
     if candidates := design.constraints.candidates:
-        phrases.append(f"chosen from {plural(len(candidates.vectors), 'candidate')}")
+        phrases.append(f"chosen from {plural(candidates.size, 'candidate')}")
     if design.kept:
         phrases.append(f"{plural(design.kept, 'sensor')} kept")
     if design.cone_deg is not None:
         phrases.append(f"within {design.cone_deg:g}° of the last axis")
+    if design.parts:
+        phrases.append("rigid parts")
     if design.sigma and len(set(design.sigma)) > 1:
         phrases.append("unequal noise")
     return phrases
 
 
-def _columns(design: geometry.Design, count: int) -> dict[str, list[str]]:
-    """The cells of the first `count` sensors, by heading."""
-    columns = {"sensor": [str(sensor) for sensor in range(count)]}
-    if design.names:
-        columns["name"] = [shorten(visible(name), 20) for name in design.names[:count]]
-    if design.chosen is not None or design.kept:
-        added = [f"row {row}" for row in design.chosen or ()] or ["new"] * count
-        columns["from"] = (["kept"] * design.kept + added)[:count]
-    if design.sigma:
-        columns["σ"] = [f"{value:.4g}" for value in design.sigma[:count]]
-    for name, degrees in geometry.angles_of(design.vectors[:count]).items():
+def _angle_columns(angles: dict[str, Floats]) -> dict[str, list[str]]:
+    columns = {}
+    for name, degrees in angles.items():
         rounded = degrees.round(2) + 0.0
         rounded[rounded == 360] = 0
         columns[name.removesuffix("_deg")] = [f"{value:.2f}°" for value in rounded]
+    return columns
+
+
+def _rotations(design: geometry.Design, angles: dict[str, Floats]) -> str:
+    """How each added part is turned."""
+    turned = range(design.kept, min(design.sensors, design.kept + _MOST_LISTED))
+    columns = {"sensor": [str(sensor) for sensor in turned]}
+    columns |= _angle_columns({name: values[: len(turned)] for name, values in angles.items()})
+    table = aligned([list(columns), *zip(*columns.values(), strict=True)])
+    return f"{table}\n{wrapped(_ROTATIONS[design.dimension])}"
+
+
+def _columns(design: geometry.Design, count: int) -> dict[str, list[str]]:
+    """The cells of the first `count` rows, by heading."""
+    owners = design.hardware.owners[:count]
+    columns = {"sensor": [str(sensor) for sensor in owners]}
+    if design.names:
+        columns["name"] = [shorten(visible(name), 20) for name in design.part_labels[:count]]
+    if design.axis_names:
+        columns["axis"] = [shorten(visible(name), 12) for name in design.axis_names[:count]]
+    if design.chosen is not None or design.kept:
+        word = "part" if design.parts else "row"
+        added = [f"{word} {row}" for row in design.chosen or ()] or ["new"] * count
+        origins = ["kept"] * design.kept + added
+        columns["from"] = [origins[sensor] for sensor in owners]
+    if design.sigma:
+        columns["σ"] = [f"{value:.4g}" for value in design.sigma[:count]]
+    if design.positions is not None:
+        for name, values in zip(
+            default_components(design.dimension), design.positions[:count].T, strict=True
+        ):
+            columns[name] = [f"{value:.10g}" for value in values]
+        return columns
+    columns |= _angle_columns(geometry.angles_of(design.vectors[:count]))
     if design.distances is not None:
         columns["distance"] = [
             "any" if math.isnan(value) else f"{value:.4g}" for value in design.distances[:count]
@@ -70,22 +101,24 @@ def _columns(design: geometry.Design, count: int) -> dict[str, list[str]]:
 
 def listing(design: geometry.Design) -> str:
     """Where each sensor points, and the convention for the angles."""
-    count = min(design.sensors, _MOST_LISTED)
+    count = min(len(design.vectors), _MOST_LISTED)
     columns = _columns(design, count)
-    if list(columns) == ["sensor", "angle", "x", "y"]:
+    if list(columns) == ["sensor", "angle", "x", "y"] and not design.parts:
         degrees = geometry.angles_of(design.vectors[:count])["angle_deg"].round(4) % 360
         text = wrapped("Angles (degrees): " + ", ".join(f"{angle:.7g}" for angle in degrees))
     else:
         text = aligned([list(columns), *zip(*columns.values(), strict=True)])
-    if rest := design.sensors - count:
+    if rest := len(design.vectors) - count:
         text += f"\n… and {rest:,} more. --out FILE or --json gives them all."
+    if angles := design.rotation_deg:
+        text = f"{_rotations(design, angles)}\n\n{text}"
     legend = []
-    if convention := angle_convention(design.dimension):
+    if design.positions is None and (convention := angle_convention(design.dimension)):
         legend.append(f"Angles{' are' if design.dimension == 2 else ':'} {convention}.")
-    if design.distances is not None:
+    if design.distances is not None and design.positions is None:
         legend.append("They are seen from the target.")
     if design.chosen:
-        legend.append("The candidates' rows count from 0.")
+        legend.append(f"The candidates' {'parts' if design.parts else 'rows'} count from 0.")
     return "\n".join([text, wrapped(" ".join(legend))]) if legend else text
 
 
@@ -102,9 +135,11 @@ def axes(layout: geometry.Layout, rows: Sequence[int]) -> str:
     )
 
 
-def wrong_readings(layout: geometry.Layout) -> str:
+def wrong_readings(layout: geometry.Layout) -> str | None:
     """How many wrong readings the K sensors can detect and name, and the least bias that shows."""
     found, active = layout.wrong_readings, layout.active
+    if found is None:
+        return None
     heading, one = "Wrong readings", "sensor"
     if layout.parts:
         heading, one = "Wrong axes" + (", with none lost" if layout.lose_axes else ""), "axis"
@@ -135,31 +170,6 @@ def wrong_readings(layout: geometry.Layout) -> str:
         text += f" A bias of {bias} on any one {one} is caught, and a smaller one may be"
     odds = f"in {found.power:.0%} of rounds, with {found.false_alarm:.1%} false alarms"
     return wrapped(f"{text} ({odds}).")
-
-
-def linearisation(layout: geometry.Layout) -> str | None:
-    """For range sensors, how far the figures can be trusted."""
-    if layout.distances is None:
-        return None
-    nearest = float(np.nanmin(layout.distances))
-    return wrapped(
-        "Ranges are linearised at the target. An error e in position bends a range by up to "
-        "e²/2d at distance d, so the figures hold while e is small beside the nearest sensor's "
-        f"distance, {nearest:.4g}."
-    )
-
-
-def linearisation_warning(layout: geometry.Layout) -> str | None:
-    """A warning if the worst error bends some range by a noticeable share of its noise."""
-    if layout.distances is None or layout.sigma is None or math.isinf(layout.worst_mse):
-        return None
-    bend = float(np.nanmax(layout.worst_mse / (2 * layout.distances * np.array(layout.sigma))))
-    if bend < _NOTICEABLE_BEND:
-        return None
-    return (
-        f"Warning: at the worst RMSE, {math.sqrt(layout.worst_mse):.3g}, a range bends by up to "
-        f"{bend:.2g} times its noise, so the true errors may differ from these linear ones."
-    )
 
 
 def tradeoff(design: geometry.Design, rival: geometry.Design) -> str:

@@ -32,7 +32,7 @@ def _filled(eigenvalues: Floats, squares: Floats) -> float:
     return max(0.0, least)
 
 
-def _by_lengths(squares: Floats, active: int, dimension: int) -> Iterator[Bound]:
+def by_lengths(squares: Floats, active: int, dimension: int) -> Iterator[Bound]:
     """Bounds for sensors of these squared lengths (ascending), wherever they point."""
     counts = np.flatnonzero(np.diff(squares, append=math.inf) > 0) + 1
     counts = counts[counts >= active]
@@ -61,7 +61,7 @@ def _weak_spectra(kept: Floats, size: int) -> Floats:
 def _in_any_direction(kept: Floats, squares: Floats, active: int) -> Iterator[Bound]:
     """Bounds for kept rows and added sensors of these squared lengths (ascending)."""
     every = np.sort(np.append(squared_lengths(kept), squares))
-    yield from _by_lengths(every, active, kept.shape[1])
+    yield from by_lengths(every, active, kept.shape[1])
     fewest = max(0, active - len(kept))
     for added in range(fewest, min(active - 1, len(squares), fewest + _MOST_TRIED) + 1):
         eigenvalue = _filled(_weak_spectra(kept, active - added), squares[:added])

@@ -1,6 +1,7 @@
 """Turning a free design to a plain orientation. No figure of the design depends on it."""
 
 import itertools
+import warnings
 
 import numpy as np
 
@@ -132,3 +133,18 @@ def reading_order(directions: Floats, weights: Floats) -> Integers:
     order = np.empty(len(weights), dtype=np.intp)
     order[np.argsort(weights, kind="stable")] = np.lexsort((azimuths, heights, weights))
     return order
+
+
+def rotation_angles(rotations: Floats) -> dict[str, Floats]:
+    """Rotations (parts, M, M) as degrees by name, in the plane and in space."""
+    if rotations.shape[1] == 2:
+        turns = np.arctan2(rotations[:, 1, 0], rotations[:, 0, 0])
+        return {"turn_deg": np.degrees(turns).round(10) + 0.0}
+    if rotations.shape[1] != 3:
+        return {}
+    from scipy.spatial.transform import Rotation
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # at a pitch of ±90° the roll is taken as 0
+        degrees = Rotation.from_matrix(rotations).as_euler("ZYX", degrees=True).round(10) + 0.0
+    return dict(zip(("yaw_deg", "pitch_deg", "roll_deg"), degrees.T, strict=True))

@@ -6,6 +6,7 @@ from numpy.typing import ArrayLike
 from kofn.base.errors import InputError
 from kofn.base.text import plural, quote
 from kofn.geometry.checks import checked_table
+from kofn.geometry.coverage.scene import check_single_rows
 from kofn.geometry.sensors import Sensors
 
 _COINCIDES = 1e-9  # of the farthest sensor's distance
@@ -35,11 +36,7 @@ def seen_from(positions: Sensors, target: ArrayLike) -> Sensors:
     Raises:
         InputError: The target has another length, or a sensor is on it.
     """
-    if positions.parts:
-        raise InputError(
-            "A range sensor has one position, but a part has a row for each axis. Rename the "
-            "column headed part, or do not read the rows as positions."
-        )
+    check_single_rows(positions)
     table, point = checked_table(positions.vectors, "The positions"), checked_target(target)
     if len(point) != table.shape[1]:
         raise InputError(

@@ -30,6 +30,14 @@ class Constraints:
     sigma: ArrayLike | None = None
     """Noise: one value, or one for each sensor, each added sensor or each candidate."""
 
+    @property
+    def kept(self) -> int:
+        return self.keep.size if self.keep else 0
+
+    @property
+    def has_parts(self) -> bool:
+        return any(given and given.parts for given in (self.candidates, self.keep))
+
     def given(self) -> list[str]:
         """The names of those that are set."""
         return [name for name, value in vars(self).items() if value is not None]
@@ -98,18 +106,19 @@ class Problem:
         return np.concatenate([kept, added * self.weights[:, None]], axis=-2)
 
 
-def _checked(given: Sensors | None, what: str, dimension: int) -> Floats | None:
+def checked_rows(
+    given: Sensors | None, what: str, dimension: int, may_be_zero: bool = False
+) -> Floats | None:
+    """The vectors of sensors that were supplied, which `what` names in messages."""
     if given is None:
         return None
     table = checked_table(given.vectors, f"The {what}")
-    if given.parts:
-        raise InputError(f"The {what} are parts with several axes, which this search cannot take.")
     if table.shape[1] != dimension:
         raise InputError(
             f"The {what} have {plural(table.shape[1], 'component')}, but the dimension is "
             f"{dimension}. Change or remove the dimension, or correct them."
         )
-    if (zero := ~table.any(axis=1)).any():
+    if (zero := ~table.any(axis=1)).any() and not may_be_zero:
         raise InputError(
             f"Row {int(zero.argmax())} of the {what} (counting from 0) is zero, and measures "
             "nothing. Give it a direction, or remove it."
@@ -117,7 +126,7 @@ def _checked(given: Sensors | None, what: str, dimension: int) -> Floats | None:
     return table
 
 
-def _eligible(candidates: Floats, cone_deg: float | None, added: int, kept: int) -> Integers:
+def eligible_rows(candidates: Floats, cone_deg: float | None, added: int, kept: int) -> Integers:
     """The rows inside the cone, which must be enough."""
     wanted = plural(added, "sensor") + (f" beside the {kept:,} kept" if kept else "")
     if len(candidates) < added:
@@ -198,10 +207,14 @@ def make_problem(
     Raises:
         InputError: A constraint cannot be met. The message says which, and why.
     """
+    if constraints.has_parts:
+        raise InputError(
+            "Parts with several axes cannot be kept or chosen here. Choose them with kofn design."
+        )
     cone_deg, notes = constraints.cone_deg, list[str]()
     if cone_deg is not None:
         check_number("The cone's half-angle in degrees", cone_deg, NARROWEST_CONE, 180)
-    kept_rows = _checked(constraints.keep, "kept sensors", dimension)
+    kept_rows = checked_rows(constraints.keep, "kept sensors", dimension)
     kept_rows = np.zeros((0, dimension)) if kept_rows is None else kept_rows
     kept = len(kept_rows)
     if kept > sensors:
@@ -218,13 +231,13 @@ def make_problem(
                 "The cone applies to the added sensors. These kept ones lie outside it, and stay "
                 f"as they are: {listed(map(str, outside))} (counted from 0)."
             )
-    offered, eligible = _checked(constraints.candidates, "candidates", dimension), np.arange(0)
+    offered, eligible = checked_rows(constraints.candidates, "candidates", dimension), np.arange(0)
     sigma, candidate_sigma = _noise(constraints, sensors, notes)
     weights = np.ones(sensors - kept)
     if sigma is not None:
         kept_rows, weights = kept_rows / sigma[:kept, None], np.nan_to_num(1 / sigma[kept:], nan=1)
     if offered is not None:
-        eligible = _eligible(offered, cone_deg, sensors - kept, kept)
+        eligible = eligible_rows(offered, cone_deg, sensors - kept, kept)
         if candidate_sigma is not None:
             offered = offered / candidate_sigma[:, None]
         offered = offered[eligible]

@@ -5,6 +5,7 @@ A *choice* holds, for each added sensor, its row of `Problem.offered`.
 
 import itertools
 import math
+from abc import ABC, abstractmethod
 
 import numpy as np
 from scipy.linalg import qr
@@ -43,14 +44,73 @@ def greedy_determinant(candidates: Floats, count: int, kept: Floats) -> Integers
     return np.array(chosen, dtype=np.intp)
 
 
-class Swaps:
-    """Iterated local search. Every exchange is first judged cheaply, and only the best in full.
+class Exchanges(ABC):
+    """Iterated local search among `count` candidates.
 
     `work` counts arithmetic, at very roughly a nanosecond a unit, so that results repeat.
     """
 
+    def __init__(self, count: int, random: np.random.Generator) -> None:
+        self.count, self.random, self.work = count, random, 0.0
+
+    @abstractmethod
+    def judge(self, choice: Integers) -> tuple[float, Floats]:
+        """A choice's loss, and what `promising` needs to know of it."""
+
+    @abstractmethod
+    def promising(self, choice: Integers, loss: float, detail: Floats, /) -> Integers:
+        """A few choices that differ by one exchange, the likeliest to be better first."""
+
+    def some(self, items: Integers, most: int) -> Integers:
+        """The items, or `most` of them at random."""
+        return items if len(items) <= most else self.random.choice(items, most, replace=False)
+
+    def _descend(self, choice: Integers, budget: float) -> tuple[float, Integers]:
+        loss, detail = self.judge(choice)
+        failures = 0
+        while failures < 2 and self.work < budget:
+            trials = self.promising(choice, loss, detail)
+            failures += 1 if len(trials) else 2
+            for trial in trials:
+                new_loss, new_detail = self.judge(trial)
+                if new_loss < loss - TIE:
+                    choice, loss, detail, failures = trial, new_loss, new_detail, 0
+                    break
+        return loss, choice
+
+    def _shaken(self, choice: Integers) -> Integers:
+        count, offered = len(choice), self.count
+        order = np.append(choice, np.setdiff1d(np.arange(offered), choice))
+        changes = count if self.random.random() < 0.1 else int(self.random.integers(1, 4))
+        for one in self.random.permutation(count)[:changes]:
+            other = self.random.integers(offered)
+            order[[one, other]] = order[[other, one]]
+        return order[:count]
+
+    def search(
+        self, starts: list[Integers], rounds: int, budget: float, progress: Progress
+    ) -> list[Integers]:
+        """The best few choices found within `rounds` descents and `budget` of work, best first."""
+        found = [self._descend(start, budget) for start in starts]
+        loss, choice = min(found, key=lambda pair: pair[0])
+        for done in range(rounds):
+            if self.work > budget:
+                break
+            found.append(self._descend(self._shaken(choice), budget))
+            # A slightly worse choice is often taken up, to leave a basin.
+            if found[-1][0] < loss + 0.02 * self.random.exponential():
+                loss, choice = found[-1]
+            progress(min(1.0, max(done / rounds, self.work / budget)))
+        distinct = {round(loss, 9): choice for loss, choice in found}
+        return [distinct[loss] for loss in sorted(distinct)[:3]]
+
+
+class Swaps(Exchanges):
+    """For rows that are fixed. Every exchange is first judged cheaply, and the best in full."""
+
     def __init__(self, problem: Problem, offered: Floats, random: np.random.Generator) -> None:
-        self.problem, self.offered, self.random, self.work = problem, offered, random, 0.0
+        super().__init__(len(offered), random)
+        self.problem, self.offered = problem, offered
         sensors, active, objective = problem.sensors, problem.active, problem.objective
         self.members = every_subset(sensors, active, MOST_LISTED)
         if objective == "mean_mse":
@@ -120,13 +180,9 @@ class Swaps:
         self.work += len(moved) * (1e5 + 3 * offered.size + 20 * seen.size)
         return -np.log(np.maximum(ceilings, 1e-300))
 
-    def _some(self, items: Integers, most: int) -> Integers:
-        return items if len(items) <= most else self.random.choice(items, most, replace=False)
-
-    def _promising(self, choice: Integers, loss: float, members: Floats) -> Integers:
-        """A few choices that differ by one exchange, the likeliest to be better first."""
+    def promising(self, choice: Integers, loss: float, members: Floats) -> Integers:
         problem = self.problem
-        spare = self._some(np.setdiff1d(np.arange(len(self.offered)), choice), _MOST_OFFERED)
+        spare = self.some(np.setdiff1d(np.arange(len(self.offered)), choice), _MOST_OFFERED)
         by_directions = problem.objective == "sigma_min" and loss < _ALL_SINGULAR
         is_worst_case = problem.objective != "mean_mse" and loss < _ALL_SINGULAR
         moved = np.arange(problem.added)
@@ -135,9 +191,9 @@ class Swaps:
         watched = members[:, :24] if is_worst_case else members
         most = _MOST_MOVED
         if not by_directions:
-            spare = self._some(spare, max(8, 40_000 // watched.shape[1]))
+            spare = self.some(spare, max(8, 40_000 // watched.shape[1]))
             most = min(most, max(1, 100_000 // (watched.shape[1] * max(1, len(spare)))))
-        moved = self._some(moved, most)
+        moved = self.some(moved, most)
         trials = np.tile(choice, (len(moved), len(spare), 1))
         trials[np.arange(len(moved)), :, moved] = spare
         trials = trials.reshape(-1, problem.added)
@@ -147,7 +203,7 @@ class Swaps:
             guesses = self._total(self._losses(trials, watched))
         pairs = [
             (one, other)
-            for one, other in itertools.product(moved, self._some(np.arange(problem.added), 24))
+            for one, other in itertools.product(moved, self.some(np.arange(problem.added), 24))
             if problem.weights[one] != problem.weights[other]
         ]
         if pairs:  # two sensors of unequal noise change places
@@ -159,42 +215,3 @@ class Swaps:
         order = np.argsort(guesses, kind="stable")[:_SHORTLIST]
         best: Integers = trials[order[guesses[order] < loss - TIE]]
         return best
-
-    def _descend(self, choice: Integers, budget: float) -> tuple[float, Integers]:
-        loss, members = self.judge(choice)
-        failures = 0
-        while failures < 2 and self.work < budget:
-            trials = self._promising(choice, loss, members)
-            failures += 1 if len(trials) else 2
-            for trial in trials:
-                new_loss, new_members = self.judge(trial)
-                if new_loss < loss - TIE:
-                    choice, loss, members, failures = trial, new_loss, new_members, 0
-                    break
-        return loss, choice
-
-    def _shaken(self, choice: Integers) -> Integers:
-        count, offered = len(choice), len(self.offered)
-        order = np.append(choice, np.setdiff1d(np.arange(offered), choice))
-        changes = count if self.random.random() < 0.1 else int(self.random.integers(1, 4))
-        for one in self.random.permutation(count)[:changes]:
-            other = self.random.integers(offered)
-            order[[one, other]] = order[[other, one]]
-        return order[:count]
-
-    def search(
-        self, starts: list[Integers], rounds: int, budget: float, progress: Progress
-    ) -> list[Integers]:
-        """The best few choices found within `rounds` descents and `budget` of work, best first."""
-        found = [self._descend(start, budget) for start in starts]
-        loss, choice = min(found, key=lambda pair: pair[0])
-        for done in range(rounds):
-            if self.work > budget:
-                break
-            found.append(self._descend(self._shaken(choice), budget))
-            # A slightly worse choice is often taken up, to leave a basin.
-            if found[-1][0] < loss + 0.02 * self.random.exponential():
-                loss, choice = found[-1]
-            progress(min(1.0, max(done / rounds, self.work / budget)))
-        distinct = {round(loss, 9): choice for loss, choice in found}
-        return [distinct[loss] for loss in sorted(distinct)[:3]]

@@ -57,17 +57,20 @@ def _gram_losses(grams: Floats, objective: str, ceiling: float) -> Floats:
 
 
 def subset_losses(
-    rows: Floats, members: Floats, objective: str, ceiling: float = math.inf
+    rows: Floats, members: Floats, objective: str, ceiling: float = math.inf, clock: bool = False
 ) -> Floats:
     """The loss of each subset (a column of `members`) of each design, of shape (designs, subsets).
 
-    `rows` has shape (designs, N, M). A loss above `ceiling` may be given as infinite.
+    `rows` has shape (designs, N, M). A loss above `ceiling` may be given as infinite. With `clock`,
+    the first component is estimated but not judged: the loss is that of G's Schur complement.
     """
     losses = np.empty((len(rows), members.shape[1]))
     step = max(1, _BATCH_NUMBERS // (max(members.shape) * rows.shape[2] ** 2))
     with np.errstate(all="ignore"):
         for start in range(0, len(rows), step):
             grams = _grams(rows[start : start + step], members)
+            if clock:
+                grams = grams[1:, 1:] - grams[1:, :1] * (grams[:1, 1:] / grams[0, 0])
             part = _gram_losses(grams, subset_objective(objective), ceiling)
             losses[start : start + step] = part.reshape(-1, members.shape[1])
     return losses

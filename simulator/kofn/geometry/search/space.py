@@ -37,7 +37,12 @@ class _Space(DirectionSearch):
     ridges = (0.02, 0.01, 1e-9)
 
     def __init__(self, working_set: WorkingSet, dimension: int) -> None:
-        super().__init__(working_set, (len(working_set.sizes), dimension), working_set.active)
+        super().__init__(
+            working_set,
+            (len(working_set.sizes), dimension),
+            working_set.active,
+            working_set.objective,
+        )
 
     def regrouped(self, sizes: Integers) -> "_Space":
         """The same search with these numbers of sensors on the lines."""

@@ -27,7 +27,7 @@ class WorkingSet:
         self.listed = subset_counts(sizes, active, MOST_LISTED) if len(sizes) <= 64 else None
         """The subsets that count, or None if the worst are found as the design moves."""
 
-    def _lowest(self, scores: Floats) -> Floats:
+    def lowest(self, scores: Floats) -> Floats:
         """Counts of the K sensors with the lowest scores; `scores` has the lines last."""
         order = np.argsort(scores, axis=-1)
         sizes = self.sizes[order]
@@ -42,7 +42,7 @@ class WorkingSet:
         slopes = branches(values, self.objective)[1][..., 0, :]
         pulls = (axes * slopes[..., None, :]) @ axes.swapaxes(-1, -2)
         outer = (lines[..., :, None] * lines[..., None, :]).reshape(*lines.shape[:2], -1)
-        return self._lowest(-pulls.reshape(*pulls.shape[:2], -1) @ outer.swapaxes(1, 2))
+        return self.lowest(-pulls.reshape(*pulls.shape[:2], -1) @ outer.swapaxes(1, 2))
 
     def refreshed(self, lines: Floats, members: Reals | None, size: int) -> tuple[Floats, Floats]:
         """Look for worse subsets of each design, and keep the `size` worst distinct ones.
@@ -60,7 +60,7 @@ class WorkingSet:
             return every, exact_losses(lines, self.listed, self.objective)
         shape = (len(lines), size if members is None else size // 2, lines.shape[2])
         directions = normalised(self.random.standard_normal(shape))
-        batches: list[Reals] = [self._lowest(np.abs(directions @ lines.swapaxes(1, 2)))]
+        batches: list[Reals] = [self.lowest((directions @ lines.swapaxes(1, 2)) ** 2)]
         if members is not None:
             batches[0] = np.concatenate([batches[0], members[:, :, : size // 2]], axis=2)
             batches.insert(0, members)

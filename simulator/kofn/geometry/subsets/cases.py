@@ -37,6 +37,11 @@ class Cases(NamedTuple):
         """How many cases there are, at most."""
         return count_subsets(len(self.axes), self.active) * count_subsets(self.width, self.lost)
 
+    def needed(self, dimension: int) -> int:
+        """The fewest sensors that must see a point for every case to have M rows there."""
+        absent = len(self.axes) - self.active
+        return absent + math.ceil((dimension + self.lost) / int(self.axes.max()))
+
     def work(self, dimension: int) -> float:
         """The multiplications that measure every case in one view."""
         return self.size * subset_cost(dimension, self.width)
@@ -83,7 +88,7 @@ class Cases(NamedTuple):
             what, cures = f"{what}, each with every loss of axes,", f"{cures}, or lose fewer axes"
         if views > 1:
             what, cures = f"{what} at each point", f"{cures}, or judge fewer points"
-        size = "far more than" if math.isinf(work) else f"{work / most:,.1f} times"
+        size = "far more than" if work > 1000 * most else f"{work / most:,.1f} times"
         raise InputError(f"Listing the {what} is {size} the limit of work. {cures}.")
 
 
@@ -98,12 +103,15 @@ class CaseFigures(NamedTuple):
     """Its MSE by component."""
     view_mse: Floats
     """Each view's worst MSE, which is infinite if a case gives no estimate."""
+    mean_components: Floats = np.zeros(0)
+    """The mean MSE by component, in the view where their sum is greatest."""
+    singular_fraction: float = 0.0
+    """The greatest of any view."""
 
 
 def measure_cases(
     views: Floats,
     cases: Cases,
-    weights: Floats | None = None,
     clock: bool = False,
     progress: Callable[[float], None] = lambda _: None,
 ) -> CaseFigures:
@@ -112,24 +120,23 @@ def measure_cases(
     Args:
         views: Shape (views, N, A, M), of a size near 1. A row that sees nothing is zero.
         cases: What is measured.
-        weights: Shape (views,): how much each counts in the means. By default all count alike.
         clock: Whether the first component is estimated but not judged. The figures are then those
             of the Schur complement, whose factor is the rest of G's.
         progress: Is told the fraction that is done.
     """
     count, sensors, depth, dimension = views.shape
-    weights = np.ones(count) if weights is None else weights
     rows, first = views.reshape(-1, dimension), int(clock)
     meter = Meter(rows, np.ones(len(rows), np.intp), 0, math.inf)  # batches name who is awake
     total = Enumeration.empty(cases.active, dimension - first)
     found = CaseFigures(total, np.arange(0), np.zeros(0), np.zeros(count))
+    sums, regular, singular = np.zeros((dimension - first, count)), *np.zeros((2, count))
     most, done = max(1, _BATCH_WORK // subset_cost(dimension, cases.width)), 0
     for batch in cases.batches(most):
         size = len(batch.weights)
         for start in range(0, count, step := max(1, most // size)):
             some = np.arange(start, min(start + step, count))
             members = batch.members[:, None] + some[:, None] * sensors * depth
-            shares = np.outer(weights[some], batch.weights).ravel()
+            shares = np.tile(batch.weights, len(some))
             copies = np.tile(batch.copies, len(some))
             whole = meter.measure(Batch(members.reshape(copies.shape), copies, shares))
             factors, inverses = whole.factors[first:, first:], whole.inverses[first:, first:]
@@ -137,6 +144,9 @@ def measure_cases(
             errors = np.where(measured.singular, np.inf, measured.components)
             worst_mse = errors.sum(axis=0).reshape(-1, size).max(axis=1)
             found.view_mse[some] = np.maximum(found.view_mse[some], worst_mse)
+            sums[:, some] += measured.components.reshape(-1, len(some), size) @ batch.weights
+            regular[some] += ~measured.singular.reshape(-1, size) @ batch.weights
+            singular[some] += measured.singular.reshape(-1, size) @ batch.weights
             if (worst := total.add(measured, shares, meter)) is not None:
                 case = worst % size
                 total.worst = batch.members[::depth, case] // depth
@@ -144,4 +154,9 @@ def measure_cases(
                 found = found._replace(lost=lost, components=errors[:, worst])
             done += len(shares)
             progress(done / count / cases.size)
-    return found
+    means = np.divide(sums.sum(axis=0), regular, out=np.full(count, np.inf), where=regular > 0)
+    view = means.argmax()
+    return found._replace(
+        mean_components=sums[:, view] / regular[view] if regular[view] else sums[:, view] + np.inf,
+        singular_fraction=float((singular / (singular + regular)).max()),
+    )

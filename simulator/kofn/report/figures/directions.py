@@ -18,7 +18,8 @@ from kofn.base.arrays import Flags, Floats, Ints
 from kofn.base.errors import InputError
 from kofn.files.design_writer import write_file
 from kofn.geometry.mounting.cone import degrees_off_axis
-from kofn.report.figures import style
+from kofn.report.figures import coverage, style
+from kofn.report.figures.labels import MOST_LABELLED, label_points
 from kofn.report.figures.style import Series
 from kofn.results.results import Results
 
@@ -30,7 +31,6 @@ _KEPT: style.Look = {"color": "#444444", "marker": "X"}
 _UNCHOSEN: style.Look = {"color": "#999999", "marker": "+"}
 _PART: style.Look = {"facecolors": "none", "linewidths": 0.8, "linestyles": ":", "zorder": 1}
 _MOST_IN_MATRIX = 200
-_MOST_LABELLED = 40
 _LEVEL = 1e-3  # degrees by which a level sensor may dip
 
 
@@ -115,7 +115,7 @@ def _marks(ax: Axes, points: Floats, others: Floats | None, picture: Picture) ->
         "linewidths": 1.1 if size > 12 else 0.6,
     }
     ax.scatter(x[worst], y[worst], s=size * 4, zorder=4, **ring)
-    if picture.evaluation.parts and len(points) <= _MOST_LABELLED:
+    if picture.evaluation.parts and len(points) <= MOST_LABELLED:
         loops = [points[picture.owners == part] for part in range(picture.evaluation.sensors)]
         ax.add_collection(PolyCollection(loops, edgecolors=picture.colour, **_PART))
     if kept:
@@ -126,32 +126,8 @@ def _marks(ax: Axes, points: Floats, others: Floats | None, picture: Picture) ->
 
 
 def _label(ax: Axes, points: Floats, picture: Picture, taken: Sequence[Sequence[float]]) -> None:
-    """Name each sensor, on the side that is farthest from marks, labels and the `taken` points."""
-    if len(points) > _MOST_LABELLED:
-        return
-    obstacles = np.vstack([points, taken])
-    turns = np.radians(np.arange(0, 360, 45))
-    sides = np.column_stack([np.cos(turns), np.sin(turns)])
-    leans = sides.round()
-    for row, (sensor, point) in enumerate(zip(picture.owners, points, strict=True)):
-        text = style.literal(picture.names[sensor], 14) if picture.names else str(sensor)
-        # Three points along the text stand for it. A letter is about 0.045 of the radius wide.
-        along = (leans[:, :1] + np.array([-1, 0, 1])) * 0.0225 * len(text)
-        spans = point + 0.1 * sides[:, None] + along[:, :, None] * np.array([1, 0])
-        gaps = np.linalg.norm(spans[:, :, None] - np.delete(obstacles, row, axis=0), axis=3)
-        side = int((np.minimum(gaps.min(axis=(1, 2)), 0.16) + 0.01 * sides @ point).argmax())
-        obstacles = np.vstack([obstacles, spans[side]])
-        across, up = leans[side].astype(int)
-        ax.annotate(
-            text,
-            tuple(point),
-            tuple(7 * sides[side]),
-            textcoords="offset points",
-            ha=("center", "left", "right")[across],
-            va=("center", "bottom", "top")[up],
-            fontsize=8,
-            zorder=5,
-        )
+    names = [picture.names[one] if picture.names else str(one) for one in picture.owners]
+    label_points(ax, points, names, points, np.array(taken))
 
 
 def _compass(ax: Axes, degrees: range) -> list[tuple[float, float]]:
@@ -257,7 +233,7 @@ def keys(pictures: Sequence[Picture]) -> list[tuple[Artist, str]]:
     ring = style.key("subset of least σmin", "o", fillstyle="none", color="black", markersize=10)
     entries = [ring] if any(each.has_sigma_min for each in pictures) else []
     drawn = [each for each in pictures if each.vectors.shape[1] in (2, 3)]
-    if any(each.evaluation.parts and len(each.vectors) <= _MOST_LABELLED for each in drawn):
+    if any(each.evaluation.parts and len(each.vectors) <= MOST_LABELLED for each in drawn):
         entries.append((Line2D([], [], color="#555555", linestyle=":"), "axes of one part"))
     if any(each.kept for each in drawn):
         entries.append(style.key("kept", markeredgewidth=0, markersize=8, **_KEPT))
@@ -279,11 +255,18 @@ def _sheet(picture: Picture) -> Axes:
     return ax
 
 
+def _map_sheet(layout: geometry.Layout) -> Axes:
+    sheet = style.Sheet(coverage.height(layout))
+    ax = sheet.add_subplot()
+    style.sheet_legend(sheet, coverage.draw(ax, layout))
+    return ax
+
+
 def write_figure(path: Path, layout: geometry.Layout) -> None:
     """Draw a design in the format that the suffix names."""
     image = io.BytesIO()
     with style.plain_settings():
-        sheet: Any = _sheet(_picture_alone(layout)).figure
+        sheet: Any = directions(layout).figure
         sheet.savefig(image, format=path.suffix[1:].lower(), dpi=160)
     write_file(path, image.getvalue())
 
@@ -293,6 +276,7 @@ def directions(results: Results | geometry.Layout, ax: Axes | None = None, *, ro
 
     The cone, the kept sensors and the candidates not chosen are shown too. In space up to 40
     sensors are labelled. Past three dimensions the figure gives the angle between each pair.
+    A design for an area or a field of view is drawn on a map of its worst error.
 
     Args:
         results: A study's results, or what `kofn.design` or `kofn.evaluate` returned.
@@ -310,6 +294,11 @@ def directions(results: Results | geometry.Layout, ax: Axes | None = None, *, ro
         picture = picture_of(style.chosen(results, [row])[0])
     elif row:
         raise InputError("row chooses among a study's designs, but this is one design. Remove it.")
+    elif results.point_mse is not None:
+        if ax is None:
+            return _map_sheet(results)
+        coverage.draw(ax, results)
+        return ax
     else:
         picture = _picture_alone(results)
     if ax is None:
