@@ -133,6 +133,7 @@ def test_an_offset_at_night_is_no_harvest(read):
     ("cells", "options", "message"),
     [
         ([50] * 50 + [""] * 4 + [50], {}, "4 in a row at line 53"),
+        ([667, 798, "1.277", 843], {}, "could mean 1.277 or 1277"),
         ([3, -40, 2], {}, "go down to -40"),
         ([3, 4, 2], {"column": None}, "Give column, one of 'GHI"),
         (SUN * 3.6, {"heading": "rad"}, "more than sunlight .* unit:"),

@@ -52,6 +52,10 @@ CLEAN = {
 }
 OTHER = {
     "thousands": {"others": {90: ROW.replace("{u}", '"1,234"')}},
+    "thousands with a point": {
+        "row": ROW.replace("{u}", "6{minute:02}"),
+        "others": {90: ROW.replace("{u}", "1.277")},
+    },
     "word": {"others": {90: ROW.replace("{u}", "about 3")}},
     "comment": {"others": {90: "#" + ROW}},
     "slashes": {"others": {90: " //" + ROW}},

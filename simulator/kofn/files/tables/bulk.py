@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from kofn.files.tables.cells import GAPS, parse
+from kofn.files.tables.cells import GAPS, may_group_thousands, parse
 from kofn.files.tables.rows import is_too_large
 
 Texts = Any
@@ -117,8 +117,13 @@ def read_body(
         pieces = (chunk.to_numpy(zero_copy_only=False) for chunk in rest.chunks)
         return Column(cache(texts), np.concatenate([above, *pieces]))
 
+    columns = tuple(map(column, first, later))
+    for cells, (_, values) in zip(first.values(), columns, strict=True):
+        is_in_doubt = mark == "." and may_group_thousands(cells.tolist())
+        if is_in_doubt and values is not None and (np.floor(values) < values).any():
+            return None
     last = tail.rstrip(f"\r\n {delimiter}".encode()).rpartition(b"\n")[2]
-    return Body(tuple(map(column, first, later)), is_empty, last.decode(errors="replace"))
+    return Body(columns, is_empty, last.decode(errors="replace"))
 
 
 def _split(

@@ -72,6 +72,13 @@ def parse(cell: str) -> Number | None:
     return Number(value, mark, doubtful and not match["exponent"], bool(match["degrees"]))
 
 
+def may_group_thousands(cells: list[str]) -> bool:
+    """Whether 1.277 would be 1277 here, among whole numbers such as 667 that are no gap codes."""
+    hundreds = {cell for cell in cells if len(cell) == 3 and cell.isdecimal() and cell[0] != "9"}
+    pointed = (parse(cell) for cell in cells if "." in cell)
+    return len(hundreds) > 2 and all(number.doubtful for number in pointed if number)
+
+
 def kind_of(cell: str) -> Kind:
     text = cell.strip()
     if not text:

@@ -4,7 +4,7 @@ import re
 from collections.abc import Collection, Sequence
 
 from kofn.files.tables import headings
-from kofn.files.tables.cells import parse
+from kofn.files.tables.cells import GAPS, parse
 from kofn.files.tables.headings import Role
 from kofn.files.tables.rows import COLUMNS_SEEN
 
@@ -60,7 +60,7 @@ def time_columns(
     parts: dict[str, int] = {}
     date_rank = (False, False)
     for at, cells in enumerate(columns[:COLUMNS_SEEN]):
-        filled = [cell for cell in cells if cell]
+        filled = [cell for cell in cells if cell and cell.lower() not in GAPS]
         if at in readings or not filled:
             continue
         follows, part = at - 1 in parts.values(), None

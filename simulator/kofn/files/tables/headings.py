@@ -52,7 +52,7 @@ _SERIES = {"ax": "az", "first": "second"}
 _AXIS = re.compile(r"[xyzuvw]|x\d+|east|north|up|down|clock")
 _TIME_UNITS = {"s", "ms", "us", "ns", "min", "h", "stamp", "of", "the", "local", "unix"}
 _JOINED_UNIT = re.compile(r"^(angles?|theta|azimuth|elevation|az|el)(deg|degrees|rad|radians)$")
-_BRACKETS = re.compile(r"[(\[][^(\[]*[)\]]$")
+_BRACKETS = re.compile(r"[(\[（][^(\[（]*[)\]）]$")
 _UNIT_CELL = re.compile(r"[(\[].*[)\]]|°\w?|%|-|[mkc]?[msg]|[a-z]{1,3}/[a-z]{1,2}\^?\d?", re.I)
 _UNIT_NAME = re.compile(
     r"deg_?[cfkmnt]|[hkm]?pa|m?bar|mb|[nuµμm]t|k(no)?ts?|mph|kph|ft|nmi|mi|secs?|min|hr|yr|mo|dy|mn"

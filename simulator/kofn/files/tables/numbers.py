@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from kofn.base.errors import InputError
 from kofn.base.text import quote
-from kofn.files.tables.cells import GAPS, parse
+from kofn.files.tables.cells import GAPS, may_group_thousands, parse
 from kofn.files.tables.table import Table
 
 # Squares and their sums must not overflow.
@@ -150,7 +150,8 @@ def _settle_marks(table: Table, marks: _Marks) -> tuple[str, ...]:
         cell = table.cells[row, column]
         other = "." if mark == "," else ","
         if other not in marks.sure and other not in marks.doubtful:
-            if mark == "." or mark in marks.sure:
+            first = table.cells[:_BLOCK, column].tolist()
+            if mark in marks.sure or (mark == "." and not may_group_thousands(first)):
                 continue
             if table.delimiter == ";":
                 return (f"Commas are read as decimal marks, as in {quote(cell)}.",)
