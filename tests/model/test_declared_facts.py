@@ -40,7 +40,8 @@ NEIGHBOURS = {  # the other parts that it needs
 }
 FACTS = """has_memory follows_row_order is_independent is_normal aims_at_subset kurtosis never_fails
 leaves_no_choice takes_worst treats_sensors_alike sees_design is_random life is_uniform
-sees_estimate is_least_squares has_bound chance_of_arrival is_lasting is_constant""".split()  # noqa: SIM905
+sees_estimate is_least_squares has_bound chance_of_arrival is_lasting is_constant
+fills_slots may_repair chance_working chance_of_any chance variance""".split()  # noqa: SIM905
 MEASURED = ["rounds", "outages", "mse", "lifetime", "longest_outage", "max_error"]
 
 
@@ -100,6 +101,8 @@ def test_without_its_facts_a_part_keeps_its_measured_figures_only(results_of, ke
     pd.testing.assert_frame_equal(bare[MEASURED], original[MEASURED], rtol=1e-9)
     if key != "signal":  # the error of least squares does not depend on it
         assert bare.mse_exact.isna().all()
+    if key not in ("signal", "energy.harvest"):  # nor does that of whoever a harvest lets wake
+        assert bare[["mse_expected", "outage_rate_expected"]].isna().all(axis=None)
 
 
 def test_nothing_outside_the_model_knows_a_part_by_class_or_by_name():

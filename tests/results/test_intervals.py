@@ -31,26 +31,27 @@ def test_a_shares_lower_limit_is_clopper_and_pearsons(successes, trials):
     assert statistics.share_at_least(successes, trials, 0.9) == pytest.approx(expected)
 
 
+@pytest.mark.parametrize("trials", [2 * 10**8, 10**10])
+@pytest.mark.parametrize("events", [999, 1000, 1001])
+def test_a_rate_of_a_thousand_events_in_very_many_trials_has_poissons_limits(events, trials):
+    counts, totals = np.full(2, events / 2), np.full(2, trials / 2)
+    _, low, high = statistics.rate(counts, totals, 1).with_limits()
+    assert low * trials == pytest.approx(stats.gamma.ppf(0.025, events), rel=1e-4)
+    assert high * trials == pytest.approx(stats.gamma.ppf(0.975, events + 1), rel=1e-4)
+
+
 def test_a_rate_with_no_event_still_has_an_upper_limit():
     none, rounds = np.zeros(20), np.full(20, 1000.0)
-    assert statistics.rate(none, rounds, 1) == pytest.approx((0, 0, 1 - 0.025 ** (1 / 20_000)))
-    assert statistics.rate(none, rounds, math.inf).high == pytest.approx(1 - 0.025 ** (1 / 20))
+    limits = statistics.rate(none, rounds, 1).with_limits()
+    assert limits == pytest.approx((0, 0, 1 - 0.025 ** (1 / 20_000)))
     assert math.isnan(statistics.rate(none, none, 1).value)
 
 
 @pytest.mark.parametrize("chance", [2e-5, 2e-4, 0.3, 0.9999])
 def test_a_rate_of_independent_events_covers(chance):
     counts = np.random.default_rng(1).binomial(1000, chance, (RUNS, 20)).astype(float)
-    assert_covers([statistics.rate(run, np.full(20, 1000.0), 1) for run in counts], chance)
-
-
-@pytest.mark.parametrize("chance", [0.01, 0.1, 0.5])
-def test_a_rate_covers_when_a_rare_cause_fills_a_replication(chance):
-    generator = np.random.default_rng(2)
-    rates = np.where(generator.random((RUNS, 20)) < chance, 0.9, 0.001)
-    counts = generator.binomial(1000, rates).astype(float)
-    limits = [statistics.rate(run, np.full(20, 1000.0), math.inf) for run in counts]
-    assert_covers(limits, 0.9 * chance + 0.001 * (1 - chance))
+    rates = [statistics.rate(run, np.full(20, 1000.0), 1) for run in counts]
+    assert_covers([rate.with_limits() for rate in rates], chance)
 
 
 @pytest.mark.parametrize(("count", "share"), [(20, 0.5), (100, 0.1), (41, 0.5)])

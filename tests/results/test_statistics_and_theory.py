@@ -6,7 +6,6 @@ import pytest
 from scipy import stats
 
 import kofn
-from kofn.results.results import records_of
 
 
 def traces(vectors, active):
@@ -31,16 +30,6 @@ def test_the_worst_case_optimum_can_lose_on_average(study):
     verdict = study(sensors=7).verdict
     assert "Worst case: optimal wins" in verdict
     assert "Average: uniform wins" in verdict
-
-
-@pytest.mark.parametrize("noise", ["uniform", "laplace", {"model": "student_t", "dof": 12}])
-def test_the_known_spread_of_survivors_is_the_measured_one(study, noise):
-    designs = ["uniform", {"method": "optimal", "for_active": 4}]  # the second has outages
-    results = study(failures="survivors", noise=noise, designs=designs, rounds=2, replications=5000)
-    one, other = (record.mse for record in records_of(results))
-    for estimate in (one, other, one - other):
-        squares = estimate.influence**2
-        assert abs(squares.mean() - np.sum(estimate.known**2)) < 4 * stats.sem(squares)
 
 
 def test_paired_differences_come_from_the_replications(study):
@@ -84,15 +73,16 @@ def test_theory_matches_enumeration_and_the_simulation(study, keys, expected):
 @pytest.mark.parametrize(
     "keys",
     [
-        {"link": {"loss": 0.1}},
         {"noise": "adversarial"},
         {"schedule": "geometry"},
         {"energy": {"battery": 10, "per_reading": 1}},
-        {"failures": {"model": "exponential", "mean_life": 100}},
+        {"failures": {"model": "strikes", "mean_interval": 100}},
     ],
 )
-def test_theory_is_withheld_where_its_assumptions_fail(study, keys):
-    assert study(**keys).summary.mse_exact.isna().all()
+def test_figures_are_only_expected_where_the_assumptions_of_exact_ones_fail(study, keys):
+    table = study(**keys).summary
+    assert table.mse_exact.isna().all()
+    assert table.mse_expected.notna().all()
 
 
 def test_outages_are_counted_and_told(study):
@@ -117,7 +107,7 @@ def test_the_worst_case_follows_what_the_schedule_wakes(study):
     assert "as the schedule woke them: a wins" in verdict
     assert "only the worst K were left: b wins" in verdict
     assert (
-        "optimal and uniform tie, with the same errors"
+        "optimal and uniform tie, at an exact MSE"
         in study(sensors=2, active=2, link={"loss": 0.1}).verdict
     )
 

@@ -1,8 +1,9 @@
 """What a range of replications yields for one design. Outcomes of adjacent ranges merge."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,13 +20,17 @@ MILESTONES = ("first_death", "half_dead", "lifetime", "useful_life", "always_on_
 COLUMNS = (
     *("rounds", "outages", "squared_error", *MILESTONES),
     *("expected_error", "longest_outage", "rounds_measured"),
+    *("fewest_alive", "averaged_error", "averaged_outages"),
 )
 """One row for each replication. A milestone is a round's number, or nan if it never came.
 
 `expected_error` is the mean of `squared_error` over the noise, given the subsets that were heard,
 or nan where theory does not give it. With `sample`, these two and `outages` are estimates for all
-rounds. The last three are nan in folders of format 1.
+rounds. `fewest_alive` is the least number alive in a judged round. The last two are means over the
+link as well, given the subsets that woke: the engines leave them nan, for `theory` to fill. A
+column that an older folder lacks is nan.
 """
+MOST_IN_CENSUS = 256
 
 ASLEEP, AWAKE, DEAD = range(3)  # states in a trace
 # Columns of a timeline, each a sum over rounds. CHARGE, the batteries' mean share of their
@@ -43,6 +48,25 @@ TIE = 1 - 1e-9
 """Of subsets whose σmin are within this ratio, the first that is met stays the worst seen."""
 SAMPLES = 256
 """Replication r gives its first SAMPLES // (r + 1) estimates as samples of bound and error."""
+
+
+class Woken(NamedTuple):
+    """The judged rounds of one replication, by the subset that woke."""
+
+    subsets: Ints  # (subsets, slots): an empty slot holds N
+    rounds: Floats  # (subsets,): with `sample`, estimates
+
+
+def census_top(model: Model) -> int:
+    """The number alive from which on a census does not tell numbers apart."""
+    return min(max(model.slots, model.fewest) + 1, model.sensors)
+
+
+def census_columns(model: Model) -> tuple[str, ...]:
+    """Further columns, if sensors may die: the judged rounds with 0, 1, … `census_top` alive."""
+    top = census_top(model)
+    is_kept = model.is_mortal and top <= MOST_IN_CENSUS
+    return tuple(f"alive_{count}" for count in range(top + 1)) if is_kept else ()
 
 
 def error_scale(model: Model, array: SensorArray) -> float:
@@ -165,7 +189,16 @@ class Outcome:
     """Of shape (replications, columns): COLUMNS, then `counted`."""
     totals: Totals
     counted: tuple[str, ...] = ()
-    """The names of the estimator's own counts."""
+    """The names of the estimator's own counts, and then any `census_columns`."""
+    woken: Sequence[Woken | None] = ()
+    """For each replication, with `Setup.counted_subsets`. None if it had more. It is not saved."""
+
+    @property
+    def census(self) -> Floats | None:
+        """The `census_columns`, of shape (replications, top + 1), or None if there are none."""
+        if "alive_0" not in self.counted:
+            return None
+        return self.rows[:, len(COLUMNS) + self.counted.index("alive_0") :]
 
     def column(self, name: str) -> Floats:
         """One of the columns; the rounds `judged` after the warm-up; or their `estimates`."""

@@ -18,11 +18,10 @@ from kofn.execution.tasks import Task, replicate
 from kofn.execution.workers import Workers
 from kofn.model.model import Setup
 from kofn.results import statistics
-from kofn.results.average import measured_mse
+from kofn.results.average import Averages
 from kofn.results.checkpoints import Checkpoint, Checkpoints
 from kofn.results.evaluated import EvaluatedDesign
 from kofn.results.folder import MODEL_VERSION
-from kofn.results.theory import theory_of
 
 _FEWEST_FOR_PRECISION = 20
 """With fewer replications, `precision` would often stop on an interval that is narrow by luck."""
@@ -215,7 +214,7 @@ class Runner:
             [checkpoint.name for checkpoint in run.checkpoints]
         )
         estimates = (
-            measured_mse(theory_of(run.cell.model, self.designs[request.key]), outcome)
+            Averages(self.designs[request.key].theory(run.cell.model), outcome).mse["measured"]
             for request, outcome in zip(run.cell.designs.values(), outcomes, strict=True)
         )
         spread = statistics.spread(estimates)

@@ -7,6 +7,7 @@ from typing import Any
 from kofn.engines.outcome import Outcome
 from kofn.engines.simulate import simulate
 from kofn.model.model import Setup
+from kofn.theory.woken import averaged, counting_subsets
 
 Progress = Callable[[float], None]
 
@@ -40,4 +41,5 @@ def replicate(setup: Setup, replications: range, engine: str, progress: Progress
         done += rounds
         progress(done / total)
 
-    return simulate(setup, replications, engine, tick)
+    outcomes = simulate(counting_subsets(setup), replications, engine, tick)
+    return [averaged(setup, *pair) for pair in zip(setup.arrays, outcomes, strict=True)]

@@ -30,12 +30,27 @@ class Corruption(Part):
         """The corruption of one replication. It is started once for each design."""
         raise NotImplementedError
 
+    def chance(self, sizes: Sizes) -> float | None:
+        """The chance that a given reading is wrong, or None if it is not known."""
+        return None
+
+    def variance(self, sizes: Sizes) -> float | None:
+        """The mean square of what it adds to a reading, or None if that is not known.
+
+        To declare it is to say that what it adds has mean 0, is uncorrelated between readings, and
+        depends on no other part.
+        """
+        return None
+
 
 class _Faulty(Corruption):
     count: Annotated[int, *ranged(quantities.count, 0)] = 1
     """How many sensors, or axes of parts, are faulty. They are drawn anew in each replication."""
 
     count_keys = ("count",)
+
+    def chance(self, sizes: Sizes) -> float:
+        return self.count / sizes.rows
 
 
 class Bias(_Faulty):
@@ -47,6 +62,9 @@ class Bias(_Faulty):
 
     has_memory = False
     is_shift_invariant = True
+
+    def variance(self, sizes: Sizes) -> float:
+        return self.count / sizes.rows * self.size**2
 
     def start(self, streams: Streams, sizes: Sizes) -> Spoil:
         generator, sensors = streams.start("corruption"), sizes.rows
@@ -90,6 +108,12 @@ class Outliers(Corruption):
     has_memory = False
     is_lasting = False
     is_shift_invariant = True
+
+    def chance(self, sizes: Sizes) -> float:
+        return self.rate
+
+    def variance(self, sizes: Sizes) -> float:
+        return self.rate * self.size**2
 
     def start(self, streams: Streams, sizes: Sizes) -> Spoil:
         generator = streams.separate("corrupted readings")

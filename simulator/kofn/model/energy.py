@@ -122,6 +122,32 @@ class Energy(Part):
         table = self.table(sizes.sensors, sizes.period)
         return not ((table != table[0]).any() or (self.harvest and np.ptp(self.harvest.gain())))
 
+    def can_run_empty(self, sizes: Sizes) -> bool:
+        """Whether a sensor that woke in every round might be unable to pay for one of them."""
+        capacity, cost, leak = self.table(sizes.sensors, sizes.period).T
+        gain = self.harvest.gain() if self.harvest and self.harvest.is_constant else 0.0
+        drain = np.maximum(cost + leak - gain * sizes.period, 0.0)
+        # The last reading is paid for before that round's harvest comes in.
+        return bool(((sizes.rounds - 1) * drain + cost > capacity).any())
+
+    def longest_life(self, sizes: Sizes, *, never_sleeping: bool) -> float:
+        """The most rounds for which K sensors can wake. It may be infinite.
+
+        Args:
+            sizes: The model's.
+            never_sleeping: Whether a sensor wakes in every round until it dies for good.
+        """
+        if self.harvest:
+            return math.inf
+        capacity, cost, leak = self.table(sizes.sensors, sizes.period).T
+        active = sizes.active
+        with np.errstate(divide="ignore", invalid="ignore"):
+            each = np.sort((capacity + leak) / (leak + cost * never_sleeping))[-active]
+            readings = np.floor(capacity / cost).sum() / active
+            leaks = np.sort(leak)[:active].sum()
+            joules = (capacity.sum() + leaks) / (active * cost.min() + leaks)
+        return float(np.floor(np.nanmin([each, readings, joules, math.inf])))
+
     def amounts(self) -> dict[str, tuple[Amount, ...]]:
         """What was given, over what the preset gives."""
         preset = _preset(self.preset) if self.preset else {}

@@ -120,6 +120,22 @@ class Failures(Part):
         """Each sensor's life, if sensors are known to fail independently and for good."""
         return None
 
+    @property
+    def may_repair(self) -> bool:
+        """Whether a sensor that has failed may work again."""
+        return not (self.never_fails or self.leaves_no_choice)
+
+    def chance_working(self, seconds: Floats) -> Floats | None:
+        """The chance that a sensor works at these times, if sensors are known to be independent.
+
+        To declare it without a `life` is to say that every failure is repaired in the end.
+        """
+        return None
+
+    def chance_of_any(self, sensors: int, seconds: float) -> float:
+        """The chance that any sensor fails within this time, or a ceiling over it."""
+        return 1.0
+
     def events_per_second(self, sensors: int) -> float:
         """How often sensors keep changing state in the long run. It only sizes tasks."""
         return 0.0
@@ -194,6 +210,10 @@ class _Repairable(Failures):
     treats_sensors_alike = True
     sees_design = False
 
+    @property
+    def may_repair(self) -> bool:
+        return self.mean_repair is not None
+
     def _fail(self, health: Health, sensor: int, generator: np.random.Generator) -> Process:
         health.set(sensor, BROKEN if self.mean_repair else LOST)
         if self.mean_repair:
@@ -224,6 +244,9 @@ class Strikes(_Repairable):
             for sensor in standing[: self.size or health.active]:
                 health.env.process(self._fail(health, sensor, generator))
 
+    def chance_of_any(self, sensors: int, seconds: float) -> float:
+        return -math.expm1(-seconds / self.mean_interval)
+
     def events_per_second(self, sensors: int) -> float:
         return 1 / self.mean_interval if self.mean_repair else 0.0
 
@@ -247,6 +270,18 @@ class _IndependentFailures(_Repairable):
     @property
     def life(self) -> WeibullLife | None:
         return None if self.mean_repair else self.time_to_failure()
+
+    def chance_working(self, seconds: Floats) -> Floats | None:
+        law = self.time_to_failure()
+        if not self.mean_repair:
+            return np.asarray(law.chance_working(seconds))
+        if law.shape != 1:
+            return None
+        down = self.mean_repair / (self.mean_life + self.mean_repair)  # in the long run
+        return 1 + down * np.expm1(-seconds / (down * self.mean_life))
+
+    def chance_of_any(self, sensors: int, seconds: float) -> float:
+        return -math.expm1(-sensors * self.time_to_failure().hazard(seconds))
 
     def start(self, health: Health, streams: Streams) -> None:
         generator = streams.start("failures")

@@ -213,7 +213,7 @@ class Radio(Link):
 
     def fates(self, streams: Streams, sizes: Sizes) -> Callable[[Ints], Fates]:
         law, limit = self.law(sizes), self._limit(sizes.period)
-        chains = _Chains(law, streams.start("bursts")) if self.has_memory else None
+        chains = _Chains(law, streams.start("bursts")) if self.burst else None
         losses = streams.start("loss") if law.loss.any() and not chains else None
         timing = streams.start("delay") if self.delay else None
 
@@ -231,8 +231,8 @@ class Radio(Link):
     def start(self, streams: Streams, sizes: Sizes) -> Transit:
         if not (self.delay or np.any(self.loss)):
             return lambda rounds, awake, out: out.fill(0)
-        draw, is_alike = self.fates(streams, sizes), np.ndim(self.loss) == 0 and not self.has_memory
-        most = max(1, _CHAIN_NUMBERS // sizes.sensors) if self.has_memory else sizes.rounds
+        draw, is_alike = self.fates(streams, sizes), np.ndim(self.loss) == 0 and not self.burst
+        most = max(1, _CHAIN_NUMBERS // sizes.sensors) if self.burst else sizes.rounds
 
         def fill(rounds: Ints, awake: Ints, out: Floats) -> None:
             for first in range(0, len(rounds), most):

@@ -17,7 +17,7 @@ from kofn.model import own
 from kofn.model.corruption import CORRUPTIONS, Corruption
 from kofn.model.deployment import Deployment
 from kofn.model.dynamics import Dynamics, FilterModel
-from kofn.model.energy import Energy, Supply
+from kofn.model.energy import COST, Energy, Supply
 from kofn.model.estimators.base import Estimator
 from kofn.model.estimators.least_squares import LeastSquares
 from kofn.model.estimators.registry import ESTIMATORS
@@ -136,6 +136,10 @@ class Model(Settings):
         """The same sensors, all awake in every round."""
         return self.changed(schedule=AlwaysOn())
 
+    def immortal(self) -> Self:
+        """The same sensors, with no failures and no batteries."""
+        return self.changed(energy=None, failures=NoFailures())
+
     def waking_blindly(self) -> Self:
         """As many awake, but chosen at random wherever that keeps their number."""
         is_fixed = self.schedule.wakes_all or self.schedule.is_always_asked
@@ -248,6 +252,41 @@ class Model(Settings):
         return self.energy is not None or not is_fixed
 
     @property
+    def can_run_empty(self) -> bool:
+        """Whether a battery may run empty within the run."""
+        return self.energy is not None and self.energy.can_run_empty(self.sizes)
+
+    @property
+    def has_unequal_batteries(self) -> bool:
+        return self.energy is not None and not self.energy.treats_sensors_alike(self.sizes)
+
+    @property
+    def has_choice(self) -> bool:
+        """Whether the schedule may ever be asked who wakes."""
+        is_full = self.slots == self.sensors or self.failures.leaves_no_choice
+        return self.schedule.is_always_asked or not is_full
+
+    @property
+    def fails_at_random(self) -> bool:
+        """Whether sensors may fail at random times."""
+        return self.failures.is_random and not self.failures.leaves_no_choice
+
+    @property
+    def drains_at_random(self) -> bool:
+        """Whether chance may decide whose battery empties when, failures on the way apart."""
+        if self.energy is None or not self.can_run_empty:
+            return False
+        has_costs = self.batteries()[:, COST].any()
+        is_drawn = self.failures.is_random and self.failures.leaves_no_choice
+        by_survivors = is_drawn and self.active < self.sensors and self.has_unequal_batteries
+        return by_survivors or bool(has_costs and self.has_choice and self.schedule.is_random)
+
+    @property
+    def life_is_random(self) -> bool:
+        """Whether replications can differ in when their sensors die."""
+        return self.fails_at_random or self.drains_at_random
+
+    @property
     def is_sampled(self) -> bool:
         """Whether some rounds may go unmeasured."""
         return self.sample is not None and self.sample < self.rounds
@@ -281,6 +320,8 @@ class Setup:
 
     model: Model
     arrays: tuple[SensorArray, ...]
+    counted_subsets: int = 0
+    """Count a replication's rounds by the subset that woke, if it has no more than so many."""
 
     def __post_init__(self) -> None:
         if len(self.arrays) == 1:

@@ -16,21 +16,18 @@ from kofn.config.designs import Recipe
 from kofn.execution.designs import make_design
 from kofn.geometry.designs import ALL_SINGULAR
 from kofn.geometry.theory.bounds import objective_floor
-from kofn.model.failures import NoFailures
 from kofn.model.model import Model
 from kofn.planner.config import PlanConfig
 from kofn.planner.demands import ALL_ROUNDS, ROUNDING, USED_SUBSETS, WORST_SUBSET
 from kofn.planner.trials import Trials, joined
 from kofn.results.evaluated import EvaluatedDesign
 from kofn.results.records import Record
-from kofn.results.statistics import Limits
-from kofn.results.theory import theory_of
-from kofn.results.unseen.lifetimes import life_is_random
+from kofn.results.statistics import Basis, Estimate, Limits, exact
 
 _BRIEF_EFFORT = 0.1
 _NEAR = 1.1  # a full search follows a brief one that misses the limit by less than this factor
 _FEWER_READINGS = 2  # on a lossy link, designs for up to this many fewer than K are weighed
-LINK_ROUNDS = 400_000
+_LINK_ROUNDS = 400_000
 _FEWEST_FOR_A_MEAN = 20  # replications
 _FEWEST_FOR_A_WORST = 100  # where chance decides which subsets are used, or measured
 _MOST_REPLICATIONS = 2000
@@ -54,7 +51,8 @@ class Errors:
         worst_rmse: Of the worst K sensors, or None if there is no theory.
         replications: How many simulated networks `rmse` comes from, or 0 if it is from theory.
         doubt: Why the interval of `rmse` cannot be trusted, or "".
-        outage_rate: The share of rounds with no estimate while all sensors work, if it can be any.
+        basis: What `rmse` rests on, if it is a mean.
+        outages: The share of rounds with no estimate while all sensors work, if it can be any.
         shortfall: Why such rounds, or those with lost readings, rule the design out, if it does.
     """
 
@@ -62,7 +60,8 @@ class Errors:
     worst_rmse: float | None
     replications: int = 0
     doubt: str = ""
-    outage_rate: float | None = None
+    basis: Basis = "exact"
+    outages: Estimate | None = None
     shortfall: Shortfall | None = None
 
 
@@ -122,7 +121,7 @@ class AccuracySearch:
         if not self.config.is_lossy or arrival is None or model.estimator.has_memory:
             return None
         outages = float(bdtr(model.dimension - 1, model.slots, np.max(arrival)))
-        return self._link_shortfall(model, outages, 0.0, "at least ")
+        return self._link_shortfall(model, exact(outages), 0.0, "at least ")
 
     def may_do(self, sensors: int, active: int) -> bool:
         """False if bounds alone rule this size out."""
@@ -212,8 +211,8 @@ class AccuracySearch:
             return gain
         if noise.per_sensor is None:
             return noise.size * gain
-        exact = theory_of(model, design).largest_mse()
-        return float(noise.per_sensor.max()) * gain if math.isnan(exact) else math.sqrt(exact)
+        worst = design.theory(model).largest_mse()
+        return float(noise.per_sensor.max()) * gain if math.isnan(worst) else math.sqrt(worst)
 
     def _simulated(self, design: EvaluatedDesign, model: Model, worst: float | None) -> Errors:
         """The error over the demanded life. Replications double while the limit is in doubt."""
@@ -221,13 +220,13 @@ class AccuracySearch:
         if model.is_mortal:
             model = model.model_copy(update={"rounds": config.needed})
         is_mean = self.rmse_of == ALL_ROUNDS
-        if is_mean and math.isfinite(exact := theory_of(model, design).mean_mse()):
-            return Errors(_exactly(math.sqrt(exact)), worst)
+        if is_mean and math.isfinite(mean := design.theory(model).mean_mse()):
+            return Errors(_exactly(math.sqrt(mean)), worst)
         count = max(
             config.config.replications, _FEWEST_FOR_A_MEAN if is_mean else _FEWEST_FOR_A_WORST
         )
         is_alike = not (
-            is_mean or model.schedule.is_random or config.is_lossy or life_is_random(model)
+            is_mean or model.schedule.is_random or config.is_lossy or model.life_is_random
         )
         model = model.model_copy(update={"max_rmse": None})
         model = config.quickened(model, _USUAL_TRIALS * (1 if is_alike else count))
@@ -241,34 +240,44 @@ class AccuracySearch:
             record = Record("", 0, {}, {}, own, design, outcome)
             if self.rmse_of == USED_SUBSETS:
                 return Errors(_exactly(_worst_used(record, worst)), worst, count)
-            rmse = Limits(*map(math.sqrt, record.mse.with_limits()))
-            is_settled = rmse.high <= self._limit and not record.mse.doubt
+            best = record.best()
+            rmse = Limits(*map(math.sqrt, best.with_limits()))
+            is_settled = rmse.high <= self._limit and not best.doubt
             if is_settled or not rmse.value <= self._limit or count == most:
-                return Errors(rmse, worst, count, record.mse.doubt)
+                return Errors(rmse, worst, count, best.doubt, best.basis)
             more = range(count, min(2 * count, most))
             outcome, count = joined(outcome, self._trials.outcome(model, array, more)), more.stop
 
     def _on_the_link(self, design: EvaluatedDesign, model: Model, errors: Errors) -> Errors:
-        """Lost readings leave rounds with fewer than K. Simulate those, with every sensor alive."""
-        rounds = LINK_ROUNDS + model.warmup_rounds
-        model = model.changed(rounds=rounds, energy=None, failures=NoFailures(), sample=None)
-        outcome = self._trials.outcome(model, design.array(model), range(1))
-        outages, squares = outcome.column("outages")[0], outcome.column("squared_error")[0]
-        rmse = 0.0  # under `all_rounds`, the rounds that lost readings have been counted
-        if self.rmse_of != ALL_ROUNDS and outages < LINK_ROUNDS:
-            rmse = math.sqrt(squares / (LINK_ROUNDS - outages))
-        share = float(outages / LINK_ROUNDS)
-        return replace(
-            errors, outage_rate=share, shortfall=self._link_shortfall(model, share, rmse)
-        )
+        """Lost readings leave rounds with fewer than K. Judge those, with every sensor alive."""
+        count = _FEWEST_FOR_A_MEAN if model.link.has_memory else 1
+        rounds = _LINK_ROUNDS // count + model.warmup_rounds
+        model = model.immortal().changed(rounds=rounds, sample=None)
+        theory = design.theory(model)
+        mse, outages = theory.mean_mse(), exact(theory.outage_rate())
+        if math.isnan(mse + outages.value):
+            outcome = self._trials.outcome(model, theory.array, range(count))
+            record = Record("", 0, {}, {}, theory.model, design, outcome)
+            rates = record.estimates("outage_rate").values()
+            mse = record.best().value
+            outages = next(rate for rate in rates if not math.isnan(rate.interval()[1]))
+        # Under `all_rounds`, the rounds that lost readings have been counted.
+        rmse = 0.0 if self.rmse_of == ALL_ROUNDS else math.sqrt(mse)
+        shortfall = self._link_shortfall(model, outages, rmse)
+        return replace(errors, outages=outages, shortfall=shortfall)
 
     def _link_shortfall(
-        self, model: Model, outages: float, rmse: float, qualifier: str = ""
+        self, model: Model, outages: Estimate, rmse: float, qualifier: str = ""
     ) -> Shortfall | None:
         sizes = f"N = {model.sensors} and K = {model.active}"
-        if outages == 1 or outages > (self.demands.max_outages or 1) * ROUNDING:
-            share = percent(outages) if outages == 1 else qualifier + percent(outages)
-            return Shortfall("outages", f"{sizes} leave {share} of the rounds with no estimate")
+        share, _, high = outages.with_limits()
+        most = (self.demands.max_outages or 1) * ROUNDING
+        if share == 1 or share > most:
+            text = percent(share) if share == 1 else qualifier + percent(share)
+            return Shortfall("outages", f"{sizes} leave {text} of the rounds with no estimate")
+        if high > most:
+            text = f"may leave up to {percent(high)} of the rounds with no estimate"
+            return Shortfall("outages", f"{sizes} {text}, which is too close to call")
         if rmse > self._limit:
             return Shortfall("rmse", f"{sizes} give an RMSE of {rmse:.4g} over all rounds")
         return None

@@ -15,9 +15,8 @@ from kofn.planner.bisection import first_passing
 from kofn.planner.config import HORIZON, PlanConfig
 from kofn.planner.demands import ROUNDING
 from kofn.planner.trials import Trials
-from kofn.results.average import mean_life
+from kofn.results.lives import mean_life
 from kofn.results.statistics import CONFIDENCE, share_at_least
-from kofn.results.unseen.lifetimes import life_is_random
 
 _FIRST_LOOK = 40  # replications, where failures make lives vary widely
 _FEWEST = 3  # and where only the schedule does
@@ -120,7 +119,7 @@ class LifetimeSearch:
             exact = law.share_reaching(self.demands.min_lifetime)
             return exact, exact
         reached = self._reached(lives)
-        if not self._is_random(model):
+        if not model.life_is_random:
             return reached / len(lives), reached / len(lives)
         return reached / len(lives), share_at_least(reached, len(lives))
 
@@ -136,9 +135,6 @@ class LifetimeSearch:
         if not is_enough:
             self.close_calls.add(model.sensors)
         return is_enough
-
-    def _is_random(self, model: Model) -> bool:
-        return life_is_random(model)
 
     def _reached(self, lives: Floats) -> int:
         return int(np.count_nonzero(~(lives < self.config.needed)))
@@ -198,7 +194,7 @@ class LifetimeSearch:
     def _simulate_share(self, model: Model, reliability: float) -> LifeTrial:
         """Double the replications until the share is shown to be above the demand, or below."""
         rounds, short = model.rounds, model.model_copy(update={"rounds": self.config.needed})
-        if not self._is_random(model):
+        if not model.life_is_random:
             life = self.trials.lifetimes(self.for_lives(short, 1), range(1))
             return LifeTrial(self._reached(life) == 1, rounds)
         # With fewer, not even a run in which every network lasts would show the share.

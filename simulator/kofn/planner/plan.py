@@ -115,8 +115,8 @@ def _error_figures(planner: Planner, record: Record, errors: Errors) -> dict[str
     figures = {
         "worst_rmse": errors.worst_rmse,
         "worst_rmse_seen": math.sqrt(record.worst_mse_seen),
-        "rmse": math.sqrt(record.mse.value),
-        "outage_rate": errors.outage_rate,
+        "rmse": math.sqrt(record.best().value),
+        "outage_rate": errors.outages.value if errors.outages else None,
     }
     limited = {USED_SUBSETS: "worst_rmse_seen", ALL_ROUNDS: "rmse"}.get(planner.accuracy.rmse_of)
     return figures | {limited: errors.rmse.value} if limited else figures

@@ -8,14 +8,13 @@ import numpy as np
 from kofn.base.text import listed, percent, plural, shorten, visible
 from kofn.model.energy import Energy
 from kofn.model.model import Model
-from kofn.planner.accuracy import LINK_ROUNDS, Errors
+from kofn.planner.accuracy import Errors
 from kofn.planner.config import PlanConfig
 from kofn.planner.demands import ALL_ROUNDS, USED_SUBSETS, WORST_SUBSET, Demands
 from kofn.planner.search import Planner
 from kofn.results.records import Record
 from kofn.results.results import Results, design_file, records_of
-from kofn.results.statistics import Limits, share_at_least
-from kofn.results.unseen.lifetimes import life_is_random
+from kofn.results.statistics import Limits
 from kofn.settings.quantities import duration
 
 _LISTED_DIRECTIONS = 24
@@ -110,10 +109,10 @@ def _pointing(planner: Planner, record: Record, has_folder: bool) -> str:
     return text
 
 
-def _interval(figure: Limits) -> str:
-    return (
-        f" (95% interval {figure.low:.4g} to {figure.high:.4g})" if figure.low < figure.high else ""
-    )
+def _basis(basis: str, figure: Limits) -> str:
+    """What a figure rests on, with its interval unless that is too narrow to show."""
+    low, high = f"{figure.low:.4g}", f"{figure.high:.4g}"
+    return f" ({basis})" if low == high else f" ({basis}; 95% interval {low} to {high})"
 
 
 def _accuracy(planner: Planner, errors: Errors, records: list[Record]) -> str:
@@ -123,7 +122,8 @@ def _accuracy(planner: Planner, errors: Errors, records: list[Record]) -> str:
     error = "a root-mean-square error (RMSE) of"
     during = f" in the first {duration(planner.demands.min_lifetime)}" if record.can_die else ""
     if rmse_of == ALL_ROUNDS:
-        text = f"all rounds{during} together have {error} {rmse}{_interval(errors.rmse)}, {within}."
+        figure = f"{rmse}{_basis(errors.basis, errors.rmse)}"
+        text = f"all rounds{during} together have {error} {figure}, {within}."
     elif rmse_of == USED_SUBSETS:
         text = f"the subsets that the schedule woke{during} have {error} at most {rmse}, {within}."
         if errors.replications > 1:
@@ -135,11 +135,11 @@ def _accuracy(planner: Planner, errors: Errors, records: list[Record]) -> str:
         is_finite = math.isfinite(errors.worst_rmse)
         worst = _amount(model, errors.worst_rmse) if is_finite else "no estimate"
         text += f" The worst {model.active} of them would give {worst}."
-    measured = Limits(*map(math.sqrt, record.mse.with_limits()))
-    if math.isfinite(measured.value) and (rmse_of != ALL_ROUNDS or record.can_die):
+    best = record.best()
+    overall = Limits(*map(math.sqrt, best.with_limits()))
+    if math.isfinite(overall.value) and (rmse_of != ALL_ROUNDS or record.can_die):
         rounds = "Over the whole run" if rmse_of == ALL_ROUNDS else "Over all rounds"
-        text += f" {rounds}, the simulation measured {_amount(model, measured.value)}"
-        text += f"{_interval(measured)}."
+        text += f" {rounds} it is {_amount(model, overall.value)}{_basis(best.basis, overall)}."
     for even in records[1:]:
         if rmse_of == WORST_SUBSET and limit < (worst_even := math.sqrt(even.worst_subset_mse)):
             at = f", at {_amount(model, worst_even)}" if math.isfinite(worst_even) else ""
@@ -148,24 +148,18 @@ def _accuracy(planner: Planner, errors: Errors, records: list[Record]) -> str:
 
 
 def _link(planner: Planner, record: Record, errors: Errors) -> Iterator[str]:
-    share, limit = errors.outage_rate, planner.demands.max_outages
-    if share is not None and limit:
+    if errors.outages is None:
+        return
+    (share, _, high), limit = errors.outages.with_limits(), planner.demands.max_outages
+    at_most = "" if percent(high) == percent(share) else f"; at most {percent(high)}"
+    text = f"{percent(share)} of the rounds give no estimate ({errors.outages.basis}{at_most})"
+    if limit:
         while_alive = " with every sensor alive" if record.can_die else ""
-        count = round(share * LINK_ROUNDS)
-        text = (
-            f"Outages: {percent(share)} of {LINK_ROUNDS:,} simulated rounds had no estimate"
-            f"{while_alive}, within the limit of {_as_typed(limit)}."
-        )
-        if 1 - share_at_least(LINK_ROUNDS - count, LINK_ROUNDS) > limit:
-            text += " That is too near the limit to be sure of it."
-        yield text
-    elif share and share > _MANY_OUTAGES:
-        yield (
-            f"Warning: {percent(share)} of the rounds gave no estimate. "
-            "To plan against that, add --max-outages 1%."
-        )
+        yield f"Outages: {text}{while_alive}, within the limit of {_as_typed(limit)}."
+    elif share > _MANY_OUTAGES:
+        yield f"Warning: {text}. To plan against that, add --max-outages 1%."
     elif share:
-        yield f"{percent(share)} of the rounds gave no estimate."
+        yield f"{text}."
 
 
 def _warnings(planner: Planner, record: Record, share: float) -> Iterator[str]:
@@ -204,7 +198,7 @@ def _life(planner: Planner, record: Record, share: float, low: float) -> str:
     else:
         networks = plural(record.replications, "simulated network")
         text += f" {_rounded_down(share)} of {networks} lasted {needed}"
-    if demands.reliability and not law and life_is_random(model):
+    if demands.reliability and not law and model.life_is_random:
         text += f": at least {_rounded_down(low)}, with 95% confidence"
     if demands.reliability:
         text += f", against the demand of {_as_typed(demands.reliability)}"

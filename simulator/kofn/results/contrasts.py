@@ -1,4 +1,4 @@
-"""Paired differences between the values of a swept key, with all else equal."""
+"""Paired differences: between the designs of a cell, and between the values of a swept key."""
 
 import itertools
 import math
@@ -10,15 +10,17 @@ import pandas as pd
 from scipy.special import stdtrit
 
 from kofn.results.records import Record
-from kofn.results.statistics import CONFIDENCE, Estimate
-from kofn.results.summary import Row, doubt_text, identity, limit_columns
+from kofn.results.statistics import CONFIDENCE, Basis, Estimate
+from kofn.results.summary import Row, by_cell, doubt_text, identity, limit_columns
 
 _ALL_PAIRS = 6  # values of a key; with more, each is paired only with the next
 _ROUNDING = 1e-9
-_COLUMNS = (
-    *("mse_difference", "mse_difference_low", "mse_difference_high", "mse_difference_exact"),
-    *("lifetime_difference", "lifetime_difference_low", "lifetime_difference_high"),
-    *("outage_rate_difference", "mse_differs", "lifetime_differs", "doubtful"),
+_MSE = ("mse_difference", "mse_difference_low", "mse_difference_high", "mse_difference_exact")
+_LIFE = ("lifetime_difference", "lifetime_difference_low", "lifetime_difference_high")
+_EXPECTED = tuple(
+    f"{measure}_difference_expected{end}"
+    for measure in ("mse", "outage_rate")
+    for end in ("", "_low", "_high")
 )
 
 
@@ -33,6 +35,8 @@ def _extended(estimate: Estimate, count: int, confidence: float) -> Estimate:
     The replications that it lacks have no influence. The others get more, to make up for the
     larger count and for the narrower quantile of Student's law that goes with it.
     """
+    if estimate.basis == "exact":
+        return estimate
     own, level = len(estimate.influence), (1 + confidence) / 2
     influence = estimate.influence
     if own < count:
@@ -41,13 +45,16 @@ def _extended(estimate: Estimate, count: int, confidence: float) -> Estimate:
             factor = math.sqrt(count * (count - 1) / (own * (own - 1)))
             factor *= float(stdtrit(own - 1, level) / stdtrit(count - 1, level))
         influence = np.append(factor * influence, np.zeros(count - own))
-    conditional = estimate.conditional and _extended(estimate.conditional, count, confidence)
-    # Theory's spread describes one cell's subsets, so it cannot be subtracted from another's.
-    return replace(estimate, influence=influence, conditional=conditional, known=None)
+    spanned = estimate.spanned and _extended(estimate.spanned, count, confidence)
+    return replace(estimate, influence=influence, spanned=spanned)
 
 
 def paired(
-    one: Record, other: Record, figure: str = "mse", confidence: float = CONFIDENCE
+    one: Record,
+    other: Record,
+    measure: str = "mse",
+    confidence: float = CONFIDENCE,
+    basis: Basis = "measured",
 ) -> tuple[Estimate, Estimate]:
     """A figure of two rows, as estimates that can be subtracted or divided.
 
@@ -57,11 +64,12 @@ def paired(
     Args:
         one: A row of the study.
         other: Another, of any cell and with any number of replications.
-        figure: `mse` or `lifetime`.
+        measure: As for `Record.estimates`.
         confidence: That of the interval which will be taken.
+        basis: One that both rows have.
     """
-    first, second = (r.mse if figure == "mse" else r.life(figure) for r in (one, other))
-    if one.cell == other.cell:
+    first, second = one.estimates(measure)[basis], other.estimates(measure)[basis]
+    if one.replications == other.replications:
         return first, second
     count = max(one.replications, other.replications)
     return _extended(first, count, confidence), _extended(second, count, confidence)
@@ -70,14 +78,9 @@ def paired(
 def best_pair(
     one: Record, other: Record, measure: str = "mse", confidence: float = CONFIDENCE
 ) -> tuple[Estimate, Estimate]:
-    """As `paired`, but on the best basis that both rows have. See `Record.estimates`."""
-    firsts, seconds = one.estimates(measure), other.estimates(measure)
-    basis = next(basis for basis in firsts if basis in seconds)
-    first, second = firsts[basis], seconds[basis]
-    if one.cell == other.cell or basis == "exact":
-        return first, second
-    count = max(one.replications, other.replications)
-    return _extended(first, count, confidence), _extended(second, count, confidence)
+    """As `paired`, on the best basis that both rows have."""
+    basis = next(basis for basis in one.estimates(measure) if basis in other.estimates(measure))
+    return paired(one, other, measure, confidence, basis)
 
 
 def _all_else_equal(records: Sequence[Record], key: str) -> list[list[Record]]:
@@ -103,17 +106,50 @@ def contrast_pairs(records: Sequence[Record]) -> Iterator[tuple[str, Record, Rec
             yield from ((key, one, other) for one, other in pairs)
 
 
-def _difference(one: Record, other: Record, figure: str, joint: float) -> Row:
-    """The columns of one figure. `joint` is the confidence at which it is said to differ."""
-    first, second = paired(one, other, figure)
-    difference = first - second
-    first, second = paired(one, other, figure, joint)
-    low, high = (first - second).interval(joint)
+def _difference(one: Record, other: Record, measure: str, basis: Basis = "measured") -> Row:
+    """The columns of one difference, or none if a row lacks this basis."""
+    if basis not in one.estimates(measure) or basis not in other.estimates(measure):
+        return {}
+    first, second = paired(one, other, measure, basis=basis)
+    name = f"{measure}_difference" + ("" if basis == "measured" else f"_{basis}")
+    return limit_columns(name, ((first - second).value, *(first - second).interval()))
+
+
+def _error_differences(one: Record, other: Record) -> Row:
+    """The columns that comparisons and contrasts share."""
+    doubts = {
+        "mse_difference": one.mse.doubt or other.mse.doubt,
+        "outage_rate_difference": one.best("outage_rate").doubt or other.best("outage_rate").doubt,
+    }
+    return {
+        **_difference(one, other, "mse"),
+        **_difference(one, other, "mse", "expected"),
+        **_difference(one, other, "outage_rate", "expected"),
+        "mse_difference_exact": one.mse_exact - other.mse_exact,
+        "outage_rate_difference": one.outage_rate - other.outage_rate,
+        "doubtful": doubt_text({column: why for column, why in doubts.items() if why}),
+    }
+
+
+def _differs(one: Record, other: Record, measure: str, confidence: float) -> bool:
+    """Whether the best figures differ, beyond doubt and rounding."""
+    first, second = best_pair(one, other, measure, confidence)
+    low, high = (first - second).interval(confidence)
     rounding = _ROUNDING * max(first.value, second.value)
-    is_real = figure != "mse" or not (one.is_noiseless and other.is_noiseless)
-    differs = is_real and not difference.doubt and (low > rounding or high < -rounding)
-    columns = limit_columns(f"{figure}_difference", (difference.value, *difference.interval()))
-    return columns | {f"{figure}_differs": bool(differs)}
+    is_real = measure != "mse" or not (one.is_noiseless and other.is_noiseless)
+    return is_real and not (first.doubt or second.doubt) and (low > rounding or high < -rounding)
+
+
+def comparison_table(records: Sequence[Record]) -> pd.DataFrame:
+    """The table of `Results.comparisons`."""
+    rows = [
+        identity(one) | {"other": other.design} | _error_differences(one, other)
+        for cell in by_cell(records)
+        for one, other in itertools.combinations(cell, 2)
+    ]
+    _, *keys = identity(records[0])
+    figures = [*_MSE, "outage_rate_difference", *_EXPECTED, "doubtful"]
+    return pd.DataFrame(rows, columns=["design", "other", *keys, *figures])
 
 
 def contrast_table(records: Sequence[Record]) -> pd.DataFrame:
@@ -121,20 +157,18 @@ def contrast_table(records: Sequence[Record]) -> pd.DataFrame:
     pairs = list(contrast_pairs(records))
     have_lives = [_has_known_life(one) and _has_known_life(other) for _, one, other in pairs]
     joint = joint_confidence(len(pairs) + sum(have_lives))
-    rows = []
-    for (key, one, other), has_lives in zip(pairs, have_lives, strict=True):
-        doubt = one.mse.doubt or other.mse.doubt
-        rows.append(
-            {
-                **identity(one),
-                **{"key": key, "value": one.point[key], "other": other.point[key]},
-                **_difference(one, other, "mse", joint),
-                "mse_difference_exact": one.mse_exact - other.mse_exact,
-                "lifetime_differs": False,
-                **(_difference(one, other, "lifetime", joint) if has_lives else {}),
-                "outage_rate_difference": one.outage_rate - other.outage_rate,
-                "doubtful": doubt_text({"mse_difference": doubt} if doubt else {}),
-            }
-        )
+    rows = [
+        {
+            **identity(one),
+            **{"key": key, "value": one.point[key], "other": other.point[key]},
+            **_error_differences(one, other),
+            **(_difference(one, other, "lifetime") if has_lives else {}),
+            "mse_differs": _differs(one, other, "mse", joint),
+            "lifetime_differs": has_lives and _differs(one, other, "lifetime", joint),
+        }
+        for (key, one, other), has_lives in zip(pairs, have_lives, strict=True)
+    ]
     _, *keys = identity(records[0])
-    return pd.DataFrame(rows, columns=["design", "key", "value", "other", *keys, *_COLUMNS])
+    figures = [*_MSE, *_LIFE, "outage_rate_difference", "mse_differs", "lifetime_differs"]
+    columns = ["design", "key", "value", "other", *keys, *figures, *_EXPECTED, "doubtful"]
+    return pd.DataFrame(rows, columns=columns)

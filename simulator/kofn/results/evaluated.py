@@ -11,6 +11,7 @@ from kofn import geometry
 from kofn.base.arrays import Floats
 from kofn.model.model import Model
 from kofn.model.sensors import SensorArray
+from kofn.theory.design import Theory
 
 
 def other_active_basis(made_for: int) -> str:
@@ -87,6 +88,10 @@ class EvaluatedDesign:
             sigma = np.full(len(self.vectors), noise.size)
         worst, least = np.array(self.evaluation.worst_subset, np.int64), self.evaluation.sigma_min
         return SensorArray(self.vectors, worst, least, sigma, model.is_weighted, self.parts)
+
+    def theory(self, model: Model) -> Theory:
+        """What theory knows of this design under a model."""
+        return Theory(self.own_model(model), self.array(model), self.evaluation)
 
 
 def _by_row(sigma: ArrayLike, rows: int, parts: tuple[int, ...] | None) -> tuple[float, ...]:

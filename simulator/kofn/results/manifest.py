@@ -11,7 +11,7 @@ from kofn.base.errors import InputError
 from kofn.base.text import listed
 from kofn.results.folder import MANIFEST
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 _MOST_BYTES = 2**29
 
 

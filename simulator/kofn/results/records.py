@@ -11,15 +11,13 @@ from kofn.config.sweep import Value
 from kofn.engines.outcome import Outcome
 from kofn.model.model import Model
 from kofn.results import statistics
-from kofn.results.average import mean_life, measured_mse
+from kofn.results.average import Averages
 from kofn.results.estimator_figures import estimator_figure
 from kofn.results.evaluated import EvaluatedDesign
+from kofn.results.lives import latest, mean_life
 from kofn.results.statistics import Basis, Estimate, Limits
-from kofn.results.theory import Theory, is_ideal, theory_of
-from kofn.results.unseen.batteries import has_unequal_batteries
-from kofn.results.unseen.lifetimes import life_is_random
-from kofn.results.unseen.outages import Outages
 from kofn.settings.quantities import duration
+from kofn.theory.design import Theory
 from kofn.theory.floor import mse_floor
 
 
@@ -43,11 +41,16 @@ class Record:
 
     @cached_property
     def theory(self) -> Theory:
-        return theory_of(self.model, self.evaluated)
+        return self.evaluated.theory(self.model)
 
     @cached_property
+    def _averages(self) -> Averages:
+        return Averages(self.theory, self.outcome)
+
+    @property
     def mse(self) -> Estimate:
-        return measured_mse(self.theory, self.outcome)
+        """The measured MSE."""
+        return self._averages.mse["measured"]
 
     def estimates(self, measure: str) -> dict[Basis, Estimate]:
         """A measure on each basis that it has, the best first. The last is always `measured`.
@@ -56,14 +59,10 @@ class Record:
             measure: `mse`, `outage_rate`, or one of `engines.outcome.MILESTONES`.
         """
         if measure == "mse":
-            exact, measured = self.mse_exact, self.mse
-        elif measure == "outage_rate":
-            exact, (value, low, high) = self.theory.outage_rate(), self.outage_limits()
-            measured = Estimate(value, np.zeros(self.replications), value - low, high - value)
-        else:
-            exact, measured = math.nan, self.life(measure)
-        found = [measured] if math.isnan(exact) else [statistics.exact(exact), measured]
-        return {estimate.basis: estimate for estimate in found}
+            return self._averages.mse
+        if measure == "outage_rate":
+            return self._averages.outage_rate
+        return {"measured": self.life(measure)}
 
     def best(self, measure: str = "mse") -> Estimate:
         """The first of `estimates`: the figure to rank, plan and plot by."""
@@ -94,21 +93,17 @@ class Record:
         outages = float(self.outcome.column("outages").sum())
         return outages / self.rounds_judged if self.rounds_judged else math.nan
 
-    @cached_property
-    def _outages(self) -> Outages:
-        return Outages(self.theory, self.outcome)
-
     def outage_limits(self) -> Limits:
-        """The share of rounds with no estimate, and its interval."""
-        return self._outages.rate()
+        """The measured share of rounds with no estimate, and its interval."""
+        return self._averages.outage_rate["measured"].with_limits()
 
     def longest_outage(self) -> Limits:
         """The mean over replications of the longest time without an estimate, in seconds."""
-        return self._outages.longest()
+        return self._averages.longest_outage.times(self.model.period).with_limits()
 
     def figure(self, name: str) -> Limits:
         """One of `Estimator.figures`, or nan if this record's estimator has no such figure."""
-        return estimator_figure(name, self.theory, self.outcome, self.mse)
+        return estimator_figure(name, self._averages)
 
     @property
     def has_bound(self) -> bool:
@@ -185,7 +180,7 @@ class Record:
             return "schedule"
         if model.failures.follows_row_order:
             return "failures"
-        return "energy" if has_unequal_batteries(model) and not is_ideal(model) else ""
+        return "energy" if model.has_unequal_batteries and model.can_run_empty else ""
 
     @cached_property
     def mse_exact(self) -> float:
@@ -204,10 +199,15 @@ class Record:
     @property
     def doubts(self) -> dict[str, str]:
         """For each column whose interval cannot be trusted, the reason and the cure."""
-        figures = self.model.estimator.figures
-        of_error = [name for name, figure in figures.items() if figure.total == "squared_error"]
-        doubts = dict.fromkeys(["mse", *of_error], self.mse.doubt)
-        doubts["longest_outage"] = self._outages.longest_doubt
+        doubts = {
+            measure + ("" if basis == "measured" else f"_{basis}"): estimate.doubt
+            for measure in ("mse", "outage_rate")
+            for basis, estimate in reversed(self.estimates(measure).items())
+        }
+        for name, figure in self.model.estimator.figures.items():
+            if figure.per and not math.isnan(self.figure(name).value):
+                doubts[name] = self.mse.doubt
+        doubts["longest_outage"] = self._averages.longest_outage.doubt
         return {column: why for column, why in doubts.items() if why}
 
     def _watched(self, name: str) -> tuple[Floats, Flags]:
@@ -230,11 +230,12 @@ class Record:
         """The time in seconds by which this share of networks has ended. nan if it never came."""
         lives, censored = self._watched("lifetime")
         found = statistics.quantile(lives * self.model.period, censored, share)
-        if not life_is_random(self.model):
+        if not self.model.life_is_random:
             return Limits(found.value, found.value, found.value)
         if found.low == found.high:  # an estimate must not look exact: lives are known to a round
             half = self.model.period / 2
-            return Limits(found.value, max(0.0, found.low - half), found.high + half)
+            high = max(found.value, min(found.high + half, latest(self.model)))
+            return Limits(found.value, max(0.0, found.low - half), high)
         return found
 
     def lifetime_factor(self) -> Estimate:
@@ -246,7 +247,7 @@ class Record:
             return factor
         life = self.life()
         baseline = mean_life(self.model.never_sleeping(), always_on)
-        return factor.widened(
+        return factor.reaching(
             (life.below + factor.value * baseline.above) / baseline.value,
             (life.above + factor.value * baseline.below) / baseline.value,
         )

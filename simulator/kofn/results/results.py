@@ -20,7 +20,7 @@ from kofn.model.model import Model
 from kofn.model.own import SAVED_AS
 from kofn.results import summary
 from kofn.results.checkpoints import Checkpoints, DamagedCheckpointError
-from kofn.results.contrasts import contrast_table
+from kofn.results.contrasts import comparison_table, contrast_table
 from kofn.results.folder import MANIFEST, content_tag
 from kofn.results.manifest import check_manifest, damaged, read_manifest
 from kofn.results.records import Record
@@ -28,8 +28,8 @@ from kofn.results.traces import trace_table
 from kofn.results.verdict.sentences import Verdict, verdict
 
 _SHOWN = (
-    *("mse", "mse_low", "mse_high", "mse_exact", "worst_mse_exact", "sigma_min", "gain_bound"),
-    *("max_gain", "outages", "bound_violations", "lifetime"),
+    *("mse", "mse_low", "mse_high", "mse_exact", "mse_expected", "worst_mse_exact"),
+    *("sigma_min", "gain_bound", "max_gain", "outages", "bound_violations", "lifetime"),
 )
 
 
@@ -67,7 +67,7 @@ class Results:
     @cached_property
     def comparisons(self) -> pd.DataFrame:
         """Paired differences in MSE between the designs of each cell, as in comparisons.csv."""
-        return summary.comparison_table(self._records)
+        return comparison_table(self._records)
 
     @cached_property
     def contrasts(self) -> pd.DataFrame:

@@ -1,8 +1,4 @@
-"""Confidence intervals, with replications as the independent unit.
-
-Nothing here knows of sensors. What a run may have missed is worked out in `unseen`, and enters as
-the margins of an `Estimate`.
-"""
+"""Confidence intervals, with replications as the independent unit."""
 
 import math
 from collections.abc import Iterable
@@ -15,6 +11,9 @@ from scipy.special import bdtr, betaincinv, ndtri, stdtrit
 from kofn.base.arrays import Flags, Floats
 
 CONFIDENCE = 0.95
+UNSEEN_EVENTS = 3
+"""A run that expects this many events meets none of them 5% of the time."""
+_FEW = 5  # replications
 _WIDEST_RATIO = 60.0  # a ratio's limits are sought within e to this power of it
 
 Basis = Literal["exact", "expected", "measured"]
@@ -40,33 +39,31 @@ class Estimate:
     value: float
     influence: Floats
     """Each replication's part in the error of `value`, to first order. Their mean is 0."""
+    error: float = 0.0
+    """A standard error that is not the replications', such as that of a sample of subsets."""
     below: float = 0.0
-    """How much lower the true mean may be through events too rare for the run to have seen."""
+    """The least that the interval reaches down, for events that no spread shows."""
     above: float = 0.0
-    """How much higher it may be for the same reason."""
-    conditional: "Estimate | None" = None
-    """A steadier estimate of the same mean, whose interval this one's must contain."""
-    known: Floats | None = None
-    """Where theory gives it: a vector whose length is the standard deviation of `influence`.
-
-    The interval then comes from this alone, since theory has missed nothing.
-    """
+    """The least that it reaches up."""
+    spanned: "Estimate | None" = None
+    """Another estimate of the same mean, whose interval this one's must contain."""
+    most: float = math.inf
+    """What the mean cannot pass."""
     doubt: str = ""
     """Why the interval cannot be trusted, and the cure. Empty if it can."""
     basis: Basis = "measured"
 
     def __sub__(self, other: "Estimate") -> "Estimate":
-        known = None if self.known is None or other.known is None else self.known - other.known
-        conditional = None
-        if self.conditional or other.conditional:
-            conditional = (self.conditional or self) - (other.conditional or other)
+        spanned = None
+        if self.spanned or other.spanned:
+            spanned = (self.spanned or self) - (other.spanned or other)
         return Estimate(
             value=self.value - other.value,
             influence=self.influence - other.influence,
+            error=math.hypot(self.error, other.error),
             below=self.below + other.above,
             above=self.above + other.below,
-            conditional=conditional,
-            known=known,
+            spanned=spanned,
             doubt=self.doubt or other.doubt,
             basis=max(self.basis, other.basis, key=BASES.index),
         )
@@ -76,32 +73,43 @@ class Estimate:
         return Estimate(
             value=factor * self.value,
             influence=factor * self.influence,
+            error=factor * self.error,
             below=factor * self.below,
             above=factor * self.above,
-            conditional=self.conditional and self.conditional.times(factor),
-            known=None if self.known is None else factor * self.known,
+            spanned=self.spanned and self.spanned.times(factor),
+            most=factor * self.most,
             doubt=self.doubt,
             basis=self.basis,
         )
 
-    def widened(self, below: float, above: float) -> "Estimate":
-        """The same estimate with these margins added."""
-        return replace(self, below=self.below + below, above=self.above + above)
+    def reaching(self, below: float, above: float) -> "Estimate":
+        """The same estimate, with an interval that reaches at least so far."""
+        return replace(self, below=max(self.below, below), above=max(self.above, above))
+
+    def plain(self) -> "Estimate":
+        """The same estimate, with an interval that owes nothing to theory."""
+        return replace(self, spanned=None)
+
+    @property
+    def mostly_agrees(self) -> bool:
+        """Whether so few replications differ from the rest that their spread tells little."""
+        gaps = np.abs(self.influence - np.median(self.influence))
+        return is_seldom((gaps > 1e-12 * abs(self.value)).sum(), len(gaps))
 
     def interval(self, confidence: float = CONFIDENCE) -> tuple[float, float]:
-        """The two-sided interval with its margins, or nan with fewer than two replications."""
+        """The two-sided interval, or nan with fewer than two replications."""
         if self.basis == "exact":
             return self.value, self.value
         low, high = self._sample_interval(confidence)
-        if self.known is not None and not math.isnan(low):
-            error = float(np.linalg.norm(self.known)) / math.sqrt(len(self.influence))
-            reach = float(ndtri((1 + confidence) / 2)) * error
-            return self.value - reach, self.value + reach
-        low, high = low - self.below, high + self.above
-        if self.conditional:
-            steady_low, steady_high = self.conditional.interval(confidence)
-            return min(low, steady_low), max(high, steady_high)
-        return low, high
+        if math.isnan(low):
+            return low, high
+        other = self.error and float(ndtri((1 + confidence) / 2)) * self.error
+        low = self.value - max(math.hypot(self.value - low, other), self.below)
+        high = self.value + max(math.hypot(high - self.value, other), self.above)
+        if self.spanned:
+            spanned_low, spanned_high = self.spanned.interval(confidence)
+            low, high = min(low, spanned_low), max(high, spanned_high)
+        return low, min(high, max(self.most, self.value))
 
     def with_limits(self, confidence: float = CONFIDENCE) -> Limits:
         """The value and its interval, for a quantity that cannot be negative."""
@@ -130,9 +138,19 @@ class Estimate:
         )
 
 
+def is_seldom(count: float, replications: int) -> bool:
+    """Whether what befalls so many replications is too rare for their spread to show it."""
+    return count < min(_FEW, replications / 2)
+
+
 def exact(value: float) -> Estimate:
     """A figure that theory gives. Its interval has no width."""
     return Estimate(value, np.zeros(1), basis="exact")
+
+
+def certain(estimate: Estimate) -> Estimate:
+    """An estimate in which replications cannot differ, so that even one gives its interval."""
+    return replace(estimate, influence=np.zeros(max(len(estimate.influence), 2)))
 
 
 def ratio(totals: Floats, counts: Floats) -> Estimate:
@@ -191,10 +209,12 @@ def share_at_least(successes: float, trials: float, confidence: float = CONFIDEN
     """The one-sided lower limit for a chance, from independent trials (Clopper and Pearson)."""
     if successes <= 0:
         return 0.0
-    return float(betaincinv(successes, trials - successes + 1, 1 - confidence))
+    # SciPy 1.17 and 1.18 go wrong where a parameter is exactly 1,000, and are right beside it.
+    a, b = (n + 1e-10 * (n == 1000) for n in (successes, trials - successes + 1))
+    return float(betaincinv(a, b, 1 - confidence))
 
 
-def rate(counts: Floats, totals: Floats, burst: float, confidence: float = CONFIDENCE) -> Limits:
+def rate(counts: Floats, totals: Floats, burst: float) -> Estimate:
     """Σ counts / Σ totals for events such as alarms or outages, however few were seen.
 
     The interval spans both the one from the spread between replications and the exact binomial one.
@@ -202,24 +222,18 @@ def rate(counts: Floats, totals: Floats, burst: float, confidence: float = CONFI
     Args:
         counts: The events in each replication.
         totals: The trials, such as rounds, in each replication.
-        burst: The most events that one rare cause can bring. It is 1 if trials are independent,
-            and `math.inf` if a cause can last a whole replication, as a failure does. A run cannot
-            show this, since it may not have met the cause.
-        confidence: The share of runs whose interval should hold the true rate.
+        burst: How many trials one independent draw decides. It is 1 if they are independent.
     """
-    estimate = ratio(counts, totals)
+    estimate = replace(ratio(counts, totals), most=1.0)
     if math.isnan(estimate.value):
-        return UNKNOWN
+        return estimate
+    if math.isnan(estimate.influence[0]):  # one replication: its trials alone give the interval
+        estimate = certain(estimate)
     trials = max(float(totals.sum()) / burst, float(np.count_nonzero(totals)))
-    each_side = (1 + confidence) / 2
+    each_side = (1 + CONFIDENCE) / 2
     low = share_at_least(estimate.value * trials, trials, each_side)
     high = 1 - share_at_least((1 - estimate.value) * trials, trials, each_side)
-    sample_low, sample_high = estimate.interval(confidence)
-    return Limits(
-        estimate.value,
-        max(0.0, float(np.fmin(low, sample_low))),
-        min(1.0, float(np.fmax(high, sample_high))),
-    )
+    return estimate.reaching(estimate.value - low, high - estimate.value)
 
 
 def quantile(

@@ -17,11 +17,8 @@ from kofn.results.statistics import UNKNOWN
 QUANTILES = {"error_p50": 0.5, "error_p90": 0.9, "error_p99": 0.99, "error_p999": 0.999}
 REPORTED_MILESTONES = ("lifetime", "first_death", "half_dead", "useful_life")
 LIFETIME_QUANTILES = {"lifetime_p10": 0.1, "lifetime_p50": 0.5}
-_PAIRED = (
-    *("mse_difference", "mse_difference_low", "mse_difference_high", "mse_difference_exact"),
-    *("outage_rate_difference", "doubtful"),
-)
-_INTERNAL = ("expected_error",)  # recorded for each replication, but only to build intervals
+# Recorded for each replication, but only for the expected figures.
+_INTERNAL = ("expected_error", "fewest_alive", "averaged_error", "averaged_outages")
 _COUNTS, _TIMES = ("rounds", "outages", "rounds_measured"), (*MILESTONES, "longest_outage")
 Row = dict[str, Any]
 
@@ -84,6 +81,11 @@ def doubt_text(doubts: dict[str, str]) -> str | float:
     return " ".join(f"{column}: {why}." for column, why in doubts.items()) or math.nan
 
 
+def _expected(record: Record, measure: str) -> Row:
+    estimate = record.estimates(measure).get("expected")
+    return limit_columns(f"{measure}_expected", estimate.with_limits() if estimate else UNKNOWN)
+
+
 def _row(record: Record) -> Row:
     totals, evaluation, model = record.outcome.totals, record.evaluated.evaluation, record.model
     has_subsets = model.active >= model.fewest  # or else the design was judged at a larger K
@@ -124,6 +126,9 @@ def _row(record: Record) -> Row:
         **dict(_estimator_figures(record)),
         "condition_number": evaluation.condition_number if has_subsets else math.nan,
         "mse_floor": record.mse_floor,
+        **_expected(record, "mse"),
+        "outage_rate_exact": record.theory.outage_rate(),
+        **_expected(record, "outage_rate"),
         "doubtful": doubt_text(record.doubts),
     }
 
@@ -133,32 +138,14 @@ def summary_table(records: Sequence[Record]) -> pd.DataFrame:
     return pd.DataFrame(map(_row, records))
 
 
-def comparison_table(records: Sequence[Record]) -> pd.DataFrame:
-    """The table of `Results.comparisons`."""
-    rows = []
-    for cell in by_cell(records):
-        for one, other in itertools.combinations(cell, 2):
-            difference = one.mse - other.mse
-            values = (
-                difference.value,
-                *difference.interval(),
-                one.mse_exact - other.mse_exact,
-                one.outage_rate - other.outage_rate,
-                doubt_text({"mse_difference": difference.doubt} if difference.doubt else {}),
-            )
-            rows.append(
-                identity(one) | {"other": other.design, **dict(zip(_PAIRED, values, strict=True))}
-            )
-    _, *keys = identity(records[0])
-    return pd.DataFrame(rows, columns=["design", "other", *keys, *_PAIRED])
-
-
 def replication_table(records: Sequence[Record]) -> pd.DataFrame:
     """The table of `Results.replications`."""
     frames = []
     for record in records:
         columns = {name: record.outcome.column(name) for name in COLUMNS if name not in _INTERNAL}
         columns["rounds_measured"] = np.fmin(columns["rounds_measured"], columns["rounds"])
+        if math.isnan(record.longest_outage().value):
+            columns["longest_outage"] = np.full(record.replications, math.nan)
         counts = {name: columns[name].round().astype(int) for name in _COUNTS}
         times = {name: columns[name] * record.model.period for name in _TIMES}
         index = {"replication": range(record.replications)}

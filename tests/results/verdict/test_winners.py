@@ -9,7 +9,6 @@ import pytest
 
 from kofn.results.results import records_of
 from kofn.results.verdict import comparison
-from kofn.results.verdict.rankings import average_ranking
 
 PAIR = {"angles_deg": [0, 0.3, *(180 * i / 11 for i in range(1, 11))], "label": "pair"}
 SHUFFLED = {"angles_deg": [15 * (5 * i % 12) for i in range(12)], "label": "shuffled"}
@@ -26,14 +25,6 @@ def runs(results, count):
         for record in records_of(results)
     ]
     return list(zip(*parts, strict=True))
-
-
-def test_a_design_does_not_win_because_its_bad_subset_was_not_met(study):
-    keys = {"failures": "survivors", "link": {"loss": 0.01}, "designs": [PAIR, "uniform"]}
-    rankings = map(average_ranking, runs(study(active=2, **keys, replications=20 * 50), 50))
-    lucky = [ranking for ranking in rankings if ranking.ranked[0].design == "pair"]
-    assert len(lucky) > 10
-    assert {ranking.standing for ranking in lucky} == {"unclear"}
 
 
 @pytest.mark.parametrize("loss", [0, 0.01])

@@ -40,6 +40,7 @@ def _add_to_timeline(
                 timeline[moment >> 1, column] += value
         status.shift += 1
     shift = status.shift
+    sensors.census[status.alive] += stop - first
     for moment in range(first >> shift, ((stop - 1) >> shift) + 1):
         rounds = min(stop, (moment + 1) << shift) - max(first, moment << shift)
         timeline[moment, ROUNDS] += rounds
@@ -125,6 +126,7 @@ class Fleet:
             keys=np.zeros(count),
             generator=np.zeros(4, np.uint64),
             timeline=np.zeros((TIMELINE_BINS, 4 + model.harvests + model.is_sampled)),
+            census=np.zeros(count + 1),
         )
         self.status = self.sensors.status[0]
         supply = model.supply()

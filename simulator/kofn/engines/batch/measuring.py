@@ -87,6 +87,8 @@ class Measurer:
         numbers = sampler.numbers[:rows] if sampler else self.counting[:rows] + first
         weights = (sampler.weights if sampler else self.ones)[:rows]
         awake = self.fleet.awake[:rows]
+        if tally.subsets:
+            tally.subsets.add(awake, weights)
         heard = draws.draw(numbers, awake)
         if draws.is_lossy:
             tally.count_readings(awake, heard)

@@ -54,6 +54,7 @@ class Sensors(NamedTuple):
     keys: Floats  # the charge of each place in the heap
     generator: State  # (4,): the schedule's stream
     timeline: Floats  # as in `Totals`, without ESTIMATES and ERRORS
+    census: Floats  # (N + 1,): rounds by the number alive. Whoever reads it clears it
 
 
 class Charge(NamedTuple):

@@ -10,7 +10,8 @@ from kofn.base.arrays import Ints
 from kofn.engines import outcome
 from kofn.engines.batch import scoring
 from kofn.engines.batch.fleet import Fleet
-from kofn.engines.outcome import COLUMNS, SAMPLES, TIMELINE_BINS, Outcome, Totals
+from kofn.engines.batch.subsets import SubsetCounter
+from kofn.engines.outcome import COLUMNS, SAMPLES, TIMELINE_BINS, Outcome, Totals, Woken
 from kofn.model.estimators.base import Block
 from kofn.model.model import Setup
 from kofn.model.streams import Streams
@@ -39,7 +40,11 @@ class Tally:
             active=model.active * model.sizes.axes,
             scale=np.array(self.error_scales) ** -2,
         )
-        self.rows = np.full((designs, len(replications), len(COLUMNS) + len(self.counted)), np.nan)
+        self.census = outcome.census_columns(model)
+        columns = len(COLUMNS + self.counted + self.census)
+        self.rows = np.full((designs, len(replications), columns), np.nan)
+        self.subsets = SubsetCounter(setup) if setup.counted_subsets else None
+        self.woken: list[Woken | None] = []
         self.trace_values = [outcome.new_trace_values(model, self.first) for _ in setup.arrays]
         self._own_sums = (  # those that start again in each replication
             self.scores.counts[:, : scoring.SAMPLE_ROOM + 1],
@@ -62,7 +67,8 @@ class Tally:
             sums.fill(0)
         if replication < SAMPLES:
             self.scores.counts[:, scoring.SAMPLE_ROOM] = SAMPLES // (replication + 1)
-        self.measured = self.represented = self.sent = self.lost = 0
+        self.sent = self.lost = 0
+        self._clear_rounds()
         if self.model.warmup_rounds:
             self._before_warmup = [array.copy() for array in self._judged]
 
@@ -70,7 +76,13 @@ class Tally:
         """Take this replication's rounds so far out of every statistic but the timeline."""
         for array, before in zip(self._judged, self._before_warmup, strict=True):
             array[:] = before
+        self._clear_rounds()
+
+    def _clear_rounds(self) -> None:
         self.measured = self.represented = 0
+        self.fleet.sensors.census.fill(0)
+        if self.subsets:
+            self.subsets.clear()
 
     def _widen_timeline(self) -> None:
         shift = int(self.fleet.status["shift"])
@@ -123,6 +135,11 @@ class Tally:
                 skipped, loss = readings - self.sent, self._mean_loss()
                 self.lost += int(streams.start("skipped loss").binomial(skipped, loss))
         self.received += readings - self.lost
+        if self.subsets:
+            self.woken.append(self.subsets.woken(factor, dark))
+        census, top = fleet.sensors.census, len(self.census) - 1
+        fewest = (census > 0).argmax() if judged else model.sensors
+        by_alive = [*census[:top].tolist(), census[top:].sum()] if self.census else []
         for design, counts in enumerate(scores.counts.tolist()):
             squares, traces = scores.figures[design, : scoring.TRACES + 1].tolist()
             longest = counts[scoring.LONGEST_OUTAGE]
@@ -138,13 +155,15 @@ class Tally:
                 factor * traces * self.variances[design],
                 longest,
                 self.measured,
+                *(fewest, math.nan, math.nan),
                 *[factor * total for total in scores.counted[design].tolist()],
+                *by_alive,
             )
 
     def outcomes(self) -> list[Outcome]:
         self._widen_timeline()
         return [
-            Outcome(rows, self._totals(design), self.counted)
+            Outcome(rows, self._totals(design), self.counted + self.census, self.woken)
             for design, rows in enumerate(self.rows)
         ]
 

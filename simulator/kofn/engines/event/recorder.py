@@ -27,7 +27,9 @@ class Recorder:
         self.counted, self.limits = model.estimator.counted, setup.error_limits()
         self.variance = setup.common_noise(array) ** 2
         self.scale, self.worst = out.error_scale(model, array), out.worst_threshold(array)
+        self.census, self.most_subsets = out.census_columns(model), setup.counted_subsets
         self.rows: list[list[float]] = []
+        self.woken: list[out.Woken | None] = []
         self.counts: Counter[str] = Counter()
         self.maxima: dict[str, float] = {}
         self.histogram: Counter[int] = Counter()
@@ -40,8 +42,12 @@ class Recorder:
 
     def start(self, replication: int, centre: FusionCentre) -> None:
         self.centre = centre
-        self.sums: dict[str, float] = dict.fromkeys((*out.COLUMNS, *self.counted), 0.0)
-        self.sums |= dict.fromkeys(out.MILESTONES, math.nan)
+        self.sums: dict[str, float] = dict.fromkeys(out.COLUMNS + self.counted + self.census, 0.0)
+        self.sums |= dict.fromkeys(
+            (*out.MILESTONES, "averaged_error", "averaged_outages"), math.nan
+        )
+        self.sums["fewest_alive"] = self.model.sensors
+        self.subsets: Counter[frozenset[int]] = Counter()
         self.outage, self.samples_left = 0, out.SAMPLES // (replication + 1)
         self.traced = self.model.trace if replication == 0 else 0
         for limit in self.limits:
@@ -76,6 +82,11 @@ class Recorder:
     def _judge(self, round_: Round, found: Assessment) -> None:
         sums = self.sums
         sums["rounds_measured"] += 1
+        sums["fewest_alive"] = min(sums["fewest_alive"], len(round_.alive))
+        if self.census:
+            sums[self.census[min(len(round_.alive), len(self.census) - 1)]] += 1
+        if self.most_subsets and len(self.subsets) <= self.most_subsets:
+            self.subsets[frozenset(round_.awake)] += 1
         for name, count in zip(self.counted, found.counts, strict=True):
             sums[name] += count
         if len(round_.heard) >= self.model.active and self.model.is_least_squares:
@@ -137,6 +148,14 @@ class Recorder:
     def finish(self) -> None:
         self.sums["expected_error"] *= self.variance
         self.rows.append(list(self.sums.values()))
+        if self.most_subsets:
+            self.woken.append(self._woken() if len(self.subsets) <= self.most_subsets else None)
+
+    def _woken(self) -> out.Woken:
+        subsets = np.full((len(self.subsets), self.model.slots), self.model.sensors)
+        for row, subset in zip(subsets, self.subsets, strict=True):
+            row[: len(subset)] = list(subset)
+        return out.Woken(subsets, np.array(list(self.subsets.values()), float))
 
     def outcome(self) -> out.Outcome:
         counts, bins = self.counts, sorted(self.histogram)
@@ -158,4 +177,4 @@ class Recorder:
             trace_values=self.values[: len(self.states)],
             warmup=self.model.warmup_rounds,
         )
-        return out.Outcome(np.array(self.rows), totals, self.counted)
+        return out.Outcome(np.array(self.rows), totals, self.counted + self.census, self.woken)

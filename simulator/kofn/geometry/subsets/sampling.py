@@ -43,7 +43,7 @@ def draw_subsets(random: np.random.Generator, sensors: int, chosen: int, count: 
     return members
 
 
-def _draw_near(
+def draw_near(
     random: np.random.Generator, sensors: int, active: int, count: int
 ) -> tuple[Integers, Floats]:
     """Subsets of a circle with their importance weights, narrow ones being drawn far more often.
@@ -93,7 +93,7 @@ def sample_subsets(vectors: Floats, active: int, work: float, seed: int = 0) -> 
     batches, drawn = [], 0
     while drawn < wanted and (meter.work > 0 or drawn < 2):
         if near:
-            members, weights = _draw_near(random, sensors, active, step)
+            members, weights = draw_near(random, sensors, active, step)
         else:
             members, weights = draw_subsets(random, sensors, meter.chosen, step), np.ones(step)
         measured = meter.measure(Batch(members, np.ones_like(members), weights))

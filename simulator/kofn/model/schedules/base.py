@@ -125,6 +125,8 @@ class Schedule(Part):
     model: str
     wakes_all: ClassVar[bool] = False
     """Whether it wakes every living sensor, and not K of them."""
+    fills_slots: ClassVar[bool] = False
+    """Whether it is known to wake as many as it may: K, or all of the living if they are fewer."""
     is_uniform: ClassVar[bool] = False
     """Whether in each round all subsets of the living are equally likely to wake."""
     takes_worst: ClassVar[bool] = False

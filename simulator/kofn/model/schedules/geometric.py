@@ -13,6 +13,7 @@ from kofn.model.schedules.base import Chooser, Rota, RotaChooser, Schedule, Sche
 
 
 class _RanksSubsets(Schedule):
+    fills_slots = True
     is_random = False
     sees_estimate = False
 

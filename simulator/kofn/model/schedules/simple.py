@@ -16,6 +16,7 @@ from kofn.model.streams import Streams
 
 
 class _Blind(Schedule):
+    fills_slots = True
     sees_design = False
     sees_estimate = False
 
@@ -25,6 +26,7 @@ class RandomSchedule(_Blind):
 
     model: Literal["random"] = "random"
     is_uniform = True
+    has_memory = False
     rule = base.RANDOM
 
     def chooser(self, deployment: Deployment) -> Chooser:
@@ -111,6 +113,7 @@ class AlwaysOn(_Blind):
 
     model: Literal["all"] = "all"
     wakes_all = True
+    has_memory = False
     is_uniform = True
     is_random = False
     rule = base.EVERYONE

@@ -9,7 +9,6 @@ from kofn.results.summary import by_cell
 from kofn.results.verdict.phrases import FEW_REPLICATIONS, bound_title, label, where
 from kofn.results.verdict.rankings import MATERIAL_OUTAGES
 
-_MOSTLY_UNSEEN = 1.0  # a margin of this many times the measured MSE is worth explaining
 _MOST_NAMED = 4
 
 
@@ -34,17 +33,6 @@ def doubts(records: Sequence[Record]) -> Iterator[str]:
             doubted.setdefault(doubt, []).append(record)
     for (column, why), some in doubted.items():
         yield f"Doubtful: the interval for {column} {_whose(some, records)}, since {why}."
-
-
-def _unseen(records: Sequence[Record]) -> Iterator[Caveat]:
-    if some := [
-        r for r in records if r.mse.above > _MOSTLY_UNSEEN * r.mse.value and not r.mse.doubt
-    ]:
-        yield Caveat(
-            f"The true MSE {_whose(some, records)} may be far above the measured one: its interval "
-            "allows for events too rare for this run. Raise replications.",
-            "Some MSEs may be far above those measured.",
-        )
 
 
 def _order(records: Sequence[Record]) -> Iterator[Caveat]:
@@ -157,7 +145,7 @@ def warnings(records: Sequence[Record]) -> list[Caveat]:
     found = [Caveat(text, "Some intervals are doubtful.") for text in doubts(records)]
     if violations := _violations(records):
         found.append(Caveat(*[f"Warning: {plural(violations, 'estimate')} broke a bound."] * 2))
-    found += [*_unseen(records), *_order(records)]
+    found += _order(records)
     if _has_many_outages(records):
         found += _outages(records)
     for check in (_cut_short, _sampled, _few_replications):

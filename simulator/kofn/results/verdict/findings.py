@@ -8,11 +8,11 @@ from kofn.results.contrasts import joint_confidence
 from kofn.results.draws import medians
 from kofn.results.records import Record
 from kofn.results.summary import by_cell
-from kofn.results.theory import is_ideal
 from kofn.results.verdict import comparison, effects, harvest, life, winners
 from kofn.results.verdict.caveats import bound_sentence
 from kofn.results.verdict.phrases import Finding, gain, gain_title, name
 from kofn.results.verdict.settings import CHOICES, DESIGN, Settings
+from kofn.theory.design import is_ideal
 
 
 def _alone(record: Record) -> Iterator[Finding]:
