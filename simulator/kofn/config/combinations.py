@@ -78,12 +78,7 @@ def _schedule_notes(config: Config) -> Iterator[Objection]:
         message = f"({name}) has no batteries to go by, so the sensors just take turns. Add energy."
         yield Objection(("schedule",), message, ("energy",), is_error=False)
     may_flicker = config.energy and config.harvests and config.energy.restart is None
-    if (
-        may_flicker
-        and schedule.plans_ahead
-        and not schedule.sees_estimate
-        and config.rounds > _LONG
-    ):
+    if may_flicker and schedule.plans_ahead and not schedule.is_own and config.rounds > _LONG:
         message = (
             f"({name}) plans anew whenever a sensor switches off or on, which is very slow if "
             "batteries stay near empty. Add energy.restart, such as 10%."

@@ -44,6 +44,8 @@ def replication_seconds(model: Model, designs: int, engine: str) -> float:
     measuring *= 1 if model.is_least_squares else 3
     waking = 2e-8 * slots / 3
     waking += 1e-9 * model.sensors * ((model.schedule.rule == MOST_CHARGE) + 2 * model.harvests)
+    if model.schedule.needs_filter:  # each design has its own choices, each among all sensors
+        waking = designs * (3e-7 + 1e-9 * model.rows * slots * model.dimension**2)
     if engine == "event":
         start, measuring = (start + 1e-5 * model.sensors) * designs, (6e-5 + 2e-5 * slots) * designs
     elif model.own_keys:
