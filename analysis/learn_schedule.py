@@ -11,7 +11,7 @@ import numpy as np
 import kofn.gym
 from common import run
 
-GENERATIONS, CANDIDATES, KEPT, EPISODE = 5, 10, 3, 800
+GENERATIONS, CANDIDATES, KEPT, EPISODE = 4, 8, 3, 600
 
 results = run("starved", __doc__)
 config, vectors = results.manifest["config"], results.vectors(0)
@@ -55,7 +55,7 @@ class Tuned:
         return state.alive[ranking[: state.active]]
 
 
-trial = {"rounds": 5000, "replications": 10, "sweep.schedule": ["greedy", Tuned()]}
+trial = {"rounds": 4000, "replications": 8, "sweep.schedule": ["greedy", Tuned()]}
 table = kofn.run(config, overrides=trial, workers=1, quiet=True).summary
 table["times_floor"] = table.mse_predicted / table.mse_floor
 shown = ["schedule", "mse", "mse_low", "mse_high", "mse_predicted", "mse_floor", "times_floor"]

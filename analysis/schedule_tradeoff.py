@@ -11,7 +11,9 @@ print(table[shown].to_string(index=False, float_format="{:.5g}".format))
 
 figure = new_figure(6.5, 4.4)
 ax = figure.subplots()
-for (schedule, rows), marker in zip(table.groupby("schedule", sort=False), "os^vDP*X", strict=False):
+for (schedule, rows), marker in zip(
+    table.groupby("schedule", sort=False), "os^vDP*X", strict=False
+):
     (line,) = ax.plot(rows.lifetime, rows.mse**0.5, marker=marker, label=schedule)
     ax.vlines(rows.lifetime, rows.mse_low**0.5, rows.mse_high**0.5, line.get_color())
 floor = table.groupby("active").agg({"lifetime": "max", "mse_floor": "min"})

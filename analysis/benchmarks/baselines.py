@@ -94,20 +94,3 @@ def draws_alone(rounds: int) -> None:
     for _ in range(rounds // BLOCK):
         random.standard_normal(out=normal)
         random.random(out=uniform)
-
-
-def filterpy_kalman(readings: np.ndarray) -> np.ndarray:
-    """FilterPy's estimates for a random walk with step 0.1, of shape (rounds, 2).
-
-    `readings` has shape (rounds, 12), with 3 numbers in each row and nan elsewhere.
-    """
-    from filterpy.kalman import KalmanFilter
-
-    kalman, rows = KalmanFilter(dim_x=2, dim_z=ACTIVE), np.column_stack([_COS, _SIN])
-    kalman.x, kalman.Q, kalman.R = np.zeros(2), 0.1**2 * np.eye(2), SIGMA**2 * np.eye(ACTIVE)
-    estimates = np.empty((len(readings), 2))
-    for round_, (values, heard) in enumerate(zip(readings, np.isfinite(readings), strict=True)):
-        kalman.update(values[heard], H=rows[heard])
-        estimates[round_] = kalman.x
-        kalman.predict()
-    return estimates

@@ -21,6 +21,8 @@ from plans import plans
 from reading import reading
 from selection import selection
 from timing import BASE, Job, compare, seconds, show, study
+from tracking import KEYS as TRACKING
+from tracking import tracking
 
 
 class FirstAlive:
@@ -77,31 +79,21 @@ def axes() -> None:
 
 
 def estimators() -> None:
-    three, six, filterpy = "least squares", "least squares, K = 6", "FilterPy"
-    tracking: dict[str, Any] = {"estimator": "kalman", "signal": "random_walk"}
-    traced = kofn.run(BASE | tracking | {"rounds": 10_000, "trace": 10_000}, quiet=True)
-    trace = traced.trace(0)
-    peer = partial(baselines.filterpy_kalman, trace.filter(like="reading_").to_numpy())
-    gap = np.abs(peer() - trace.filter(like="estimate_").to_numpy()).max()
-    if not gap < 1e-9:
-        sys.exit(f"On the same readings, the two filters' estimates differ by {gap:g}.")
+    three, six = "least squares", "least squares, K = 6"
     excluding: dict[str, Any] = {
         "estimator": "exclusion",
         "corruption": {"model": "bias", "size": 5},
     }
-    kalman = study(**tracking)
     compare(
         {
             three: (*study(), three),
             "weighted": (*study(estimator="weighted", noise={"sigma": [0.1, 0.3] * 6}), three),
-            "kalman": (*kalman, three),
+            "kalman": (*study(estimator="kalman", signal="random_walk"), three),
             six: (*study(active=6), six),
             "exclusion, one biased": (
                 *study(active=6, **excluding),
                 six,
             ),
-            filterpy: (peer, len(trace), filterpy),
-            "kalman, again": (*kalman, filterpy),
         }
     )
 
@@ -158,7 +150,7 @@ def start() -> None:
 
 
 def memory() -> None:
-    def peak(**keys: int) -> int:
+    def peak(**keys: Any) -> int:
         config = BASE | {"rounds": 500_000, "replications": 20} | keys
         # A child starts with its parent's peak, so a small process stands between.
         code = f"import kofn; kofn.run({config}, workers=1, quiet=True).summary"
@@ -173,6 +165,9 @@ def memory() -> None:
     usual = peak()
     for name, keys in (("rounds", {"rounds": 5_000_000}), ("replications", {"replications": 200})):
         show(f"memory, ten times the {name}", "", peak(**keys) / usual, "the usual peak")
+    study(**TRACKING, rounds=10)
+    short, long = (peak(**TRACKING, rounds=rounds, replications=2) for rounds in (10**6, 10**7))
+    show("greedy, ten times the rounds", "", long / short, "its usual peak")
 
 
 def geometry() -> None:
@@ -216,6 +211,7 @@ if __name__ == "__main__":
         speed,
         axes,
         estimators,
+        tracking,
         years,
         plans,
         workers,

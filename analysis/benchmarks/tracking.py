@@ -63,9 +63,10 @@ def stone_soup_choices(readings: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Whom its greedy manager wakes (rounds, 12), and the estimates from their readings.
 
     The reward is kofn's, the fall in the position's variance, from Stone Soup's own updater. Its
-    stock reward is the fall in a norm of the whole covariance, and copies each sensor, so is slower.
+    stock reward is the fall in a norm of the whole covariance, and costs more.
     """
-    from stonesoup.models.measurement.linear import GeneralLinearGaussian
+    from stonesoup.base import Property
+    from stonesoup.models.measurement.linear import LinearGaussian
     from stonesoup.models.transition import linear
     from stonesoup.predictor.kalman import KalmanPredictor
     from stonesoup.sensormanager import GreedySensorManager
@@ -77,8 +78,15 @@ def stone_soup_choices(readings: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     axes = [linear.ConstantVelocity(INTENSITY)] * 2  # its state is x, vx, y, vy
     predictor = KalmanPredictor(linear.CombinedLinearGaussianTransitionModel(axes))
     updater, now = KalmanUpdater(None), datetime.datetime(2000, 1, 1)
+
+    class Projection(LinearGaussian):  # type: ignore[misc]
+        row: np.ndarray = Property()
+
+        def matrix(self, **options: Any) -> np.ndarray:
+            return self.row
+
     models = [
-        GeneralLinearGaussian(meas_matrix=row[None, [0, 2, 1, 3]], noise_covar=[[SIGMA**2]])
+        Projection(ndim_state=4, mapping=[0], noise_covar=[[SIGMA**2]], row=row[None, [0, 2, 1, 3]])
         for row in ROWS
     ]
     state = GaussianStatePrediction(np.zeros(4), np.eye(4), timestamp=now)
@@ -102,7 +110,9 @@ def stone_soup_choices(readings: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
             yield self.asleep.tolist()
 
     slot = Slot()
-    manager = GreedySensorManager(sensors={slot}, reward_function=reward, take_sensors_from_platforms=False)
+    manager = GreedySensorManager(
+        sensors={slot}, reward_function=reward, take_sensors_from_platforms=False
+    )
     for round_, values in enumerate(readings):
         for _ in range(ACTIVE):
             slot.asleep = np.flatnonzero(~awake[round_])
@@ -134,16 +144,27 @@ def tracking() -> None:
             "greedy": (*greedy, loop),
             "Stone Soup": (partial(stone_soup_choices, few), len(few), "Stone Soup"),
             "greedy, again": (*greedy, "Stone Soup"),
-            "greedy, with bursts": (*study(**KEYS, rounds=200_000, link={"loss": 0.1, "burst": 8}), loop),
+            "greedy, with bursts": (
+                *study(**KEYS, rounds=200_000, link={"loss": 0.1, "burst": 8}),
+                loop,
+            ),
             "greedy, batteries that flicker": (*study(**KEYS, rounds=1000, energy=starved), loop),
             "greedy, event engine": (*study("event", **KEYS, rounds=300), loop),
             "FilterPy": (partial(filterpy_estimates, readings), len(readings), "FilterPy"),
-            "kalman, on a random schedule": (*study(**KEYS | {"schedule": "random"}, rounds=200_000), "FilterPy"),
+            "kalman, on a random schedule": (
+                *study(**KEYS | {"schedule": "random"}, rounds=200_000),
+                "FilterPy",
+            ),
         }
     )
     sizes = {"usual": (48, 3), "N": (480, 3), "K": (48, 30)}
     times = seconds(
-        {name: study(**KEYS, sensors=n, active=k, rounds=20_000)[0] for name, (n, k) in sizes.items()}
+        {
+            name: study(**KEYS, sensors=n, active=k, rounds=20_000)[0]
+            for name, (n, k) in sizes.items()
+        }
     )
     for name in "NK":
-        show(f"greedy, ten times the {name}", "", times[name] / times["usual"], "the time at N = 48")
+        show(
+            f"greedy, ten times the {name}", "", times[name] / times["usual"], "the time at N = 48"
+        )

@@ -84,6 +84,29 @@ def test_tracking_tradeoff_draws_every_k_with_the_filter_and_all_but_one_without
         assert drawn(ax).has_line(rows.lifetime, rows.mse**0.5)
 
 
+def test_schedule_tradeoff_draws_each_schedule_over_the_floor(script, drawn):
+    results, (ax,) = script("schedule_tradeoff", "energy.battery=200", "replications=2")
+    for _, rows in results.summary.groupby("schedule"):
+        assert drawn(ax).has_line(rows.lifetime, rows.mse**0.5)
+    floor = results.summary.groupby("active").agg({"lifetime": "max", "mse_floor": "min"})
+    assert drawn(ax).has_line(floor.lifetime, floor.mse_floor**0.5)
+
+
+def test_learn_schedule_finds_the_sensor_that_greedy_starves(here, monkeypatch):
+    source = (ROOT / "analysis" / "learn_schedule.py").read_text("utf-8")
+    for usual, brief in (
+        ("4, 8, 3, 600", "1, 8, 2, 500"),
+        ('"replications": 8', '"replications": 1'),
+    ):
+        assert usual in source
+        source = source.replace(usual, brief)
+    monkeypatch.syspath_prepend(ROOT / "analysis")
+    monkeypatch.setattr(sys, "argv", ["learn_schedule", "rounds=300"])
+    exec(source, names := {"__name__": "learn_schedule"})
+    greedy, tuned = names["table"].times_floor
+    assert 1 < tuned < 0.9 * greedy
+
+
 def test_reproduce_theorems_draws_the_error_of_each_worst_subset(script, drawn):
     results, axes = script("reproduce_theorems", "rounds=200")
     table = results.summary
