@@ -16,7 +16,7 @@ from numbers import Real
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from kofn.api.network import Network
 from kofn.base.errors import InputError
@@ -35,7 +35,7 @@ except ModuleNotFoundError as error:
         "kofn.gym needs Gymnasium. Install it: pip install 'kofn[gym]'", name="gymnasium"
     ) from error
 
-Observation = dict[str, NDArray[Any]]
+Observation = dict[str, Any]
 
 
 class SchedulingEnv(gymnasium.Env[Observation, ArrayLike]):
@@ -79,7 +79,7 @@ class SchedulingEnv(gymnasium.Env[Observation, ArrayLike]):
             observed["covariance"] = spaces.Box(
                 -LOST, LOST, self._state.covariance.shape, np.float64
             )
-        self.observation_space = spaces.Dict(observed)
+        self.observation_space: spaces.Space[Any] = spaces.Dict(observed)
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None

@@ -74,7 +74,7 @@ def _affordable(model: Model, rounds: Floats) -> Floats:
             supply.profile, supply.sums, supply.step, seconds, 0
         )
     costs = table[:, COST] * judged
-    return np.divide(joules, costs, out=np.ones(model.sensors), where=costs > joules)
+    return np.asarray(np.divide(joules, costs, out=np.ones(model.sensors), where=costs > joules))
 
 
 def error_floor(
@@ -98,7 +98,7 @@ def error_floor(
         return Floor(math.nan, shares)
     step = 1 / (np.abs(slopes).max() or 1)
     for _ in range(_MOST_TRIES):
-        floor = max(floor, error + slopes @ (_best_corner(slopes, caps, active) - shares))
+        floor = max(floor, error + float(slopes @ (_best_corner(slopes, caps, active) - shares)))
         if floor >= (1 - _GAP) * min(errors) or not step > 0:
             break
         move = _nearest_shares(shares - step * slopes, caps, active) - shares
@@ -107,7 +107,7 @@ def error_floor(
             step /= 4
             continue
         curvature = move @ (new_slopes - slopes)
-        step = move @ move / curvature if curvature > 0 else 2 * step
+        step = float(move @ move / curvature) if curvature > 0 else 2 * step
         shares, error, slopes = shares + move, new_error, new_slopes
         step = min(step, 1e8 / (np.abs(slopes).max() or 1))
         found = shares if error < min(errors) else found

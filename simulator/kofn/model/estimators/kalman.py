@@ -113,7 +113,7 @@ class _Filter(Solver):
         self.has_seen_all = False
 
     def prediction(self) -> Floats:
-        return self.root.T @ self.root
+        return np.asarray(self.root.T @ self.root)
 
     def move_origin(self, shift: Floats) -> None:
         self.mean = self.mean - shift
