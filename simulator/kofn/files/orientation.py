@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from kofn.base import limits
 from kofn.base.text import listed, plural, quote
 from kofn.files.tables import headings
-from kofn.files.tables.cells import Kind
+from kofn.files.tables.cells import Kind, counts_from
 from kofn.files.tables.headings import ANGULAR, Role
 from kofn.files.tables.numbers import complete_numbers
 from kofn.files.tables.table import Table
@@ -129,14 +129,10 @@ def _is_component(heading: str) -> bool:
     return described.role in ANGULAR or bool(re.fullmatch(r".?[xy]|east|north", described.stem))
 
 
-def _counts_from_zero(cells: tuple[str, ...] | list[str]) -> bool:
-    return all(cell == str(number) for number, cell in enumerate(cells))
-
-
 def _without_numbered_header(table: Table) -> Table:
     """A bare matrix saved by pandas has the header ",0,1,2", which says nothing of its shape."""
     header = table.header
-    if not header or header[0] or table.width < 2 or not _counts_from_zero(header[1:]):
+    if not header or header[0] or table.width < 2 or not counts_from(0, header[1:]):
         return table
     if table.width - 1 <= table.height or table.kind(0) is Kind.WORDS:
         return replace(table, header=("", *headings.default_components(table.width - 1)))
@@ -145,7 +141,7 @@ def _without_numbered_header(table: Table) -> Table:
 
 def check_first_row(table: Table) -> Table:
     """Without its index, pandas writes the header "0,1,2", which could pass for data."""
-    if not table.is_text or table.height < 2 or not _counts_from_zero(table.cells[0].tolist()):
+    if not table.is_text or table.height < 2 or not counts_from(0, table.cells[0].tolist()):
         return table
     rest = table.cells[1:100, :100].ravel().tolist()
     # pandas writes every float with a point and in full, where a person types 0.866 or 1.

@@ -41,6 +41,7 @@ CLEAN = {
     "quoted": {"row": '"2031-04-02 {hour}:{minute}","A","{u}","{v}"'},
     "gaps": {"others": {90: ROW.replace("{u}", ""), 95: ROW.replace("{v}", "NA"), 99: ",,,"}},
     "spreadsheet gap": {"others": {90: ROW.replace("{u}", "#N/A")}},
+    "dash": {"others": {90: ROW.replace("{u}", "-")}},
     "accents": {"row": ROW.replace("A", "Süd")},
     "old mac": {"edit": lambda text: text.replace("\n", "\r")},
     "day first": {"row": ROW.replace("2031-04-02", "22/04/2031")},

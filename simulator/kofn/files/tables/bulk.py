@@ -1,9 +1,10 @@
 """The body of a long table, split by PyArrow once the first rows have shown its shape.
 
-Whatever PyArrow might read otherwise than `reader` does is left to `reader`, which is some twenty
+Whatever PyArrow might read otherwise than `from_rows` does is left to that, which is some twenty
 times slower but can name the flaw.
 """
 
+import contextlib
 import itertools
 import re
 from collections.abc import Callable, Iterator, Sequence
@@ -96,12 +97,9 @@ def read_body(
     mark = "," if any(number.mark == "," and not number.doubtful for number in sample) else "."
     numbers = {column: _numbers(as_texts(cells), mark) for column, cells in first.items()}
     split = partial(_split, letters, delimiter, width, mark)
-    try:
-        later = split({column: values is not None for column, values in numbers.items()})
-    except (pa.ArrowException, ValueError):
-        return None
+    later = split({column: values is not None for column, values in numbers.items()})
     # A blank line, or a line break within quotes, would put the rows' line numbers out.
-    if len(later[0]) != lines:
+    if not later or len(later[0]) != lines:
         return None
     is_empty = _empty_lines(letters, delimiter, later)
 
@@ -129,24 +127,29 @@ def read_body(
 def _split(
     letters: Letters, delimiter: str, width: int, mark: str, is_numeric: dict[int, bool]
 ) -> list[Texts]:
-    """The columns that are keys of `is_numeric`, each as numbers or as text."""
+    """The columns that are keys of `is_numeric`, each as numbers or as text; none if any fails."""
     import pyarrow as pa
     import pyarrow.csv
 
+    names = list(map(str, range(width)))
     types = {str(at): pa.float64() if flag else pa.string() for at, flag in is_numeric.items()}
-    table = pyarrow.csv.read_csv(
-        pa.BufferReader(pa.py_buffer(letters)),
-        pyarrow.csv.ReadOptions(column_names=list(map(str, range(width))), use_threads=False),
-        pyarrow.csv.ParseOptions(delimiter=delimiter),
-        pyarrow.csv.ConvertOptions(
-            column_types=types,
-            include_columns=list(types),
-            null_values=[*_GAPS, *(f" {gap}" for gap in _GAPS)],
-            decimal_point=mark,
-            check_utf8=False,
-        ),
-    )
-    return list(table.columns)
+    # A gap that starts with a sign slows every negative number, so those are tried last.
+    for gaps in ([gap for gap in _GAPS if not gap.startswith("-")], _GAPS):
+        with contextlib.suppress(pa.ArrowException, ValueError):
+            table = pyarrow.csv.read_csv(
+                pa.BufferReader(pa.py_buffer(letters)),
+                pyarrow.csv.ReadOptions(column_names=names, use_threads=False),
+                pyarrow.csv.ParseOptions(delimiter=delimiter),
+                pyarrow.csv.ConvertOptions(
+                    column_types=types,
+                    include_columns=list(types),
+                    null_values=[*gaps, *(f" {gap}" for gap in gaps)],
+                    decimal_point=mark,
+                    check_utf8=False,
+                ),
+            )
+            return list(table.columns)
+    return []
 
 
 def _single_spaced(data: Letters) -> Letters:

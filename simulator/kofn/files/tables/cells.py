@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Iterable
 from enum import Enum
 from typing import NamedTuple
 
@@ -77,6 +78,11 @@ def may_group_thousands(cells: list[str]) -> bool:
     hundreds = {cell for cell in cells if len(cell) == 3 and cell.isdecimal() and cell[0] != "9"}
     pointed = (parse(cell) for cell in cells if "." in cell)
     return len(hundreds) > 2 and all(number.doubtful for number in pointed if number)
+
+
+def counts_from(start: int, cells: Iterable[str]) -> bool:
+    """Whether the cells are the whole numbers from `start`, as pandas heads its columns."""
+    return all(cell == str(number) for number, cell in enumerate(cells, start))
 
 
 def kind_of(cell: str) -> Kind:

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from kofn.base.errors import InputError
 from kofn.base.text import plural, quote
 from kofn.files.tables import headings
-from kofn.files.tables.cells import Kind, kind_of, kind_under_header
+from kofn.files.tables.cells import Kind, counts_from, kind_of, kind_under_header
 from kofn.files.tables.delimited import split
 from kofn.files.tables.extent import Extent
 from kofn.files.tables.header_lines import (
@@ -283,7 +283,7 @@ def _is_numbered_header(rows: list[list[str]]) -> bool:
         # Under data whose first cell is empty stand components, not an index.
         is_index = all(cell.isdigit() or kind_of(cell) is not Kind.NUMBER for cell in index)
         is_index &= index[0] == "0" or len(set(index)) == len(index)
-        return is_index and all(cell == str(number) for number, cell in enumerate(rest))
+        return is_index and counts_from(0, rest)
     roles = (headings.Role.NAME, headings.Role.INDEX, headings.Role.TIME)
     # Above times, a word such as 'time' heads a column, whatever numbers name the others.
     if headings.describe(first).role is headings.Role.TIME and all(
@@ -293,8 +293,7 @@ def _is_numbered_header(rows: list[list[str]]) -> bool:
     return (
         len(first) > 1
         and headings.describe(first).role in roles
-        and rest[0] in ("0", "1")
-        and all(cell == str(number) for number, cell in enumerate(rest, int(rest[0])))
+        and (counts_from(0, rest) or counts_from(1, rest))
     )
 
 

@@ -233,8 +233,8 @@ def _time_of_day(clock: Clock, has_date: bool) -> Times | None:
         return None
     values = _numbers(clock, part)
     unit = _LENGTHS.get(part) or _unit(clock)
-    if unit in (None, HOUR) and _is_military(values, has_date):
-        return Times(values // 100 * HOUR + values % 100 * 60, (part,))
+    if unit in (None, HOUR) and (military := _military(values, has_date)):
+        return replace(military, parts=(part,))
     if has_date and unit is None and values.max() > 2400:
         return _unpacked(values, "HHMMSS")
     if has_date and unit is None and values.max() <= 24:
@@ -244,12 +244,13 @@ def _time_of_day(clock: Clock, has_date: bool) -> Times | None:
     return None if part == "count" else Times(values * _LENGTHS[part], (part,))
 
 
-def _is_military(values: Floats, has_date: bool) -> bool:
-    """Whether numbers such as 1330 are hours and minutes."""
-    if not 100 <= values.max() <= 2400 or (values % 1).any() or (values % 100 >= 60).any():
-        return False
+def _military(values: Floats, has_date: bool) -> Times | None:
+    """The times, if numbers such as 1330 are hours and minutes."""
+    if not 100 <= values.max() <= 2400 or (values % 1).any():
+        return None
     steps = np.abs(np.diff(values))
-    return has_date or bool(0 < np.median(steps) < 60 or (steps > 1000).any())
+    is_clock = has_date or 0 < np.median(steps) < 60 or (steps > 1000).any()
+    return _unpacked(values, "HHMM") if is_clock else None
 
 
 def _unit(clock: Clock) -> float | None:
