@@ -146,6 +146,8 @@ def guess_codes(
     values: NDArray[np.float64], meaning: Meaning = "component"
 ) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
     """Two masks over a column, of shape (rows,): the gap codes, and what may be such codes."""
+    if meaning not in ("magnitude", "direction") and _is_plain(values):
+        return np.zeros(len(values), bool), np.zeros(len(values), bool)
     ordered = np.sort(values)
     ordered = ordered[: np.searchsorted(ordered, np.nan)]
     low, high = np.searchsorted(ordered, -_HUGE, "right"), np.searchsorted(ordered, _HUGE)
@@ -175,6 +177,12 @@ def guess_codes(
             elif _is_suspect(code, count, readings):
                 doubtful |= values == code
     return gaps, doubtful
+
+
+def _is_plain(values: NDArray[np.float64]) -> bool:
+    """Whether all are smaller than any code, and neither end repeats. This saves sorting them."""
+    ends = np.fmin.reduce(values, initial=np.inf), np.fmax.reduce(values, initial=-np.inf)
+    return all(abs(end) < _SIZES.min() and np.count_nonzero(values == end) == 1 for end in ends)
 
 
 def _odd_extremes(readings: NDArray[np.float64], meaning: Meaning) -> list[float]:

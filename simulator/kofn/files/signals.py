@@ -95,9 +95,10 @@ def read_signal(
     else:
         order = np.arange(table.height)
         places = order + np.searchsorted(table.empty_rows, table.lines)
-    is_kept = ~gaps[order]
-    rows, places = order[is_kept], places[is_kept]
-    values = np.column_stack([column[rows] for column in values.T])
+    if gaps.any() or (order[1:] < order[:-1]).any():
+        is_kept = ~gaps[order]
+        values, places = values[order[is_kept]], places[is_kept]
+    values = np.ascontiguousarray(values)
     steps = np.diff(places, prepend=places[0] - 1)
     source = "columns " if table.width > 1 else "column "
     source += listed(map(table.label, range(table.width)), limits.DIMENSION)

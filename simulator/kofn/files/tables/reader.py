@@ -116,8 +116,13 @@ def _read_long(data: bytes, path: Path, request: Request) -> Table | None:
     delimiter = source.delimiter or " "
     if (body := bulk.read_body(data, start, delimiter, layout.width, first)) is None:
         return None
-    lines = np.append(table.lines, bulk.FIRST_LINES + 1 + np.flatnonzero(~body.is_empty))
-    empty = bulk.FIRST_LINES + 1 + np.flatnonzero(body.is_empty)
+    empty = np.flatnonzero(body.is_empty)
+    lines = np.arange(
+        bulk.FIRST_LINES + 1 - table.height, bulk.FIRST_LINES + 1 + len(body.is_empty)
+    )
+    lines[: table.height] = table.lines
+    lines = np.delete(lines, table.height + empty) if len(empty) else lines
+    empty += bulk.FIRST_LINES + 1
     table = replace(table, empty_rows=(*table.empty_rows, *empty[empty < lines[-1]].tolist()))
     refuse_summary(split(body.last_row, delimiter), f"{name}, line {lines[-1]}")
     whole = dict(zip(first, body.columns, strict=True))
