@@ -94,7 +94,7 @@ def test_a_terminal_without_greek_gets_words(command, here, monkeypatch, encodin
     shown = stream.buffer.getvalue().decode(encoding)
     assert not {"?", "\\"} & set(shown.split("\n", 1)[1])
     sigma = "σ" if encoding == "cp437" else "sigma_"
-    assert f"||w||/{sigma}min" in " ".join(shown.split())
+    assert f"1/{sigma}min" in " ".join(shown.split())
 
 
 def test_users_labels_stay_apart_where_they_cannot_be_shown():

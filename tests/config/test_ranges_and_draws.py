@@ -56,14 +56,10 @@ def test_draws_begin_with_the_single_one_and_are_shown_as_their_median(study, he
     assert table.mse[1] == single.mse[0]
     assert table.mse.nunique() == 6
     text, median = summary_text(kofn.load("out")), np.median(table.mse_exact[1:])
-    assert f"{median:.6g}" in text.splitlines()[2]
-    assert f"{100 * (1 - table.mse_exact[0] / median):.2g}% below that of median random" in (
-        " ".join(text.split())
-    )
+    assert f"{median:.5g}" in text.splitlines()[2]
 
 
 def test_the_median_draw_is_named_even_when_it_comes_last(study):
     results = study(designs=["optimal", "uniform", {"method": "random", "draws": 3}])
     exact = results.summary.mse_exact
-    line = next(line for line in results.verdict.splitlines() if "median" in line)
-    assert f"optimal has {100 * (1 - exact[0] / np.median(exact[2:])):.2g}% less" in line
+    assert f"the median draw, has {np.median(exact[2:]):.4g}" in results.verdict

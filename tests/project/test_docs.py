@@ -91,6 +91,8 @@ def test_the_outputs_are_all_described(study, command):
     assert pairs == listed("outputs.md", "## comparisons.csv")
     contrasts = set(results.contrasts) - {"sensors", "active", "dimension"}
     assert contrasts == listed("outputs.md", "## contrasts.csv")
+    found = set(results.findings) - {"sensors", "active", "dimension"}
+    assert found == listed("outputs.md", "## findings.csv")
     keys = json.loads(command("design", "-n", 4, "-k", 3, "--json").out)
     assert set(keys) == listed("outputs.md", "## JSON of")
 

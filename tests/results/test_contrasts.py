@@ -47,7 +47,7 @@ def test_a_long_key_pairs_neighbours_and_chance_makes_no_difference(study):
     excludes_zero = (table.mse_difference_low > 0) | (table.mse_difference_high < 0)
     assert 0 < excludes_zero.mean() < 0.05 + 3 * (0.05 * 0.95 / 149) ** 0.5
     assert not table.mse_differs.any()
-    assert "no two cells" in results.verdict
+    assert "win" not in set(results.findings.outcome)
 
 
 def test_cells_may_have_different_numbers_of_replications(study):

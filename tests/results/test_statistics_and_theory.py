@@ -22,14 +22,13 @@ def test_the_headline_comparison(study):
     assert (abs(table.mse - table.mse_exact) < table.mse_high - table.mse_low).all()  # 4 errors
     assert (table.max_gain <= table.gain_bound).all()
     assert not table.bound_violations.any()
-    assert "Worst case: optimal wins" in results.verdict
-    assert "0.82% below that of uniform" in results.verdict
+    assert "(exact: 0.82% lower)" in results.verdict
 
 
 def test_the_worst_case_optimum_can_lose_on_average(study):
     verdict = study(sensors=7).verdict
-    assert "Worst case: optimal wins" in verdict
-    assert "Average: uniform wins" in verdict
+    assert "optimal has the lowest gain bound" in verdict
+    assert "uniform has the lowest MSE" in verdict
 
 
 def test_paired_differences_come_from_the_replications(study):
@@ -93,42 +92,6 @@ def test_outages_are_counted_and_told(study):
     assert "9.1% for optimal" in results.verdict
 
 
-def test_caveats(study):
-    verdict = study(sensors=1000, rounds=5, replications=1, link={"loss": 0.01}).verdict
-    assert "never met the worst subset of optimal, uniform" in verdict
-    assert "cannot tell" in verdict
-    assert "there are no intervals" in verdict
-
-
-def test_the_worst_case_follows_what_the_schedule_wakes(study):
-    crossed, narrow = [0, 0, 0, 90, 90, 90], [0, 5, 10, 15, 20, 25]
-    designs = [{"angles_deg": crossed, "label": "a"}, {"angles_deg": narrow, "label": "b"}]
-    verdict = study(sensors=6, designs=designs, schedule="all").verdict
-    assert "as the schedule woke them: a wins" in verdict
-    assert "only the worst K were left: b wins" in verdict
-    assert (
-        "optimal and uniform tie, at an exact MSE"
-        in study(sensors=2, active=2, link={"loss": 0.1}).verdict
-    )
-
-
-def test_no_design_wins_a_sweep_by_failing(study):
-    def verdict(*angles):
-        designs = [{"angles_deg": a, "label": label} for a, label in zip(angles, "ab", strict=True)]
-        return study(active=2, designs=designs, sweep={"seed": [1, 2]}).verdict
-
-    even = list(range(0, 180, 15))
-    assert "no winner in both cases, where the lower MSE has more outages" in verdict(
-        [0] * 11 + [90], even
-    )
-    assert "Average: the run cannot tell in both cases" in verdict([0] * 12, [10] * 12)
-
-
-def test_the_advice_fits_the_study(study):
-    assert "use failures: worst_case" in study(sensors=400, failures="survivors").verdict
-    assert "within max_rmse: 0 s" in study(max_rmse=0.01).verdict
-
-
 def test_lifetimes_are_in_seconds_with_their_factor(study):
     energy = {"battery": 100, "per_reading": 1}
     row = study(energy=energy, schedule="round_robin", period=60, rounds=1000).summary.iloc[0]
@@ -145,7 +108,7 @@ def test_a_life_that_outlasts_the_run_is_censored(study):
     assert math.isnan(row.lifetime)
     capped = lives.fillna(160)
     assert 2 < (capped.mean() - row.lifetime_at_least) / stats.sem(capped) < 3
-    assert "more than" in results.verdict
+    assert f"in {40 - row.lifetime_censored} of 40 replications" in results.verdict
 
 
 def test_precision_adds_replications_until_it_is_met(study):

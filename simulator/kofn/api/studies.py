@@ -141,10 +141,12 @@ def plan(
 def _write(results: Results, monitor: Monitor) -> None:
     if results.folder:
         monitor.progress("Writing the report")
-        from kofn.report.page import write_report
+        from kofn.report.page import font_note, write_report
 
         write_tables(results, results.folder)
         write_report(results, results.folder)
+        if note := font_note(results):
+            monitor.note(note)
 
 
 def run_study(

@@ -9,6 +9,9 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core import event
+
+from kofn.base import monitor
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -16,6 +19,17 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 _PACKAGE = Path(__file__).parents[1]
 # Kernels take constants from these, also from files that compile nothing themselves.
 _KERNEL_SOURCES = ("model/", "engines/", "geometry/linalg/", "base/limits.py")
+
+
+class _Compilations(event.Listener):  # type: ignore[misc]
+    def on_start(self, started: object) -> None:
+        monitor.compiling.append(started)
+
+    def on_end(self, ended: object) -> None:
+        del monitor.compiling[-1:]
+
+
+event.register("numba:compile", _Compilations())
 
 
 def source_files() -> dict[str, bytes]:

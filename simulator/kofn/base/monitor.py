@@ -1,5 +1,8 @@
 """How a study tells its user what is going on."""
 
+compiling: list[object] = []
+"""The kernels that Numba is compiling in this process. That time says nothing of the work left."""
+
 
 class Monitor:
     """Receives notes and progress, and shows neither. `report.progress.Console` shows them."""

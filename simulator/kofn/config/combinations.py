@@ -12,6 +12,7 @@ from kofn.model.model import Model
 from kofn.model.part import Objection
 
 _LONG = 10**6  # rounds
+_DROWNS = 1e14  # a signal this many times the noise is rounded by about 1% of the noise
 
 
 def objections(config: Config) -> Iterator[Objection]:
@@ -38,6 +39,20 @@ def objections(config: Config) -> Iterator[Objection]:
         yield Objection(("schedule",), message, ("estimator",))
     yield from _blackouts(config)
     yield from _schedule_notes(config)
+    yield from _drowned_noise(config)
+
+
+def _drowned_noise(config: Config) -> Iterator[Objection]:
+    noise, dynamics = config.noise, config.signal.dynamics(config.sizes)
+    drift = math.sqrt(config.rounds * dynamics.process_noise.max()) if dynamics else 0.0
+    size = max(config.signal.typical_size(), drift)
+    least = noise.size if noise.per_sensor is None else noise.per_sensor.min()
+    if 0 < least * _DROWNS < size:
+        message = (
+            f"is about {size:.2g}, so large that rounding drowns a noise of {least:.2g}, and the "
+            "measured errors are not those of the noise. Subtract an offset, or scale it down."
+        )
+        yield Objection(("signal",), message, ("noise", "rounds"), is_error=False)
 
 
 def _blackouts(config: Config) -> Iterator[Objection]:

@@ -1,32 +1,27 @@
 """report.html: one page that needs nothing beside it."""
 
 import base64
-import itertools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
 import jinja2
 
 from kofn.base.atomic import write_atomically
-from kofn.base.text import percent, plural, visible
-from kofn.report import tables
+from kofn.base.text import plural, visible
+from kofn.report import names, sentences, tables
+from kofn.report.figures import fonts
 from kofn.report.figures.sheets import leading, write_figures
-from kofn.report.tables import Table, number
-from kofn.results.contrasts import contrast_pairs
-from kofn.results.draws import medians
+from kofn.report.tables import Column, Table
+from kofn.report.verdict import verdict
+from kofn.results.findings import Finding
 from kofn.results.records import Record
-from kofn.results.results import Results, design_file, records_of, verdict_of
+from kofn.results.results import Results, design_file, findings_of, records_of
 from kofn.results.summary import by_cell
-from kofn.results.verdict import caveats
-from kofn.results.verdict.phrases import name
-from kofn.results.verdict.rankings import average_ranking
-from kofn.results.verdict.settings import DESIGN, Settings
 from kofn.settings.quantities import duration
 
 _MOST_ROWS = 2000
-_MOST_CONTRASTS = 200
+_MOST_FINDINGS = 500  # of each question
 _MOST_SENSORS_LISTED = 1000
 
 
@@ -46,76 +41,25 @@ def _setting(records: Sequence[Record]) -> str:
         pace = f", one every {duration(min(periods))}"
     cells = len(by_cell(records))
     each = f"{plural(cells, 'cell')}, each with " if cells > 1 else ""
+    axes = (
+        ", which may have several axes" if any(record.evaluated.parts for record in records) else ""
+    )
     return (
-        f"K = {active} of N = {sensors} sensors at a time, "
+        f"K = {active} of N = {sensors} sensors at a time{axes}, "
         f"for a signal with {dimension} components; {each}"
         f"{spread([record.replications for record in records])} replications of up to "
         f"{spread([record.model.rounds for record in records])} rounds{pace}."
     )
 
 
-def _differences(records: Sequence[Record], identity: tables.Columns) -> Table:
-    """Each design against the one of least MSE in its cell."""
-    best = {cell[0].cell: average_ranking(cell).ranked[0] for cell in by_cell(records) if cell[1:]}
-    rivals = [record for record in records if best.get(record.cell, record) is not record]
-
-    def interval(record: Record) -> str:
-        difference = record.mse - best[record.cell].mse
-        low, high = difference.interval()
-        if math.isnan(low):
-            return "none"
-        text = f"{number(low, 3)} to {number(high, 3)}"
-        if difference.doubt:
-            return f"{text} (doubtful)"
-        return f"{text} (cannot tell)" if low <= 0 <= high else text
-
-    def extra_outages(record: Record) -> str:
-        other = best[record.cell]
-        if not (record.outages or other.outages):
-            return ""
-        return f"{percent(record.outage_rate - other.outage_rate)} of rounds"
-
-    columns: tables.Columns = {
-        "Against": lambda r: name(best[r.cell]),
-        "Extra MSE": lambda r: number(r.mse.value - best[r.cell].mse.value, 3),
-        "95% paired interval": interval,
-        "Exact": lambda r: number(r.mse_exact - best[r.cell].mse_exact, 3),
-        "Extra outages": extra_outages,
+def _findings(results: Results, variation: names.Variation) -> dict[str, Table]:
+    """A table for each question."""
+    asked: dict[str, list[Finding]] = {}
+    for finding in findings_of(results):
+        asked.setdefault(finding.question, []).append(finding)
+    return {
+        q: tables.finding_table(variation, found[:_MOST_FINDINGS]) for q, found in asked.items()
     }
-    return tables.table(rivals, {**identity, **columns})
-
-
-def _contrasts(results: Results, settings: Settings) -> Table:
-    """The first pairs of `Results.contrasts`."""
-    pairs = itertools.islice(contrast_pairs(records_of(results)), _MOST_CONTRASTS)
-
-    def difference(row: Any, figure: str, text: Callable[[float], str]) -> str:
-        value, low, high = (row[f"{figure}_difference{end}"] for end in ("", "_low", "_high"))
-        if math.isnan(value):
-            return ""
-        interval = f" ({text(low)} to {text(high)})" if low < high else ""
-        if figure == "mse" and isinstance(row["doubtful"], str):
-            return f"{text(value)}{interval}, doubtful"
-        return f"{text(value)}{interval}{' ✓' if row[f'{figure}_differs'] else ''}"
-
-    def time(seconds: float) -> str:
-        return f"-{duration(-seconds)}" if seconds < 0 else duration(seconds)
-
-    headings = ["At", "Key", "Value", "Less", "MSE", "Lifetime", "Outages"]
-    rows = [
-        [
-            settings.where(one, without=[key])
-            if not one.draw_of
-            else f"{one.design}, {settings.where(one, without=[key, DESIGN])}",
-            key,
-            *(settings.value(record, key) for record in (one, other)),
-            difference(row, "mse", lambda value: number(value, 3)),
-            difference(row, "lifetime", time),
-            percent(row["outage_rate_difference"]) if one.outages or other.outages else "",
-        ]
-        for (key, one, other), (_, row) in zip(pairs, results.contrasts.iterrows(), strict=False)
-    ]
-    return Table(headings, rows).without_empty_columns()
 
 
 def _pointing(record: Record) -> Table:
@@ -130,20 +74,17 @@ def _pointing(record: Record) -> Table:
     return Table(headings, rows)
 
 
-def write_report(results: Results, folder: Path) -> Path:
-    """Write the figures and the page. Returns the page's path."""
-    images, manifest = write_figures(results, folder), results.manifest
-    records = records_of(results)
-    listed, settings, verdict = records[:_MOST_ROWS], Settings(records), verdict_of(results)
-    identity: tables.Columns = {
-        "Cell": lambda record: settings.where(record, without=[DESIGN]),
-        "Design": lambda record: record.design,
-    }
-    with_figures = [record for record in listed if record.model.estimator.figures]
+def font_note(results: Results) -> str:
+    """A warning if no font has some character of the study's labels, or else ""."""
+    labels = (
+        (r.design, *r.labels.values(), *(r.evaluated.names or ()), r.model.signal.unit or "")
+        for r in records_of(results)
+    )
+    return fonts.note("".join({text for each in labels for text in each}))
 
-    def table(columns: tables.Columns, rows: Sequence[Record] = listed) -> Table:
-        return tables.table(rows, {**identity, **columns})
 
+def render(template: str, **values: object) -> str:
+    """A template of this package, filled in. Users' text stays text."""
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("kofn.report", "."),
         autoescape=True,
@@ -152,36 +93,60 @@ def write_report(results: Results, folder: Path) -> Path:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    plan = manifest["plan"]
-    page = environment.get_template("page.html").render(
+    return environment.get_template(template).render(**values)
+
+
+def write_report(results: Results, folder: Path) -> Path:
+    """Write the figures and the page. Returns the page's path."""
+    images, manifest = write_figures(results, folder), results.manifest
+    records, answer = records_of(results), verdict(results)
+    listed, variation = records[:_MOST_ROWS], names.Variation(records)
+    with_figures = [record for record in listed if record.model.estimator.figures]
+    mortal = [record for record in listed if record.can_die or record.model.max_rmse]
+    has_outages = any(r.outages or r.best("outage_rate").value > 0 for r in records)
+
+    def table(columns: Sequence[Column], rows: Sequence[Record] = listed) -> Table:
+        """Without the rows that have none of these figures."""
+        rows = [row for row in rows if any(column.cell(row) for column in columns)]
+        return tables.table(rows, [*tables.identity(variation), *columns])
+
+    plan, made = manifest["plan"], manifest["plan"] or manifest.get("timetable")
+    page = render(
+        "page.html",
         manifest=manifest,
         setting=_setting(records),
-        plan=plan and plan["verdict"].split("\n"),
+        plan=plan,
         pointing=plan and _pointing(records[0]),
         is_compass=bool(getattr(records[0].model.signal, "direction_deg", None)),
         pointing_file=design_file(records[0]),
-        plan_warnings=caveats.doubts(records) if plan else [],
-        verdict=verdict.lines,
-        further=[] if plan else verdict.further,
+        answer=made["verdict"].split("\n") if made else answer.lines,
+        warnings=[
+            *manifest["warnings"],
+            *names.doubts(records),
+            *filter(None, [font_note(results)]),
+        ],
+        further=[] if made else answer.further,
+        findings=_findings(results, variation),
+        most_findings=_MOST_FINDINGS,
         leading=leading(results),
         images={name: base64.b64encode(image).decode() for name, image in images.items()},
         has_least_squares=any(record.model.is_least_squares for record in records),
         has_weights=any(record.model.is_weighted for record in records),
         has_own_bound=any(r.has_bound and not r.model.is_least_squares for r in records),
+        has_floor=any(record.mse_floor > 0 for record in records),
         harvests=any(record.model.harvests for record in records),
-        is_sampled=any(record.rounds_measured < record.rounds_judged for record in records),
+        is_sampled=any(record.model.is_sampled for record in records),
         unlisted=len(records) - len(listed),
         designs=tables.design_table(listed),
         errors=table(tables.ERRORS),
-        differences=_differences(medians(listed), identity),
-        contrasts=_contrasts(results, settings),
-        all_contrasts=len(results.contrasts),
-        estimators=table(tables.estimator_columns(with_figures, interval=True), with_figures),
+        worst_errors=table(tables.WORST_ERRORS),
+        estimators=table(tables.estimator_columns(with_figures), with_figures),
         quantiles=table(tables.QUANTILES),
         bound=table(tables.BOUND, [record for record in listed if record.has_bound]),
-        bound_sentence=caveats.bound_sentence(records),
-        life=table(tables.LIFE, [r for r in listed if r.can_die or r.model.max_rmse]),
-        outages=any(record.outages for record in records) and table(tables.OUTAGES),
+        bound_sentence=sentences.bound(records),
+        life=table(tables.LIFE, mortal),
+        decline=table(tables.DECLINE, mortal),
+        outages=has_outages and table(tables.OUTAGES),
     )
     write_atomically(folder / "report.html", page.encode())
     return folder / "report.html"

@@ -6,7 +6,7 @@ import threading
 import time
 from typing import TYPE_CHECKING, Self
 
-from kofn.base.monitor import Monitor
+from kofn.base.monitor import Monitor, compiling
 from kofn.base.text import visible
 from kofn.report.layout import spelled
 
@@ -34,6 +34,7 @@ class Console(Monitor):
         self._said: set[str] = set()
         self._stage = ""
         self._done: float | None = None
+        self._shown_stage, self._done_before = "", 0.0
         self._is_cleared = True
         self._lock = threading.Lock()
         self._ended = threading.Event()
@@ -64,7 +65,7 @@ class Console(Monitor):
 
     def progress(self, stage: str, done: float | None = None) -> None:
         with self._lock:
-            self._done, self._is_cleared = done, False
+            self._stage, self._done, self._is_cleared = stage, done, False
             self._show(stage, done)
 
     def _repeat(self) -> None:
@@ -80,8 +81,10 @@ class Console(Monitor):
 
     def _show(self, stage: str, done: float | None) -> None:
         now = time.monotonic()
-        if stage != self._stage:
-            self._stage, self._stage_started = stage, now
+        if compiling:
+            stage, done = "Compiling, which only a first run needs", None
+        if stage != self._shown_stage:
+            self._shown_stage, self._stage_started, self._done_before = stage, now, done or 0.0
             if self._bar:
                 self._remove_bar()
                 self._due = now
@@ -93,7 +96,8 @@ class Console(Monitor):
             self._due = now + 0.1
         else:
             elapsed = now - self._started
-            _print(f"[{_span(elapsed)}] {stage}{_outlook(done, now - self._stage_started)}")
+            outlook = _outlook(done, self._done_before, now - self._stage_started)
+            _print(f"[{_span(elapsed)}] {stage}{outlook}")
             # Lines thin out as the work goes on, so that a day's log stays short.
             self._due = now + min(max(_FIRST_LINE_SECONDS, elapsed / 3), _LONGEST_SILENCE_SECONDS)
 
@@ -108,13 +112,13 @@ def _span(seconds: float) -> str:
     return f"{seconds / 60:.0f} min" if seconds < 7200 else f"{seconds / 3600:.1f} h"
 
 
-def _outlook(done: float | None, seconds: float) -> str:
-    """How far a stage has come in `seconds`, and the time left once that can be judged."""
+def _outlook(done: float | None, before: float, seconds: float) -> str:
+    """How far a stage has come, and the time left once its pace since `before` can be judged."""
     if done is None:
         return ""
     share = f": {min(done, 0.99):.0%}"
-    if 0.01 <= done < 1 and seconds >= 1:
-        return f"{share}, about {_span(seconds * (1 - done) / done)} left"
+    if before + 0.01 <= done < 1 and seconds >= 1:
+        return f"{share}, about {_span(seconds * (1 - done) / (done - before))} left"
     return share
 
 

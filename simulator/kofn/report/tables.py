@@ -1,22 +1,31 @@
-"""Tables of results as text, for the terminal and the page. Empty columns are left out."""
+"""Tables of results as text, with one value in a cell. Empty columns are left out."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from typing import Any, NamedTuple
 
-from kofn.base.text import listed, percent
-from kofn.results.records import Milestone, Record
-from kofn.results.verdict.phrases import (
-    FEW_REPLICATIONS,
-    estimator_figures,
-    life_span,
-    never_ended,
-    span,
-)
+from kofn.base.text import listed
+from kofn.report.names import TITLES, Variation, never_ended, number, share
+from kofn.results.findings import DESIGN, Finding, above_floor
+from kofn.results.records import Record
+from kofn.results.statistics import UNKNOWN, Limits
 from kofn.settings.quantities import duration
 
-Columns = Mapping[str, Callable[[Record], str]]
-_STATUS = {"proven": "proven optimal", "best_found": "not proven optimal"}
+_STATUS = {"proven": "proven optimal", "best_found": "best found"}
+_REASONS = {
+    "overlap": "the lead may be 0",
+    "doubtful": "an interval is doubtful",
+    "censored": "both outlived the run",
+    "row_order": "the order of rows can decide",
+}
+_VANISHING = 1e-3  # a lower limit below this share of its value is shown as 0
+
+
+class Column(NamedTuple):
+    heading: str
+    cell: Callable[[Any], str]
+    """The text for a row of the table, which is a record or a finding."""
 
 
 @dataclass(frozen=True)
@@ -34,298 +43,266 @@ class Table:
         )
 
 
-def table(records: Sequence[Record], columns: Columns) -> Table:
-    """A row for each record, without the columns that are empty in all."""
-    rows = [[cell(record) for cell in columns.values()] for record in records]
-    return Table(list(columns), rows).without_empty_columns()
+def table(items: Sequence[Any], columns: Sequence[Column]) -> Table:
+    """A row for each item, without the columns that are empty in all."""
+    rows = [[column.cell(item) for column in columns] for item in items]
+    return Table([column.heading for column in columns], rows).without_empty_columns()
 
 
-def number(value: float, digits: int = 5) -> str:
-    """A figure to so many significant digits. One that is not known is empty."""
-    return "" if math.isnan(value) else "∞" if math.isinf(value) else f"{value:.{digits}g}"
+def key_column(variation: Variation, key: str, row: Callable[[Any], Record]) -> Column:
+    """The design, or a swept key, of the record that `row` gives for an item."""
+    return Column(variation.symbol(key), lambda item: variation.value(row(item), key))
 
 
-def _gain_bound(record: Record) -> str:
+def _between(limits: Limits, text: Callable[[float], str], doubt: object = "") -> str:
+    value, low, high = limits
+    if doubt:
+        return "doubtful"
+    if math.isnan(high):
+        return "" if math.isnan(low) else f"at least {text(low)}"
+    low = 0.0 if 0 < low < _VANISHING * value else low
+    return f"{text(low)} to {text(high)}" if text(low) != text(high) else ""
+
+
+def _with_interval(
+    heading: str, limits: Callable[[Record], Limits], text: Callable[[float], str], name: str = ""
+) -> Iterator[Column]:
+    """A figure's column, and that of its interval. `name` is its column of the summary."""
+
+    def interval(record: Record) -> str:
+        found = limits(record)
+        return _between(found, text, found.low < found.high and record.doubts.get(name))
+
+    yield Column(heading, lambda r: "" if math.isnan(value := limits(r).value) else text(value))
+    yield Column("95% interval", interval)
+
+
+def _best_and_measured(heading: str, measure: str, text: Callable[[float], str]) -> list[Column]:
+    """The best figure with its basis, and where that is another the measured one beside it."""
+
+    def interval(record: Record) -> str:
+        best = record.best(measure)
+        return _between(best.with_limits(), text, best.doubt)
+
+    def measured(record: Record) -> Limits:
+        if record.best(measure).basis == "measured":
+            return UNKNOWN
+        return record.estimates(measure)["measured"].with_limits()
+
+    return [
+        Column(heading, lambda r: text(r.best(measure).value) or "none"),
+        Column("95% interval", interval),
+        Column("Basis", lambda r: r.best(measure).basis),
+        *_with_interval("Measured", measured, text, measure),
+    ]
+
+
+def gain_bound(record: Record) -> str:
+    is_exact = math.isnan(record.gain_bound) or record.evaluated.is_exact("sigma_min")
+    return f"{'' if is_exact else '≤'}{number(record.gain_bound)}"
+
+
+def condition_number(record: Record) -> str:
+    """Of least squares. Where it is not exact, it is the largest that was found."""
     if not record.model.is_least_squares:
         return ""
-    sign = "" if record.evaluated.is_exact("sigma_min") else "≤"
-    return sign + number(record.evaluated.gain_bound)
+    sign = "" if record.evaluated.is_exact("condition_number") else "≥"
+    return sign + number(record.evaluated.evaluation.condition_number)
 
 
-def _reach(record: Record) -> str:
-    """The interval in brief: how far it reaches from the value, on its longer side."""
-    value, low, high = record.mse.with_limits()
-    if not (low <= high and value):
-        return ""
-    if record.mse.doubt:
-        return "doubtful"
-    if high > 2 * value:
-        return f"≤{number(high, 3)}"
-    return f"±{percent(max(high - value, value - low) / value)}"
+def times_floor(record: Record) -> str:
+    gap = above_floor(record)
+    return number(1 + gap, 4) if gap else "below"
 
 
-def _interval(record: Record) -> str:
-    _, low, high = record.mse.with_limits()
-    if math.isnan(low):
-        return "none: too few replications"
-    text = f"{number(low)} to {number(high)}"
-    if record.mse.doubt:
-        return f"{text} (doubtful)"
-    if record.replications < FEW_REPLICATIONS:
-        return f"{text} (only {record.replications} replications)"
-    return text
+def milestone(name: str) -> Callable[[Record], str]:
+    """A milestone's mean time, or its floor if a replication outlived the run."""
 
-
-def _average(record: Record) -> str:
-    text = number(record.mse.value) or "no estimate"
-    return f"{text} (omits {percent(record.outage_rate)} outages)" if record.outages else text
-
-
-def _largest_gain(record: Record) -> str:
-    totals = record.outcome.totals
-    if not (text := number(totals.max_gain)):
-        return ""
-    if record.passed_gain_bound:
-        return f"{text} (with fewer than K readings)"
-    is_unmet = record.may_use_any_subset and not totals.worst_met
-    return f"{text} (worst subset never met)" if is_unmet else text
-
-
-def _least_sigma_mse(record: Record) -> str:
-    is_shown = record.may_use_any_subset and record.worst_subsets_differ
-    return number(record.theory.least_sigma_mse()) if is_shown else ""
-
-
-def _lifetime_quantile(share: float) -> Callable[[Record], str]:
-    def cell(record: Record) -> str:
-        value, low, high = record.lifetime_quantile(share)
-        if not record.can_die or math.isnan(value):
-            return ""
-        if not math.isnan(high):
-            return span(Milestone(value, low, high, censored=0))
-        return f"{duration(value)} (at least {duration(low)})"
-
-    return cell
-
-
-def _outages(record: Record) -> str:
-    return percent(record.outage_rate) if record.outages else "0"
-
-
-def _brief_life(record: Record) -> str:
-    if never_ended(record):
-        return "never ended"
-    life = record.milestone("lifetime")
-    text = f">{duration(life.floor)}" if life.censored else duration(life.mean)
-    return text if record.can_die else ""
-
-
-def _milestone(name: str) -> Callable[[Record], str]:
     def cell(record: Record) -> str:
         if not (record.model.max_rmse if name == "useful_life" else record.can_die):
             return ""
-        milestone = record.milestone(name)
-        text = life_span(record, name)
-        if milestone.censored and not never_ended(record, name):
-            fate = "never ended" if record.model.harvests else "outlived the run"
-            text += f" ({milestone.censored:,} of {record.replications:,} {fate})"
-        if name == "useful_life" and record.outcome.totals.useful_life_searched:
-            text += " (by search; may be longer)"
-        return text
+        if record.model.harvests and never_ended(record, name):
+            return "never ended" if name in ("lifetime", "useful_life") else "never"
+        found = record.milestone(name)
+        is_searched = name == "useful_life" and record.outcome.totals.useful_life_searched
+        if found.censored:
+            return f">{duration(found.floor)}"
+        return f"{'≥' if is_searched else ''}{duration(found.mean)}"
 
     return cell
 
 
-def _factor(record: Record) -> str:
-    value, low, high = record.lifetime_factor().with_limits()
-    interval = f" ({low:.4g} to {high:.4g})" if f"{low:.4g}" != f"{high:.4g}" else ""
-    return f"{value:.4g}×{interval}" if math.isfinite(value) else ""
+def _life_interval(record: Record) -> str:
+    life = record.milestone("lifetime")
+    return "" if life.censored else _between(Limits(life.mean, life.low, life.high), duration)
+
+
+def _life_quantile(ended: float) -> Callable[[Record], Limits]:
+    return lambda record: record.lifetime_quantile(ended) if record.can_die else UNKNOWN
+
+
+def _count(count: Callable[[Record], float]) -> Callable[[Record], str]:
+    return lambda record: f"{count(record):,.0f}" if count(record) else ""
+
+
+def _error_quantile(below: float) -> Callable[[Record], str]:
+    return lambda record: number(record.outcome.totals.quantile(below), 3)
 
 
 def _members(record: Record, subset: Sequence[int]) -> str:
-    names = record.evaluated.names
-    return listed((names[i] if names else str(i) for i in subset), 8)
-
-
-def _sigma_min(record: Record) -> str:
-    evaluated = record.evaluated
-    low = "" if evaluated.is_exact("sigma_min") else f"{number(evaluated.sigma_min_low)} to "
-    return low + number(evaluated.evaluation.sigma_min)
-
-
-def _origin(record: Record) -> str:
-    evaluated = record.evaluated
-    return (
-        f"{_STATUS[evaluated.status]} ({evaluated.basis})"
-        if evaluated.status in _STATUS
-        else evaluated.basis
-    )
-
-
-def _quantile(share: float) -> Callable[[Record], str]:
-    return lambda record: number(record.outcome.totals.quantile(share), 3)
-
-
-def _longest_outage(record: Record, *, interval: bool = True) -> str:
-    longest = record.longest_outage()
-    if not longest.value > 0:
+    if not record.model.is_least_squares:
         return ""
-    text = span(Milestone(*longest, censored=0), interval=interval)
-    return f"{text} (doubtful)" if interval and "longest_outage" in record.doubts else text
+    known = record.evaluated.names
+    return listed((known[i] if known else str(i) for i in subset), 8)
 
 
-def _outage_interval(record: Record) -> str:
-    _, low, high = record.outage_limits()
-    return f"{percent(low)} to {percent(high)}" if low < high else ""
+def estimator_columns(records: Sequence[Record]) -> list[Column]:
+    """Each of the `Estimator.figures` of these rows, and then its interval."""
 
+    def columns(name: str, title: str, text: Callable[[float], str]) -> Iterator[Column]:
+        return _with_interval(title, lambda record: record.figure(name), text, name)
 
-def _lost(record: Record) -> str:
-    lost = record.outcome.totals.readings - record.outcome.totals.received
-    return f"{lost:,}" if lost else ""
-
-
-def _measured(record: Record) -> str:
-    return f"{record.rounds_measured:,}" if record.rounds_measured < record.rounds_judged else ""
-
-
-def _under_least_squares(cell: Callable[[Record], str]) -> Callable[[Record], str]:
-    return lambda record: cell(record) if record.model.is_least_squares else ""
-
-
-def terminal_columns(records: Sequence[Record]) -> Columns:
-    """The columns that suit these rows in 80 characters.
-
-    Figures of the worst K sensors are shown only if every row's schedule may wake those. If not,
-    `worst used` is the largest MSE of the subsets that did wake.
-    """
-    columns: dict[str, Callable[[Record], str]] = {
-        "MSE": lambda r: number(r.mse.value, 6),
-        "95%": _reach,
-        "exact": lambda r: number(r.mse_exact, 6),
+    texts: dict[str, Callable[[float], str]] = {
+        "count": lambda value: f"{value:,.0f}" if value else "",
+        "share": lambda value: share(value, 3),
+        "ratio": lambda value: number(value, 3),
     }
-    harvests = any(record.model.harvests for record in records)
-    if not all(record.may_use_any_subset for record in records):
-        columns["worst used"] = lambda r: number(r.worst_mse_seen)
-    elif any(record.worst_subset_mse >= 0 for record in records) or not harvests:
-        columns["worst MSE"] = lambda r: number(r.worst_subset_mse)
-    # 1/σmin is in another unit under weighting, so it is shown only if all rows have the same.
-    is_alike = len({record.model.estimator.model for record in records}) == 1
-    if "worst MSE" in columns and is_alike and not harvests:
-        columns["1/σmin"] = _gain_bound
-        columns["max gain"] = lambda r: "" if r.can_die else number(r.outcome.totals.max_gain)
-    columns["outages"] = _outages
-    if harvests:
-        columns["longest"] = lambda r: _longest_outage(r, interval=False)
-    return columns | {"lifetime": _brief_life}
-
-
-def estimator_columns(records: Sequence[Record], *, interval: bool) -> Columns:
-    """A column for each of the `Estimator.figures` of these rows."""
-    texts = {record: estimator_figures(record, interval=interval) for record in records}
-    figures = (f for record in records for f in record.model.estimator.figures.values())
-
-    def column(title: str) -> Callable[[Record], str]:
-        return lambda record: texts[record].get(title, "")
-
-    return {figure.title: column(figure.title) for figure in figures}
+    figures = {k: f for record in records for k, f in record.model.estimator.figures.items()}
+    return [
+        column
+        for name, (title, _, per, is_share) in figures.items()
+        for column in columns(
+            name, title, texts["share" if is_share else "ratio" if per else "count"]
+        )
+    ]
 
 
 def design_table(records: Sequence[Record]) -> Table:
-    """A row for each distinct design. One that was judged at several K has each figure for each."""
-    designs: dict[tuple[str, bytes], list[Record]] = {}
-    for record in records:
-        designs.setdefault((record.design, record.evaluated.vectors.tobytes()), []).append(record)
-    judged = {rows[0]: [r for r in rows if r.model.is_least_squares] for rows in designs.values()}
+    """A row for each distinct design at each K. Only least squares has a worst subset."""
+    distinct: dict[tuple[object, ...], Record] = {}
+    for record in sorted(records, key=lambda record: not record.model.is_least_squares):
+        design = record.design, record.evaluated.vectors.tobytes()
+        judged = (record.model.active, record.evaluated.evaluation.sigma_min)
+        if record.model.is_least_squares or not any(key[:2] == design for key in distinct):
+            distinct.setdefault((*design, *judged), record)
 
-    def at_each_size(cell: Callable[[Record], str]) -> Callable[[Record], str]:
-        def column(first: Record) -> str:
-            texts = {_judged_at(record): cell(record) for record in judged[first]}
-            if len(set(texts.values())) == 1:
-                return next(iter(texts.values()))
-            return "; ".join(f"{text} ({size})" for size, text in texts.items())
+    def solved(cell: Callable[[Record], str]) -> Callable[[Record], str]:
+        return lambda record: cell(record) if record.model.is_least_squares else ""
 
-        return column
+    def sigma_min(record: Record) -> str:
+        ends = record.evaluated.sigma_min_low, record.evaluated.evaluation.sigma_min
+        return " to ".join(dict.fromkeys(map(number, ends)))
 
-    def active(first: Record) -> str:
-        rows = designs[first.design, first.evaluated.vectors.tobytes()]
-        return ", ".join(map(str, sorted({record.model.active for record in rows})))
+    def status(record: Record) -> str:
+        is_regular = record.evaluated.evaluation.sigma_min > 0
+        return _STATUS.get(record.evaluated.status, "") if is_regular else ""
 
-    def origin(first: Record) -> str:
-        """A design is proven optimal for least squares only, so others are told just its basis."""
-        return at_each_size(_origin)(first) or first.evaluated.basis
-
-    columns: Columns = {
-        "Design": lambda r: r.design,
-        "N": lambda r: f"{r.model.sensors:,}",
-        "K": active,
-        "Origin": origin,
-        "Worst σmin": at_each_size(_sigma_min),
-        "Subset of least σmin": at_each_size(
-            lambda r: _members(r, r.evaluated.evaluation.worst_subset)
-        ),
-        "One lost reading": at_each_size(
-            lambda r: "can leave no estimate" if r.evaluated.fragile else "no outage found"
-        ),
-    }
-    return table(list(judged), columns)
+    columns = [
+        Column("Design", lambda r: r.design),
+        Column("N", lambda r: f"{r.model.sensors:,}"),
+        Column("Axes in all", lambda r: f"{r.model.rows:,}" if r.evaluated.parts else ""),
+        Column("K", solved(lambda r: f"{r.model.active:,}")),
+        Column("Status", solved(status)),
+        Column("Origin", lambda r: r.evaluated.basis),
+        Column("Rows over σ", lambda r: "yes" if r.model.is_weighted else ""),
+        Column("Worst σmin", solved(sigma_min)),
+        Column("Condition number", condition_number),
+        Column("Subset of least σmin", lambda r: _members(r, r.evaluated.evaluation.worst_subset)),
+        Column("Outage if one of K is lost", solved(lambda r: "possible" * r.evaluated.fragile)),
+    ]
+    return table(list(distinct.values()), columns)
 
 
-def _judged_at(record: Record) -> str:
-    weights = ", rows over σ" if record.model.is_weighted else ""
-    sigma = record.model.noise
-    if weights and sigma.per_sensor is None:
-        weights += f" = {sigma.size:g}"
-    return f"K = {record.model.active}{weights}"
+def lead(finding: Finding) -> str:
+    """A finding's lead, or the least that it is if the best outlived the run."""
+    value, low, _ = finding.limits
+    if finding.duel.outcome == "tie":
+        return ""
+    return f">{share(low)}" if math.isnan(value) and low > 0 else share(value)
 
 
-ERRORS: Columns = {
-    "Average MSE": _average,
-    "95% interval": _interval,
-    "RMSE": lambda r: number(math.sqrt(r.mse.value), 4),
-    "Exact average": lambda r: number(r.mse_exact),
-    "Worst MSE of the subsets used": lambda r: number(r.worst_mse_seen),
-    "Worst MSE that it can use": lambda r: (
-        number(r.worst_subset_mse) if r.may_use_any_subset else ""
+def finding_table(variation: Variation, findings: Sequence[Finding]) -> Table:
+    """The findings of one question."""
+    question = findings[0].question
+
+    def interval(finding: Finding) -> str:
+        if math.isnan(finding.limits.value):
+            return ""
+        return _between(finding.limits, share, finding.duel.reason == "doubtful")
+
+    keys = [key for key in variation.values if key != question]
+    columns = [
+        Column("Measure", lambda f: TITLES[f.measure]),
+        *(key_column(variation, key, lambda f: f.best) for key in keys),
+        Column("Best", lambda f: variation.value(f.best, question)),
+        Column("Runner-up", lambda f: variation.value(f.runner_up, question)),
+        Column("Outcome", lambda f: f.duel.outcome),
+        Column("Lead", lead),
+        Column("Interval", interval),
+        Column("Basis", lambda f: f.duel.basis),
+        Column("Undecided since", lambda f: _REASONS.get(f.duel.reason, "")),
+    ]
+    return table(findings, columns)
+
+
+def identity(variation: Variation) -> list[Column]:
+    """The columns that say which row of the summary this is."""
+    return [key_column(variation, key, lambda r: r) for key in (*variation.swept, DESIGN)]
+
+
+ERRORS = [
+    *_best_and_measured("MSE", "mse", number),
+    Column("RMSE", lambda r: number(math.sqrt(r.best().value), 4)),
+    Column("Floor", lambda r: number(r.mse_floor)),
+    Column("MSE ÷ floor", times_floor),
+    Column("Rounds measured", _count(lambda r: r.rounds_measured * r.model.is_sampled)),
+]
+WORST_ERRORS = [
+    Column("Worst MSE of any K", lambda r: number(r.worst_subset_mse)),
+    Column("Worst MSE of the subsets used", lambda r: number(r.worst_mse_seen)),
+    Column(
+        "MSE of the subset of least σmin",
+        lambda r: number(r.theory.least_sigma_mse()) if r.worst_subsets_differ else "",
     ),
-    "MSE of the subset of least σmin": _least_sigma_mse,
-    "Estimated from rounds": _measured,
-}
-QUANTILES: Columns = {
-    "Median error": _quantile(0.5),
-    "90%": _quantile(0.9),
-    "99%": _quantile(0.99),
-    "99.9%": _quantile(0.999),
-    "Largest": lambda r: number(r.outcome.totals.max_error, 3),
-}
-BOUND: Columns = {
-    "Gain bound 1/σmin": _gain_bound,
-    "Largest gain seen": _largest_gain,
-    "Closest to its bound": lambda r: number(r.outcome.totals.max_bound_ratio, 6),
-    "Violations": lambda r: f"{r.outcome.totals.bound_violations:,}",
-    "Subset of least σmin used": _under_least_squares(
-        lambda r: _members(r, r.outcome.totals.worst_subset_seen.tolist())
+]
+QUANTILES = [
+    Column("Median error", _error_quantile(0.5)),
+    Column("90%", _error_quantile(0.9)),
+    Column("99%", _error_quantile(0.99)),
+    Column("99.9%", _error_quantile(0.999)),
+    Column("Largest", lambda r: number(r.outcome.totals.max_error, 3)),
+]
+BOUND = [
+    Column("Gain bound 1/σmin", gain_bound),
+    Column("Largest gain seen", lambda r: number(r.outcome.totals.max_gain)),
+    Column("Closest to its bound", lambda r: number(r.outcome.totals.max_bound_ratio, 6)),
+    Column("Violations", lambda r: f"{r.outcome.totals.bound_violations:,}"),
+    Column(
+        "Rounds on the worst subset",
+        lambda r: f"{r.outcome.totals.worst_met:,}" if r.model.is_least_squares else "",
     ),
-}
-LIFE: Columns = {
-    "First death": _milestone("first_death"),
-    "Half dead": _milestone("half_dead"),
-    "Lifetime": _milestone("lifetime"),
-    "10% have ended by": _lifetime_quantile(0.1),
-    "Half have ended by": _lifetime_quantile(0.5),
-    "Useful life": _milestone("useful_life"),
-    "Over always-on": _factor,
-    "N/K": lambda r: (
-        f"{r.model.sensors / r.model.active:.4g}×"
-        if r.model.energy and not r.model.harvests
-        else ""
+    Column("Worst subset used", lambda r: _members(r, r.outcome.totals.worst_subset_seen.tolist())),
+]
+LIFE = [
+    Column("Lifetime", milestone("lifetime")),
+    Column("95% interval", _life_interval),
+    Column("Outlived the run", _count(lambda r: r.milestone("lifetime").censored * r.can_die)),
+    *_with_interval(
+        "Times always-on", lambda r: r.lifetime_factor().with_limits(), "{:.4g}".format
     ),
-}
-OUTAGES: Columns = {
-    "Rounds": lambda r: f"{r.rounds:,}",
-    "Outages": lambda r: f"{r.outages:,}",
-    "Share": _outages,
-    "95% interval": _outage_interval,
-    "Longest outage": _longest_outage,
-    "Estimated from rounds": _measured,
-    "Readings lost or late": _lost,
-}
+    Column("Useful life", milestone("useful_life")),
+]
+DECLINE = [
+    Column("First death", milestone("first_death")),
+    Column("Half dead", milestone("half_dead")),
+    *_with_interval("10% have ended by", _life_quantile(0.1), duration),
+    *_with_interval("Half have ended by", _life_quantile(0.5), duration),
+]
+OUTAGES = [
+    *_best_and_measured("Share of rounds", "outage_rate", share),
+    *_with_interval("Longest outage", Record.longest_outage, duration, "longest_outage"),
+    Column(
+        "Readings lost or late",
+        _count(lambda r: r.outcome.totals.readings - r.outcome.totals.received),
+    ),
+]

@@ -38,7 +38,7 @@ FIGURES = (
 # The study's id is kept as the name of an empty file, so that it cannot be half written.
 _MARKER = r"study-([0-9a-f]{16})(?:-v(\d+))?"
 _OWN = {
-    ".": r"manifest\.json|summary\.csv|comparisons\.csv|contrasts\.csv|report\.html",
+    ".": r"manifest\.json|(summary|comparisons|contrasts|findings)\.csv|report\.html",
     "work": f"{_MARKER}|{checkpoints.NAME.pattern}",
     "designs": r"[\w-]+-n\d+-[0-9a-f]{8}\.csv",
     "traces": r"row-\d+\.csv",

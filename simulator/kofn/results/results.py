@@ -21,11 +21,11 @@ from kofn.model.own import SAVED_AS
 from kofn.results import summary
 from kofn.results.checkpoints import Checkpoints, DamagedCheckpointError
 from kofn.results.contrasts import comparison_table, contrast_table
+from kofn.results.findings import Finding, finding_table, findings
 from kofn.results.folder import MANIFEST, content_tag
 from kofn.results.manifest import check_manifest, damaged, read_manifest
 from kofn.results.records import Record
 from kofn.results.traces import trace_table
-from kofn.results.verdict.sentences import Verdict, verdict
 
 _SHOWN = (
     *("mse", "mse_low", "mse_high", "mse_exact", "mse_expected", "worst_mse_exact"),
@@ -80,13 +80,20 @@ class Results:
         return summary.replication_table(self._records)
 
     @cached_property
-    def _verdict(self) -> Verdict:
-        return verdict(self._records)
+    def _findings(self) -> list[Finding]:
+        return findings(self._records)
+
+    @cached_property
+    def findings(self) -> pd.DataFrame:
+        """The best design, or value of a swept key, by each measure, as in findings.csv."""
+        return finding_table(self._records, self._findings)
 
     @property
     def verdict(self) -> str:
-        """The answer in at most 130 words, of which the first sentences are the main finding."""
-        return "\n".join(self._verdict.lines)
+        """The main findings in at most 80 words. The wording may change: scripts use `findings`."""
+        from kofn.report.verdict import verdict
+
+        return "\n".join(verdict(self).lines)
 
     @property
     def failed(self) -> list[str]:
@@ -128,9 +135,9 @@ def records_of(results: Results) -> list[Record]:
     return results._records
 
 
-def verdict_of(results: Results) -> Verdict:
-    """The verdict with what a report needs: its main finding, and what did not fit in it."""
-    return results._verdict
+def findings_of(results: Results) -> list[Finding]:
+    """The finding behind each row of `Results.findings`."""
+    return results._findings
 
 
 def _saved_model(cell: dict[str, Any]) -> Model:
@@ -220,5 +227,6 @@ def write_tables(results: Results, folder: Path) -> None:
     write_csv(folder / "summary.csv", summary.as_csv(results.summary))
     write_csv(folder / "comparisons.csv", summary.as_csv(results.comparisons))
     write_csv(folder / "contrasts.csv", summary.as_csv(results.contrasts))
+    write_csv(folder / "findings.csv", summary.as_csv(results.findings))
     text = json.dumps(results.manifest, indent=1, allow_nan=False)
     write_atomically(folder / MANIFEST, f"{text}\n".encode())

@@ -52,7 +52,7 @@ def test_each_schedule_has_its_own_picture_and_its_own_worst(study, drawn):
 
 def test_draws_are_a_median_and_a_band(study, drawn):
     results = study(designs=[{"method": "random", "draws": 5}], sweep={"sensors": [5, 6]})
-    ax = plots.sweep(results)
+    ax = plots.sweep(results, column="mse")
     errors = np.sort(results.summary.mse.to_numpy().reshape(2, 5))
     assert drawn(ax).has_line([5, 6], errors[:, 2])
     assert set(ax.collections[0].get_paths()[0].vertices[:, 1]) == {*errors[:, [1, 3]].ravel()}

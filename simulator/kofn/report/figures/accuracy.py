@@ -1,36 +1,52 @@
 """Plots of error: its mean and worst case, its distribution, and its bound."""
 
 import math
+import textwrap
 from collections.abc import Iterable
 
 import numpy as np
 from matplotlib.axes import Axes
 
-from kofn.base.text import percent
+from kofn.report import names
 from kofn.report.figures import captions, style
+from kofn.results.findings import above_floor
 from kofn.results.records import Record
 from kofn.results.results import Results
-from kofn.results.verdict.phrases import bound_title, life_span
-from kofn.settings.quantities import duration
 
 _MOST_POINTS = 600
+_FLOOR: style.Look = {"color": "#777777", "marker": "$[$", "markersize": 14}
 
 
-def _life(record: Record) -> str:
-    life = record.milestone("lifetime")
-    return life_span(record) if life.censored else f"lasts {duration(life.mean)}"
+def _remarks(record: Record, worst: float, with_life: bool) -> list[str]:
+    """What a row's marks do not show."""
+    remarks = [f"lasts {names.figure_text(record, 'lifetime')}"] if with_life else []
+    if math.isinf(worst):
+        remarks.append("some K give no estimate")
+    if record.best("outage_rate").value > 0:
+        remarks.append(f"{names.figure_text(record, 'outage_rate')} outages")
+    if not math.isnan(gap := above_floor(record)):
+        remarks.append(f"{names.share(gap)} above the floor" if gap else "below the floor")
+    return [*remarks, "doubtful interval"] if record.best().doubt else remarks
 
 
-def errors(results: Results, ax: Axes | None = None, *, rows: Iterable[int] | None = None) -> Axes:
-    """Average MSE with its 95% interval, beside theory and the worst that the schedule allows.
+def errors(
+    results: Results,
+    ax: Axes | None = None,
+    *,
+    rows: Iterable[int] | None = None,
+    caption: bool = True,
+    legend: bool = True,
+) -> Axes:
+    """The best figure for the MSE, beside the measured one and that of the worst K sensors.
 
-    That is the largest MSE of any K sensors where the schedule may wake any, and else the largest
-    of the subsets that it did wake.
+    The worst is of any K where the schedule may wake any, and else of the subsets that it woke.
 
     Args:
         results: From `kofn.run` or `kofn.load`, or a plan's `results`.
         ax: The Axes to draw on. By default, those of a new figure.
         rows: Rows of the summary, from 0. By default all, or past eight the sweep's middle cell.
+        caption: Whether to draw the title, and under it what is held fixed.
+        legend: Whether to draw the legend.
 
     Returns:
         The Axes. MSE runs along x, in the signal's units squared.
@@ -41,53 +57,56 @@ def errors(results: Results, ax: Axes | None = None, *, rows: Iterable[int] | No
         >>> ax.figure.savefig("errors.png")
     """
     series = style.chosen(results, rows)
-    ax = style.canvas(ax, 2.1 + 0.55 * len(series))
-    values, labels, rows_shown = [], [], style.rows_of(series)
-    is_any_subset = all(record.may_use_any_subset for record in rows_shown)
-    worsts = [r.worst_subset_mse if is_any_subset else r.worst_mse_seen for r in rows_shown]
-    lifetimes_differ = len({r.cell for r in rows_shown}) > 1 and all(r.can_die for r in rows_shown)
+    ax, shown = style.canvas(ax, 2.1 + 0.55 * len(series)), style.rows_of(series)
+    is_any_subset = all(record.may_use_any_subset for record in shown)
+    worsts = [r.worst_subset_mse if is_any_subset else r.worst_mse_seen for r in shown]
+    with_life = len({r.cell for r in shown}) > 1 and all(r.can_die for r in shown)
+    values, labels, width = [], [], max(12, int(7 * style.inches(ax)[0]))
     for y, (item, worst) in enumerate(zip(series, worsts, strict=True)):
         record = item.record
-        mean, low, high = record.mse.with_limits()
+        mean, low, high = record.best().with_limits()
         values += [mean, high, worst]
         look: style.Look = {"color": item.colour, "marker": item.marker, "linestyle": "none"}
         ax.plot([mean, worst], [y, y], color=item.colour, linewidth=0.8, linestyle=":")
         ax.plot([low, high], [y, y], color=item.colour, linewidth=2.5, solid_capstyle="butt")
         ax.plot(mean, y, markersize=7, **look)
         ax.plot(worst, y, markersize=11, markerfacecolor="none", markeredgewidth=1.5, **look)
-        ax.plot(record.mse_exact, y, color="black", marker="|", markersize=18)
-        caveats = [_life(record)] if lifetimes_differ else []
-        if math.isinf(worst):
-            caveats.append("a subset is singular")
-        if record.outages:
-            caveats.append(f"{percent(record.outage_rate)} outages")
-        if record.mse.doubt:
-            caveats.append("doubtful interval")
-        labels.append("\n".join([item.label, *(f"({caveat})" for caveat in caveats)]))
+        ax.plot(record.mse_floor, y, **_FLOOR)
+        if record.best().basis != "measured":
+            measured, *limits = record.mse.with_limits()
+            ax.plot(limits, [y, y], color="black", linewidth=0.8)
+            ax.plot(measured, y, **style.MEASURED)
+        remarks = _remarks(record, worst, with_life) if caption else []
+        lines = textwrap.wrap(item.label, width, break_long_words=False)
+        labels.append("\n".join([*lines, *(f"({remark})" for remark in remarks)]))
     if not style.scale(ax, "x", values):
         ax.set_xlim(0, 1.04 * ax.get_xlim()[1])
-        ax.locator_params(axis="x", nbins=5)
-    ax.set_yticks(range(len(series)), labels, fontsize=9)
-    ax.set(ylim=(len(series) - 0.4, -0.6), xlabel=f"MSE ({style.units(results, squared=True)})")
-    entries, has_worst = [style.key("average", "o")], any(map(math.isfinite, worsts))
-    if has_worst:
-        worst_label = "worst of any K" if is_any_subset else "worst subset used"
-        entries.append(style.key(worst_label, "o", markerfacecolor="white"))
-    text = "Average and worst error" if has_worst else "Average error"
-    longest = max(len(line) for label in labels for line in label.splitlines())
-    captions.title(ax, text, results, rows_shown, narrower=max(0, 0.075 * longest - 1))
-    if any(math.isfinite(item.record.mse_exact) for item in series):
-        entries.insert(1, style.key("theory", "|", color="black", markersize=12))
+        ax.locator_params(axis="x", nbins=min(5, int(1.5 + style.inches(ax)[0])))
+    ax.set_yticks(range(len(series)), labels, fontsize="small")
+    measure = f"{style.bases(shown)} MSE ({style.units(results, squared=True)})"
+    ax.set(ylim=(len(series) - 0.4, -0.6), xlabel=measure)
+    entries, title = [style.key(f"{style.bases(shown)} average", "o")], "Average error"
+    if style.bases(shown) != "measured":
+        entries.append(style.key("measured", **style.MEASURED))
+    if any(map(math.isfinite, worsts)):
+        title, text = "Average and worst error", names.worst_title(shown, is_any_subset)
+        entries.append(style.key(text, "o", markerfacecolor="white"))
+    if any(record.mse_floor > 0 for record in shown):
+        entries.append(style.key("floor under every schedule", **_FLOOR))
     if plan := results.manifest["plan"]:
         ax.axvline(plan["max_rmse"] ** 2, color="#444444", linestyle="--", linewidth=1)
         ax.set_xlim(right=max(ax.get_xlim()[1], 1.05 * plan["max_rmse"] ** 2))
         entries.append(style.key(f"RMSE {plan['max_rmse']:g}", linestyle="--", linewidth=1))
-    style.legend(ax, entries)
-    return ax
+    return captions.finish(ax, results, shown, title, entries, caption, legend)
 
 
 def distribution(
-    results: Results, ax: Axes | None = None, *, rows: Iterable[int] | None = None
+    results: Results,
+    ax: Axes | None = None,
+    *,
+    rows: Iterable[int] | None = None,
+    caption: bool = True,
+    legend: bool = True,
 ) -> Axes:
     """The share of estimates whose error is larger than each value.
 
@@ -95,6 +114,8 @@ def distribution(
         results: From `kofn.run` or `kofn.load`, or a plan's `results`.
         ax: The Axes to draw on. By default, those of a new figure.
         rows: Rows of the summary, from 0. By default all, or past eight the sweep's middle cell.
+        caption: Whether to draw the title, and under it what is held fixed.
+        legend: Whether to draw the legend.
 
     Returns:
         The Axes. The error ‖x̂ − x‖ runs along x, in the signal's units, and the share along y.
@@ -105,7 +126,6 @@ def distribution(
         >>> ax.figure.savefig("distribution.png")
     """
     series, ax = style.chosen(results, rows), style.canvas(ax)
-    captions.title(ax, "How often the error is large", results, style.rows_of(series))
     shown = [item for item in series if item.record.outcome.totals.histogram_counts.any()]
     if not shown:
         return style.nothing(ax, "No round gave an estimate.")
@@ -120,12 +140,19 @@ def distribution(
         ax.set_xlim(left=min(largest) / 300)
     else:
         ax.set_xlim(left=0)
-    ax.set(xlabel=f"error ‖x̂ − x‖ ({style.units(results)})", ylabel="share of estimates beyond it")
-    style.legend(ax, [item.handle() for item in shown])
-    return ax
+    ax.set(xlabel=f"error ‖x̂ − x‖ ({style.units(results)})", ylabel="share beyond it")
+    title, entries = "How often the error is large", [item.handle() for item in shown]
+    return captions.finish(ax, results, style.rows_of(series), title, entries, caption, legend)
 
 
-def bound(results: Results, ax: Axes | None = None, *, rows: Iterable[int] | None = None) -> Axes:
+def bound(
+    results: Results,
+    ax: Axes | None = None,
+    *,
+    rows: Iterable[int] | None = None,
+    caption: bool = True,
+    legend: bool = True,
+) -> Axes:
     """A sample of rounds: each one's error against the bound for the subset that it used.
 
     Each estimator has its own bound. Rows and rounds that have none are left out.
@@ -134,6 +161,8 @@ def bound(results: Results, ax: Axes | None = None, *, rows: Iterable[int] | Non
         results: From `kofn.run` or `kofn.load`, or a plan's `results`.
         ax: The Axes to draw on. By default, those of a new figure.
         rows: Rows of the summary, from 0. By default all, or past eight the sweep's middle cell.
+        caption: Whether to draw the title, and under it what is held fixed.
+        legend: Whether to draw the legend.
 
     Returns:
         The Axes. The bound runs along x and the error along y, in the signal's units.
@@ -146,8 +175,6 @@ def bound(results: Results, ax: Axes | None = None, *, rows: Iterable[int] | Non
     series, ax = style.chosen(results, rows), style.canvas(ax, 4.4)
     if not (series := [item for item in series if item.record.has_bound]):
         return style.nothing(ax, "This estimator has no bound.")
-    text = "Error against its bound, in a sample of rounds"
-    captions.title(ax, text, results, style.rows_of(series))
     samples = [item.record.outcome.totals.samples for item in series]
     most = 2 * _MOST_POINTS // len(series)
     samples = [sample[np.isfinite(sample[:, 0])][:most] for sample in samples]
@@ -164,12 +191,13 @@ def bound(results: Results, ax: Axes | None = None, *, rows: Iterable[int] | Non
     else:
         ax.set(xlim=ends, ylim=ends)
     ax.plot(ends, ends, color="black", linewidth=0.9, zorder=0.9)
-    titles = {bound_title(item.record, is_alone=True) for item in series}
+    titles = {names.bound_title(item.record) for item in series}
     title = titles.pop() if len(titles) == 1 else "each estimator's own bound"
     ax.set(
         xlabel=f"{style.literal(title)} ({style.units(results)})",
         ylabel=f"error ‖x̂ − x‖ ({style.units(results)})",
     )
     entries = [item.handle(linestyle="none", markerfacecolor="none") for item in series]
-    style.legend(ax, [*entries, style.key("error = bound", color="black", linewidth=0.9)])
-    return ax
+    entries.append(style.key("error = bound", color="black", linewidth=0.9))
+    title = "Error against its bound, in a sample of rounds"
+    return captions.finish(ax, results, style.rows_of(series), title, entries, caption, legend)

@@ -1,18 +1,20 @@
-"""A figure's title, and under it the conditions that hold for all that it shows."""
+"""The words round a plot: its title, the conditions that hold for all of it, and its legend."""
 
+import re
 import textwrap
 from collections.abc import Iterator, Sequence
-from functools import lru_cache
 from typing import Any
 
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from ruamel.yaml import YAML
-from ruamel.yaml.error import YAMLError
+from matplotlib.text import Text
 
 from kofn.base.text import shorten, visible
 from kofn.model.model import Model
-from kofn.report.figures import style
+from kofn.model.part import Part
+from kofn.report.figures import fonts, style
+from kofn.report.names import typed_config
 from kofn.results.records import Record
 from kofn.results.results import Results
 from kofn.settings.quantities import duration
@@ -23,16 +25,6 @@ _SIZE = 8  # points
 _CHARACTERS_PER_INCH = 16
 _MOST_LINES = 6
 _SECTIONS = ("signal", "corruption", "failures", "link", "energy")
-
-
-@lru_cache(maxsize=4)
-def _typed(config_text: str) -> dict[str, Any]:
-    """The config in the user's own words and units."""
-    try:
-        config = YAML(typ="safe", pure=True).load(config_text)
-    except (YAMLError, RecursionError):
-        return {}
-    return config if isinstance(config, dict) else {}
 
 
 def _in_brief(value: Any) -> str:
@@ -61,27 +53,28 @@ def _without(section: Any, path: list[str]) -> Any:
 def _noise(model: Model) -> str:
     noise, each = model.noise, model.noise.per_sensor
     if not noise.is_independent:
-        return f"adversarial noise, ‖w‖ = {noise.size:g}"
+        size = f", ‖w‖ = {noise.size:g}" if noise.aims_at_subset else ""
+        return f"noise: {noise.title()}{size}"
     sigma = f"{noise.size:g}" if each is None else f"{each.min():g} to {each.max():g}"
-    law = {"gaussian": "", "student_t": f" (student_t, dof {getattr(noise, 'dof', 0):g})"}
-    return f"σ = {sigma}{law.get(noise.model, f' ({noise.model})')}"
+    return f"σ = {sigma}" if noise.is_normal else f"σ = {sigma}, {_settings(noise, 'sigma')}"
 
 
-def _estimator(model: Model) -> str:
-    estimator = model.estimator
-    values = {k: v for k, v in vars(estimator).items() if isinstance(v, int | float)}
-    return f"{estimator.title()} ({_in_brief(values)})" if values else estimator.title()
+def _settings(part: Part, but: str = "") -> str:
+    """A part's name, with those of its settings that are numbers."""
+    values = {k: v for k, v in vars(part).items() if isinstance(v, int | float) and k != but}
+    return f"{part.title()} ({_in_brief(values)})" if values else part.title()
 
 
 def _of_model(record: Record) -> Iterator[tuple[str, str]]:
     model = record.model
     yield "sensors", f"N = {model.sensors:,}"
+    yield "axes", f"{model.rows:,} axes in all" if record.evaluated.parts else ""
     yield "active", f"K = {model.active:,}"
     yield "dimension", f"M = {model.dimension}"
     yield "noise", _noise(model)
     yield "design", f"design: {record.entry}"
     yield "schedule", f"schedule: {record.schedule}"
-    yield "estimator", f"estimator: {_estimator(model)}"
+    yield "estimator", f"estimator: {_settings(model.estimator)}"
     yield "period", f"period: {duration(model.period)}" if record.can_die else ""
 
 
@@ -90,7 +83,7 @@ def conditions(results: Results, records: Sequence[Record]) -> str:
     common = dict(_of_model(records[0]))
     for record in records:
         common = {key: text for key, text in _of_model(record) if common.get(key) == text}
-    swept, typed = records[0].labels, _typed(results.manifest["config_text"])
+    swept, typed = records[0].labels, typed_config(results.manifest["config_text"])
     texts = list(common.values())
     for name in _SECTIONS:
         section = None if "scenario" in swept else typed.get(name)
@@ -105,10 +98,10 @@ def conditions(results: Results, records: Sequence[Record]) -> str:
     return "; ".join(filter(None, texts))
 
 
-def _wrapped(text: str, inches: float) -> list[str]:
+def _wrapped(text: str, inches: float, most: int = _MOST_LINES) -> list[str]:
     width = max(30, int(inches * _CHARACTERS_PER_INCH))
     joined = visible(text).replace(" = ", "\xa0=\xa0")  # no line breaks within an equation
-    lines = textwrap.wrap(joined, width, max_lines=_MOST_LINES, placeholder=" …")
+    lines = textwrap.wrap(joined, width, max_lines=most, placeholder=" …")
     return [line.replace("\xa0", " ").replace("$", r"\$") for line in lines]
 
 
@@ -118,19 +111,53 @@ def _clear(ax: Axes) -> None:
         ax.set_title(ax.get_title("left"), fontsize=10, loc="left")
 
 
-def title(
-    ax: Axes, text: str, results: Results, records: Sequence[Record], narrower: float = 0
-) -> None:
-    """Give a plot of these rows its title and their conditions, in place of any that it had.
+def _fit_label(label: Text, inches: float) -> None:
+    """Wrap an axis label that is longer than its axis. A unit in brackets stays whole."""
+    width = max(14, int(inches * 145 / float(label.get_fontsize())))
+    lines = []
+    for line in label.get_text().splitlines():
+        joined = re.sub(r"\(.*\)", lambda unit: unit[0].replace(" ", "\xa0"), line)
+        lines += textwrap.wrap(joined, width, break_long_words=False)
+    label.set_text("\n".join(lines).replace("\xa0", " "))
 
-    `narrower` is the inches that long tick labels will take from the Axes, once it is laid out.
+
+def finish(
+    ax: Axes,
+    results: Results,
+    records: Sequence[Record],
+    title: str,
+    entries: Sequence[tuple[Artist, str]] = (),
+    caption: bool = True,
+    legend: bool = True,
+) -> Axes:
+    """Put the words round a plot of these rows, to suit its size.
+
+    Args:
+        ax: The plot.
+        results: The study.
+        records: The rows that it shows.
+        title: It stands above their conditions.
+        entries: Those of the legend.
+        caption: Whether to draw the title and the conditions.
+        legend: Whether to draw the legend.
     """
     _clear(ax)
-    inches = ax.get_position().width * ax.figure.bbox.width / ax.figure.dpi - narrower
-    lines = _wrapped(conditions(results, records), inches)
-    look: style.Look = {"fontsize": _SIZE, "color": "#555555", "va": "bottom", "gid": GID}
-    ax.annotate("\n".join(lines), (0, 1), (0, 4), "axes fraction", "offset points", **look)
-    style.heading(ax, text, max(24, int(12 * inches)), pad=8 + 1.25 * _SIZE * len(lines))
+    width, height = style.inches(ax)
+    _fit_label(ax.xaxis.label, width)
+    _fit_label(ax.yaxis.label, height)
+    if caption:
+        # Long tick labels will take from the Axes once it is laid out.
+        ticks = (label.get_text() for label in ax.yaxis.get_majorticklabels())
+        longest = max((len(line) for text in ticks for line in text.splitlines()), default=0)
+        width -= max(0, 0.075 * longest - 1)
+        lines = _wrapped(conditions(results, records), width, min(_MOST_LINES, int(1 + height)))
+        look: style.Look = {"fontsize": _SIZE, "color": "#555555", "va": "bottom", "gid": GID}
+        ax.annotate("\n".join(lines), (0, 1), (0, 4), "axes fraction", "offset points", **look)
+        style.heading(ax, title, max(24, int(12 * width)), pad=8 + 1.25 * _SIZE * len(lines))
+    if legend and entries:
+        style.legend(ax, entries)
+    fonts.add_fallbacks(ax)
+    return ax
 
 
 def share(sheet: Figure, results: Results, records: Sequence[Record]) -> None:

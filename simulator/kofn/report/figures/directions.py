@@ -18,7 +18,7 @@ from kofn.base.arrays import Flags, Floats, Ints
 from kofn.base.errors import InputError
 from kofn.files.design_writer import write_file
 from kofn.geometry.mounting.cone import degrees_off_axis
-from kofn.report.figures import coverage, style
+from kofn.report.figures import coverage, fonts, style
 from kofn.report.figures.labels import MOST_LABELLED, label_points
 from kofn.report.figures.style import Series
 from kofn.results.results import Results
@@ -244,21 +244,23 @@ def keys(pictures: Sequence[Picture]) -> list[tuple[Artist, str]]:
     return entries
 
 
-def _sheet(picture: Picture) -> Axes:
+def _sheet(picture: Picture, legend: bool = True) -> Axes:
     sheet = style.Sheet(0.7 + 1.35 * height([picture]), 5.2)
     ax = sheet.add_subplot()
     draw(ax, picture)
     entries = keys([picture])
     where: Any = "outside lower center"
-    if entries:
+    if legend and entries:
         sheet.legend(*zip(*entries, strict=True), loc=where, ncols=4, frameon=False, fontsize=9)
     return ax
 
 
-def _map_sheet(layout: geometry.Layout) -> Axes:
+def _map_sheet(layout: geometry.Layout, legend: bool = True) -> Axes:
     sheet = style.Sheet(coverage.height(layout))
     ax = sheet.add_subplot()
-    style.sheet_legend(sheet, coverage.draw(ax, layout))
+    entries = coverage.draw(ax, layout)
+    if legend:
+        style.sheet_legend(sheet, entries)
     return ax
 
 
@@ -271,7 +273,14 @@ def write_figure(path: Path, layout: geometry.Layout) -> None:
     write_file(path, image.getvalue())
 
 
-def directions(results: Results | geometry.Layout, ax: Axes | None = None, *, row: int = 0) -> Axes:
+def directions(
+    results: Results | geometry.Layout,
+    ax: Axes | None = None,
+    *,
+    row: int = 0,
+    caption: bool = True,
+    legend: bool = True,
+) -> Axes:
     """Draw where a design's sensors point, with repeats side by side and the weakest K ringed.
 
     The cone, the kept sensors and the candidates not chosen are shown too. In space up to 40
@@ -282,6 +291,8 @@ def directions(results: Results | geometry.Layout, ax: Axes | None = None, *, ro
         results: A study's results, or what `kofn.design` or `kofn.evaluate` returned.
         ax: The Axes to draw on. By default a new figure is made.
         row: A row of a study's summary, counted from 0.
+        caption: Whether to draw the title.
+        legend: Whether a new figure gets a legend.
 
     Returns:
         The Axes. Angles are in degrees.
@@ -290,18 +301,23 @@ def directions(results: Results | geometry.Layout, ax: Axes | None = None, *, ro
         >>> ax = kofn.plots.directions(kofn.design(4, 4, 3, cone=40))
         >>> ax.figure.savefig("directions.png")
     """
+    picture = None
     if not isinstance(results, geometry.Layout):
         picture = picture_of(style.chosen(results, [row])[0])
     elif row:
         raise InputError("row chooses among a study's designs, but this is one design. Remove it.")
-    elif results.point_mse is not None:
-        if ax is None:
-            return _map_sheet(results)
-        coverage.draw(ax, results)
-        return ax
-    else:
+    elif results.point_mse is None:
         picture = _picture_alone(results)
+    elif ax is None:
+        ax = _map_sheet(results, legend)
+    else:
+        coverage.draw(ax, results)
     if ax is None:
-        return _sheet(picture)
-    draw(ax, picture)
+        assert picture
+        ax = _sheet(picture, legend)
+    elif picture:
+        draw(ax, picture)
+    if not caption:
+        ax.set_title("")
+    fonts.add_fallbacks(ax)
     return ax

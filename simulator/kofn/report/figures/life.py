@@ -67,17 +67,32 @@ def _over_time(
         )
     ax.set_xlabel(f"time ({unit})")
     ax.set_xlim(left=0)
-    style.legend(ax, [item.handle() for item in series])
     return np.concatenate(drawn)
 
 
-def alive(results: Results, ax: Axes | None = None, *, rows: Iterable[int] | None = None) -> Axes:
+def _finish(
+    ax: Axes, results: Results, series: list[style.Series], title: str, caption: bool, legend: bool
+) -> Axes:
+    entries = [item.handle() for item in series]
+    return captions.finish(ax, results, style.rows_of(series), title, entries, caption, legend)
+
+
+def alive(
+    results: Results,
+    ax: Axes | None = None,
+    *,
+    rows: Iterable[int] | None = None,
+    caption: bool = True,
+    legend: bool = True,
+) -> Axes:
     """The mean number of living sensors. A replication that has ended counts as none.
 
     Args:
         results: From `kofn.run` or `kofn.load`, or a plan's `results`.
         ax: The Axes to draw on. By default, those of a new figure.
         rows: Rows of the summary, from 0. By default all, or past eight the sweep's middle cell.
+        caption: Whether to draw the title, and under it what is held fixed.
+        legend: Whether to draw the legend.
 
     Returns:
         The Axes. Time runs along x, in the unit that its label names.
@@ -96,12 +111,18 @@ def alive(results: Results, ax: Axes | None = None, *, rows: Iterable[int] | Non
     series, ax = style.chosen(results, rows), style.canvas(ax)
     _over_time(ax, series, curve, afterwards=0.0)
     ax.set(ylabel="sensors alive", ylim=(0, 1.05 * max(i.record.model.sensors for i in series)))
-    captions.title(ax, "Sensors alive, averaged over replications", results, style.rows_of(series))
-    return ax
+    return _finish(
+        ax, results, series, "Sensors alive, averaged over replications", caption, legend
+    )
 
 
 def error_over_time(
-    results: Results, ax: Axes | None = None, *, rows: Iterable[int] | None = None
+    results: Results,
+    ax: Axes | None = None,
+    *,
+    rows: Iterable[int] | None = None,
+    caption: bool = True,
+    legend: bool = True,
 ) -> Axes:
     """The RMSE of the estimates made around each time, in the replications still running.
 
@@ -109,6 +130,8 @@ def error_over_time(
         results: From `kofn.run` or `kofn.load`, or a plan's `results`.
         ax: The Axes to draw on. By default, those of a new figure.
         rows: Rows of the summary, from 0. By default all, or past eight the sweep's middle cell.
+        caption: Whether to draw the title, and under it what is held fixed.
+        legend: Whether to draw the legend.
 
     Returns:
         The Axes. Time runs along x, in the unit that its label names, and the RMSE along y, in the
@@ -132,17 +155,25 @@ def error_over_time(
         ax.set_ylim(0, 1.1 * ax.get_ylim()[1])
     ax.set_ylabel(f"RMSE ({style.units(results)})")
     text = "Error over time, in the replications still running"
-    captions.title(ax, text, results, style.rows_of(series))
-    return ax
+    return _finish(ax, results, series, text, caption, legend)
 
 
-def charge(results: Results, ax: Axes | None = None, *, rows: Iterable[int] | None = None) -> Axes:
+def charge(
+    results: Results,
+    ax: Axes | None = None,
+    *,
+    rows: Iterable[int] | None = None,
+    caption: bool = True,
+    legend: bool = True,
+) -> Axes:
     """The batteries' mean charge over time, as a share of their capacity. It needs a harvest.
 
     Args:
         results: From `kofn.run` or `kofn.load`, or a plan's `results`.
         ax: The Axes to draw on. By default, those of a new figure.
         rows: Rows of the summary, from 0. By default all, or past eight the sweep's middle cell.
+        caption: Whether to draw the title, and under it what is held fixed.
+        legend: Whether to draw the legend.
 
     Returns:
         The Axes. Time runs along x, in the unit that its label names, and percent along y.
@@ -164,17 +195,25 @@ def charge(results: Results, ax: Axes | None = None, *, rows: Iterable[int] | No
     ax = style.canvas(ax)
     _over_time(ax, series, curve)
     ax.set(ylabel="charge (% of capacity)", ylim=(-2, 104))
-    captions.title(ax, "Mean charge of the batteries", results, style.rows_of(series))
-    return ax
+    return _finish(ax, results, series, "Mean charge of the batteries", caption, legend)
 
 
-def outages(results: Results, ax: Axes | None = None, *, rows: Iterable[int] | None = None) -> Axes:
+def outages(
+    results: Results,
+    ax: Axes | None = None,
+    *,
+    rows: Iterable[int] | None = None,
+    caption: bool = True,
+    legend: bool = True,
+) -> Axes:
     """The share of rounds with no estimate around each time, in the replications still running.
 
     Args:
         results: From `kofn.run` or `kofn.load`, or a plan's `results`.
         ax: The Axes to draw on. By default, those of a new figure.
         rows: Rows of the summary, from 0. By default all, or past eight the sweep's middle cell.
+        caption: Whether to draw the title, and under it what is held fixed.
+        legend: Whether to draw the legend.
 
     Returns:
         The Axes. Time runs along x, in the unit that its label names, and percent along y.
@@ -198,17 +237,25 @@ def outages(results: Results, ax: Axes | None = None, *, rows: Iterable[int] | N
     ax.set(ylabel="outages (% of rounds)", ylim=(-0.02 * most, 1.05 * most))
     is_sampled = any(item.record.model.is_sampled for item in series)
     text = "Outages, estimated from a sample of rounds" if is_sampled else "Outages"
-    captions.title(ax, text, results, style.rows_of(series))
-    return ax
+    return _finish(ax, results, series, text, caption, legend)
 
 
-def awake(results: Results, ax: Axes | None = None, *, row: int = 0) -> Axes:
+def awake(
+    results: Results,
+    ax: Axes | None = None,
+    *,
+    row: int = 0,
+    caption: bool = True,
+    legend: bool = True,
+) -> Axes:
     """Who was awake in each traced round of the first replication. It needs the key `trace`.
 
     Args:
         results: From `kofn.run` or `kofn.load`, or a plan's `results`.
         ax: The Axes to draw on. By default, those of a new figure.
         row: A row of the summary, counted from 0.
+        caption: Whether to draw the title, and under it what is held fixed.
+        legend: Whether to draw the legend.
 
     Returns:
         The Axes, with an image of shape (sensors, rounds), cut to 1,500 of each.
@@ -235,9 +282,7 @@ def awake(results: Results, ax: Axes | None = None, *, row: int = 0) -> Axes:
         trace.T, cmap=colours, vmin=0, vmax=len(states) - 1, aspect="auto", interpolation="none"
     )
     ax.set(xlabel="round", ylabel="sensor")
-    ax.locator_params(integer=True)
-    captions.title(ax, f"Who was awake under {item.record.schedule}", results, [item.record])
-    style.legend(
-        ax, [(Patch(facecolor=c, edgecolor="#888888"), name) for name, c in states.values()]
-    )
-    return ax
+    ax.locator_params(integer=True, nbins="auto")
+    entries = [(Patch(facecolor=c, edgecolor="#888888"), name) for name, c in states.values()]
+    title = f"Who was awake under {item.record.schedule}"
+    return captions.finish(ax, results, [item.record], title, entries, caption, legend)

@@ -9,15 +9,16 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 
 from kofn.base.atomic import write_atomically
-from kofn.report.figures import accuracy, captions, directions, life, style, sweeps, tradeoff
+from kofn.report.figures import accuracy, captions, directions, life, maps, style, sweeps, tradeoff
 from kofn.report.figures.style import Sheet
 from kofn.report.figures.traces import trace
+from kofn.report.names import MATERIAL_OUTAGES, METHODS, Variation
+from kofn.report.verdict import verdict
 from kofn.results.draws import medians
+from kofn.results.findings import DESIGN
 from kofn.results.records import Record
-from kofn.results.results import Results, records_of, verdict_of
+from kofn.results.results import Results, findings_of, records_of
 from kofn.results.summary import by_cell
-from kofn.results.verdict.rankings import MATERIAL_OUTAGES
-from kofn.results.verdict.settings import CHOICES, DESIGN, Settings
 
 _MOST_LINE_PANELS = 4
 _MOST_TRACES = 6
@@ -25,34 +26,30 @@ _DPI = 160
 
 
 def featured(results: Results) -> list[Record]:
-    """The rows that figures of single cells show: all if few, or else the finding's."""
-    records, finding = medians(records_of(results)), verdict_of(results).finding
-    if len(records) <= style.MOST_SERIES and finding.topic != "harvest":
+    """The rows that figures of single cells show: all if few, or else those of the verdict."""
+    records = medians(records_of(results))
+    if len(records) <= style.MOST_SERIES:
         return records
-    cells = {record.cell for record in finding.records}
-    whole = [record for record in records if record.cell in cells]
-    return (
-        whole
-        if len(cells) == 1 or len(whole) <= style.MOST_SERIES
-        else [*finding.records][: style.MOST_SERIES]
-    )
+    main = verdict(results).paragraphs[0]
+    rivals = [row for row in records if main.finding and row in main.finding.rows]
+    return list(rivals if 1 < len(rivals) <= style.MOST_SERIES else main.rows)[: style.MOST_SERIES]
 
 
 def leading(results: Results) -> str:
     """The name of the figure that shows the main finding."""
-    records = medians(records_of(results))
-    topic, swept = verdict_of(results).finding.topic, Settings(records).swept
+    records, answer = medians(records_of(results)), verdict(results)
+    variation, finding = Variation(records), answer.paragraphs[0].finding
     if results.manifest["plan"]:
         return "tradeoff" if records[0].can_die else "errors"
-    if topic == "harvest":
-        return "outages" if swept else "charge"
-    if topic == "choice" and swept[1:] and _has_tradeoff(results):
+    if answer.is_about_bound:
+        return "bound"
+    if any(record.model.harvests for record in records):
+        return "outages" if variation.swept else "charge"
+    has_lives = any(p.finding and p.finding.measure == "lifetime" for p in answer.paragraphs)
+    if has_lives and _has_tradeoff(results):
         return "tradeoff"
-    if topic == "choice" and not swept[1:] and len(records) <= style.MOST_SERIES:
-        return "errors"
-    return {"errors": "errors", "bound": "bound", "life": "tradeoff"}.get(
-        topic, "sweep" if swept else "errors"
-    )
+    is_whole = finding is None or set(records) <= set(finding.rows)
+    return "sweep" if variation.numeric or (variation.swept and not is_whole) else "errors"
 
 
 def _has_tradeoff(results: Results) -> bool:
@@ -74,6 +71,10 @@ def _one_legend(sheet: Sheet) -> None:
 
 
 def _directions(results: Results, shown: Sequence[Record]) -> Sheet:
+    worst = [f for f in findings_of(results) if (f.question, f.measure) == (DESIGN, "gain_bound")]
+    if len({record.cell for record in shown}) > 1 and any(finding.lead for finding in worst):
+        # The cell in which the designs differ most.
+        shown = medians(max(worst, key=lambda finding: finding.lead).rows)
     # Each design is drawn once: under least squares if it ran so, since only that has a σmin.
     distinct: dict[tuple[str, bytes], Record] = {}
     for record in sorted(shown, key=lambda record: not record.model.is_least_squares):
@@ -94,8 +95,8 @@ def _directions(results: Results, shown: Sequence[Record]) -> Sheet:
 def _sweep_columns(results: Results) -> list[str]:
     """The average, and beside it the outages, or a worst case, or an estimator's own figure."""
     records, summary = records_of(results), results.summary
-    if summary["outage_rate"].max() > MATERIAL_OUTAGES:  # the average alone would then mislead
-        return ["mse", "outage_rate"]
+    if (sweeps.column_values(results, "best_outage_rate") > MATERIAL_OUTAGES).any():
+        return ["best_mse", "best_outage_rate"]
     solved = [record.model.is_least_squares for record in records]
     choices = ["worst_mse_seen"]
     if all(record.may_use_any_subset for record in records):
@@ -103,13 +104,13 @@ def _sweep_columns(results: Results) -> list[str]:
         choices = ["worst_subset_mse", "gain_bound"] if is_alike else ["worst_subset_mse"]
     known = [name for name in choices if any(solved) and summary[name][solved].notna().all()]
     known += [name for record in records for name in record.model.estimator.figures]
-    return ["mse", *known[:1]]
+    return ["best_mse", *known[:1]]
 
 
 def _lines_by(results: Results) -> str | None:
     """The swept key whose values get lines of their own: rival methods, or else a second key."""
-    settings = Settings(records_of(results))
-    keys = [key for key in CHOICES if key in settings.swept]
+    settings = Variation(records_of(results))
+    keys = [key for key in METHODS if key in settings.swept]
     if DESIGN not in settings.values:
         keys += sorted(settings.swept, key=lambda key: len(settings.values[key]))
     designs = len(settings.values.get(DESIGN, [DESIGN]))
@@ -120,26 +121,27 @@ def _lines_by(results: Results) -> str | None:
 def _sweep(results: Results) -> Sheet:
     """Lines, or maps if lines would need many panels. Ratios of designs come first."""
     records, by, columns = records_of(results), _lines_by(results), _sweep_columns(results)
-    key, finding = sweeps.main_key(results, by), verdict_of(results).finding
+    key, finding = sweeps.main_key(results, by), verdict(results).paragraphs[0].finding
     panels = {sweeps.panel_of(record, key, by): record.point for record in records}
-    # A ratio near 1 would be lost in the noise of the measured MSE.
-    is_exact = results.summary["mse_exact"].notna().all()
-    compared = ["mse_exact" if is_exact else "mse", *columns[1:]]
     if len(panels) > _MOST_LINE_PANELS:
         first, *others = list(dict.fromkeys(r.entry for r in records))[: style.MOST_SERIES]
         sheet = Sheet(0.4 + (1 + len(others)) * (2.1 + 0.11 * min(len(panels), 24)), 8.4)
         *above, last = sheet.subplots(1 + len(others), len(columns), squeeze=False)
         for design, line in zip(others, above, strict=True):
-            for ax, column in zip(line, compared, strict=True):
-                sweeps.sweep_map(results, ax, column=column, design=design, against=first)
+            for ax, column in zip(line, columns, strict=True):
+                maps.sweep_map(results, ax, column=column, design=design, against=first)
         for ax, column in zip(last, columns, strict=True):
-            sweeps.sweep_map(results, ax, column=column, design=first)
+            maps.sweep_map(results, ax, column=column, design=first)
     else:
-        ratios = 1 if finding.topic == "designs" and by is None else 0
+        is_of_designs = finding and finding.question == DESIGN and by is None
+        pair = (finding.runner_up.entry, finding.best.entry) if finding and is_of_designs else None
+        pair = pair if pair and pair[0] != pair[1] else None
+        ratios = 1 if pair else 0
         sheet = Sheet(1.0 + 2.8 * (ratios + len(panels)), 7.4)
         axes = sheet.subplots(ratios + len(panels), len(columns), squeeze=False)
-        for ax, column in zip(axes[0], compared, strict=True) if ratios else ():
-            sweeps.ratio(results, ax, column, finding.records[1].entry, finding.records[0].entry)
+        if pair:
+            for ax, column in zip(axes[0], columns, strict=True):
+                maps.ratio(results, ax, column, *pair)
         for point, line in zip(panels.values(), axes[ratios:], strict=True):
             where = {name: value for name, value in point.items() if name not in (key, by)}
             for ax, column in zip(line, columns, strict=True):
@@ -182,7 +184,7 @@ def _each(
 def _compared(results: Results, kind: Callable[[Record], object]) -> list[Record]:
     """A traced row of each kind, as like the finding's first row as can be."""
     traced = [record for record in medians(records_of(results)) if record.model.trace]
-    model = verdict_of(results).finding.records[0]
+    model = verdict(results).paragraphs[0].rows[0]
 
     def unlikeness(record: Record) -> tuple[int, bool]:
         return len(record.labels.items() - model.labels.items()), record.entry != model.entry
@@ -202,8 +204,7 @@ def _traced(results: Results) -> Iterator[tuple[str, Sheet]]:
     if any(record.can_die or record.model.active < record.model.sensors for record in shown):
         yield "awake", _each(results, life.awake, shown, 1.9)
     shown = _compared(results, lambda record: repr(record.model.estimator))
-    # The default signal is drawn afresh in each round, so its picture would show nothing.
-    if any(r.model.signal.model != "gaussian" or r.model.estimator.counted for r in shown):
+    if shown:
         yield "trace", _each(results, trace, shown, 2.4)
 
 
@@ -249,7 +250,7 @@ def sheets(results: Results) -> Iterator[tuple[str, Sheet]]:
         yield "charge", _stacked(results, (life.charge, life.outages), harvesting)
         if len(by_cell(records)) > 1:
             sheet = Sheet(4.2)
-            sweeps.outage_map(results, sheet.add_subplot())
+            maps.outage_map(results, sheet.add_subplot())
             yield "outages", sheet
     yield from _traced(results)
     if _has_tradeoff(results):

@@ -20,11 +20,13 @@ from matplotlib.transforms import offset_copy
 
 from kofn.base.errors import InputError
 from kofn.base.text import shorten, visible
+from kofn.report.figures import fonts
+from kofn.report.names import Variation
 from kofn.results.draws import medians
+from kofn.results.findings import DESIGN
 from kofn.results.records import Record
 from kofn.results.results import Results, records_of
 from kofn.results.summary import by_cell
-from kofn.results.verdict.settings import DESIGN, Settings
 
 # Okabe and Ito's palette for colour-blind readers. Markers and dashes differ too, for grey print.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#222222", "#E69F00", "#56B4E9", "#888888")
@@ -40,17 +42,28 @@ _DASHES: tuple[Any, ...] = (
 )
 _RESERVED = ("optimal", "uniform", "random")
 Look = dict[str, Any]
+MEASURED: Look = {"color": "black", "marker": "+", "markersize": 8, "markeredgewidth": 0.8}
+"""A measured figure that stands beside a better one."""
 MOST_SERIES = 8
 WIDTH = 6.6  # inches
 
 
 class Sheet(Figure):
-    """A figure that a notebook shows without pyplot."""
+    """A figure that a notebook shows without pyplot, and whose PDF a publisher accepts."""
 
     def __init__(self, height: float = 4.0, width: float = WIDTH) -> None:
         super().__init__(
             figsize=(width, height), layout=ConstrainedLayoutEngine(w_pad=0.1, h_pad=0.09)
         )
+
+    def savefig(self, fname: Any, **options: Any) -> None:
+        """As Matplotlib's, but with TrueType fonts for Type 3, and with fonts for any label."""
+        if lacking := fonts.add_fallbacks(self):
+            self.supxlabel(textwrap.fill(lacking, 90), fontsize=7, color="#b2182b")
+        truetype: Any = {"pdf.fonttype": 42, "ps.fonttype": 42}
+        with matplotlib.rc_context(truetype), warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Glyph .* missing")
+            super().savefig(fname, **options)
 
     def _repr_png_(self) -> bytes:
         image = io.BytesIO()
@@ -62,9 +75,7 @@ class Sheet(Figure):
 def plain_settings() -> Iterator[None]:
     """Matplotlib's defaults while kofn writes its own figures, whatever the user's style."""
     settings: Any = {k: v for k, v in matplotlib.rcParamsDefault.items() if k != "backend"}
-    # Journals ask for TrueType, not Type 3, fonts.
-    with matplotlib.rc_context(settings | {"pdf.fonttype": 42}), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")
+    with matplotlib.rc_context(settings):
         yield
 
 
@@ -75,6 +86,17 @@ def canvas(ax: Axes | None, height: float = 4.0) -> Axes:
     ax.grid(color="#e6e6e6", linewidth=0.6)
     ax.set_axisbelow(True)
     return ax
+
+
+def inches(ax: Axes) -> tuple[float, float]:
+    """The width and height of these Axes, before any layout moves them."""
+    box, page = ax.get_position(original=True), ax.figure.bbox
+    return box.width * page.width / ax.figure.dpi, box.height * page.height / ax.figure.dpi
+
+
+def bases(records: Iterable[Record], measure: str = "mse") -> str:
+    """What the best figures of these rows rest on, as in "exact or expected"."""
+    return " or ".join(sorted({record.best(measure).basis for record in records}))
 
 
 def literal(text: object, width: int = 48) -> str:
@@ -141,7 +163,7 @@ def featured(results: Results) -> list[Record]:
 
 def styled(results: Results, records: Sequence[Record]) -> list[Series]:
     """Each row labelled by what sets it apart. Colour tells designs apart, if there are several."""
-    slots, settings = _slots(records_of(results)), Settings(records)
+    slots, settings = _slots(records_of(results)), Variation(records)
     found = []
     for position, record in enumerate(records):
         slot = slots[record.entry]
@@ -185,7 +207,7 @@ def legend(ax: Axes, entries: Sequence[tuple[Artist, str]]) -> None:
         loc="upper center",
         bbox_to_anchor=(0.5, 0),
         bbox_transform=below,
-        ncols=_across(labels),
+        ncols=_across(labels, inches(ax)[0]),
         frameon=False,
         fontsize=9,
         handlelength=2.8,
@@ -196,11 +218,12 @@ def sheet_legend(sheet: Figure, entries: Sequence[tuple[Artist, str]]) -> None:
     """One legend below all the panels of a figure."""
     handles, labels = zip(*entries, strict=True)
     where: Any = "outside lower center"
-    sheet.legend(handles, labels, loc=where, ncols=_across(labels), frameon=False, fontsize=9)
+    sheet.legend(handles, labels, loc=where, ncols=_across(labels, 5.2), frameon=False, fontsize=9)
 
 
-def _across(labels: Sequence[str]) -> int:
-    return max(1, min(4, 72 // (max(map(len, labels)) + 7)))
+def _across(labels: Sequence[str], width: float) -> int:
+    """The columns of a legend that is so many inches wide."""
+    return max(1, min(4, int(14.2 * width) // (max(map(len, labels)) + 7)))
 
 
 def key(label: str, marker: str = "", **look: Any) -> tuple[Artist, str]:
@@ -216,8 +239,11 @@ def scale(ax: Axes, axis: str, values: Iterable[float], ratio: float = 30) -> bo
         return False
     getattr(ax, f"set_{axis}scale")("log")
     ticks = getattr(ax, f"{axis}axis")
-    if max(finite) < 300 * min(finite):
-        ticks.set_major_locator(LogLocator(subs=(1, 2, 5)))
+    decades = np.log10(max(finite) / min(finite))
+    if decades < 2.5:
+        is_roomy = axis == "y" or inches(ax)[0] > 2 * decades
+        steps = (1, 2, 5) if is_roomy else (1, 3) if decades < 1.5 else (1,)
+        ticks.set_major_locator(LogLocator(subs=steps))
         ticks.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
     ticks.set_minor_formatter(NullFormatter())
     return True
@@ -225,6 +251,7 @@ def scale(ax: Axes, axis: str, values: Iterable[float], ratio: float = 30) -> bo
 
 def nothing(ax: Axes, reason: str) -> Axes:
     """Say on empty Axes why there is nothing to draw."""
+    reason = textwrap.fill(reason, max(12, int(13 * inches(ax)[0])))
     ax.text(0.5, 0.5, reason, ha="center", va="center", transform=ax.transAxes)
     ax.set(xticks=[], yticks=[])
     return ax

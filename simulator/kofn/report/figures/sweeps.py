@@ -6,37 +6,40 @@ from dataclasses import replace
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.colors import LogNorm, Normalize, PowerNorm
 
 from kofn.base.arrays import Floats
 from kofn.base.errors import InputError
-from kofn.base.text import percent, quote, suggestion
+from kofn.base.text import quote, suggestion
 from kofn.config.sweep import Value, as_typed
 from kofn.report.figures import captions, style
-from kofn.results.draws import medians
+from kofn.report.names import Variation, uncapitalised
+from kofn.results.findings import DESIGN
 from kofn.results.records import Record
 from kofn.results.results import Results, records_of
-from kofn.results.verdict.phrases import never_ended, uncapitalised
-from kofn.results.verdict.settings import DESIGN, Settings
 
 _LABELS = {
-    "mse": "average MSE\n({square})",
-    "worst_subset_mse": "worst MSE of any K\n({square})",
-    "worst_mse_seen": "worst MSE of the subsets used\n({square})",
+    "best_mse": "{basis} MSE\n({square})",
+    "best_outage_rate": "{basis} outages\n(share of rounds)",
+    "mse": "measured MSE\n({square})",
+    "worst_subset_mse": "worst MSE of any K heard\n({square})",
+    "worst_mse_seen": "worst MSE used, with K heard\n({square})",
     "outage_rate": "outages (share of rounds)",
-    "mse_exact": "exact average MSE\n({square})",
+    "mse_exact": "exact MSE\n({square})",
     "gain_bound": "gain bound 1/σmin",
     "lifetime": "lifetime (s)",
     "sensors": "sensors N",
     "active": "active K",
     "noise.sigma": "noise.sigma ({unit})",
 }
-_MOST_TICKS = 24
-_MOST_CELLS_WRITTEN = 64
+_BEST = {"best_mse": "mse", "best_outage_rate": "outage_rate"}
+_FLOOR: style.Look = {"linewidth": 5, "alpha": 0.25, "marker": "_", "markersize": 14, "mew": 2}
 
 
-def _label(results: Results, name: str) -> str:
+def axis_label(results: Results, name: str) -> str:
+    """The label of an axis that shows a column or a swept key."""
     units = {"unit": style.units(results), "square": style.units(results, squared=True)}
+    if name in _BEST:
+        units["basis"] = style.bases(records_of(results), _BEST[name])
     for record in records_of(results):
         if figure := record.model.estimator.figures.get(name):
             return (
@@ -66,7 +69,10 @@ def panel_of(record: Record, *drawn: str | None) -> tuple[str, ...]:
     return tuple(label for name, label in record.labels.items() if name not in drawn)
 
 
-def _column(results: Results, column: str) -> Floats:
+def column_values(results: Results, column: str) -> Floats:
+    """A value for each row of the summary."""
+    if column in _BEST:
+        return np.array([record.best(_BEST[column]).value for record in records_of(results)])
     numeric = results.summary.select_dtypes("number")
     if column not in numeric:
         raise InputError(
@@ -75,23 +81,36 @@ def _column(results: Results, column: str) -> Floats:
     return np.asarray(numeric[column], float)
 
 
-def _ticks(ax: Axes, labels: list[str], most: int) -> None:
+def _intervals(results: Results, column: str, rows: Sequence[int]) -> Floats:
+    """The low and high limits of a column in these rows, of shape (2, rows). nan if it has none."""
+    if column in _BEST:
+        records = records_of(results)
+        return np.transpose([records[i].best(_BEST[column]).with_limits()[1:] for i in rows])
+    ends = results.summary.reindex(columns=[f"{column}_low", f"{column}_high"])
+    return ends.to_numpy(float)[list(rows)].T
+
+
+def ticks(ax: Axes, labels: list[str], per_inch: float) -> None:
+    """Name the places 0, 1, … along x, or as many of them as fit."""
+    most = max(4, round(per_inch * style.inches(ax)[0]))
     step = -(-len(labels) // most)
     texts = [style.literal(label, 24) for label in labels[::step]]
     crowded = len(texts) * (max(map(len, texts)) + 1) > 3 * most
     turned: style.Look = (
         {"rotation": 35, "ha": "right", "rotation_mode": "anchor"} if crowded else {}
     )
-    ax.set_xticks(range(0, len(labels), step), texts, fontsize=9, **turned)
+    ax.set_xticks(range(0, len(labels), step), texts, fontsize="small", **turned)
 
 
 def sweep(
     results: Results,
     ax: Axes | None = None,
     *,
-    column: str = "mse",
+    column: str = "best_mse",
     where: Mapping[str, Value] | None = None,
     by: str | None = None,
+    caption: bool = True,
+    legend: bool = True,
 ) -> Axes:
     """A line for each design along the swept key that has the most values.
 
@@ -100,9 +119,12 @@ def sweep(
     Args:
         results: From `kofn.run` or `kofn.load`, or a plan's `results`.
         ax: The Axes to draw on. By default, those of a new figure.
-        column: A numeric column of the summary.
+        column: A numeric column of the summary; or `best_mse` or `best_outage_rate`, which are
+            exact, expected or measured as the axis says, with the measured figure beside them.
         where: Values of the other swept keys, as the summary shows them. By default their first.
         by: Another swept key, such as `estimator`, each of whose values gets its own lines.
+        caption: Whether to draw the title, and under it what is held fixed.
+        legend: Whether to draw the legend.
 
     Returns:
         The Axes. The column runs along y, in its own units, with its interval if it has one.
@@ -113,7 +135,11 @@ def sweep(
         >>> ax = kofn.plots.sweep(results, column="worst_mse_exact")
         >>> ax.figure.savefig("sweep.png")
     """
-    records, key, values = records_of(results), main_key(results, by), _column(results, column)
+    records, key, values = (
+        records_of(results),
+        main_key(results, by),
+        column_values(results, column),
+    )
     wanted = dict(where or {})
     matches = [
         r for r in records if not {key, by} & set(wanted) and wanted.items() <= r.point.items()
@@ -123,8 +149,8 @@ def sweep(
     panel = panel_of(matches[0], key, by)
     rows = [i for i, record in enumerate(records) if panel_of(record, key, by) == panel]
     shown = [records[i] for i in rows]
-    settings = Settings(records)
-    labels = {record.labels[key]: _value(settings, record, key) for record in shown}
+    settings = Variation(records)
+    labels = {record.labels[key]: settings.value(record, key) for record in shown}
     is_numeric = not any(isinstance(as_typed(label), str) for label in labels)
     order = [label for label in settings.values.get(key, labels) if label in labels]
     position = {label: float(as_typed(label)) if is_numeric else i for i, label in enumerate(order)}
@@ -133,6 +159,8 @@ def sweep(
         line = lines.setdefault((record.entry, record.labels.get(by or "", "")), {})
         line.setdefault(position[record.labels[key]], []).append(i)
     ax, entries, drawn = style.canvas(ax), [], []
+    is_checked = column in _BEST and style.bases(shown, _BEST[column]) != "measured"
+    floors = np.array([record.mse_floor if column == "best_mse" else np.nan for record in records])
     for line in lines.values():
         x, item = (
             sorted(line),
@@ -141,46 +169,54 @@ def sweep(
         # Hollow markers let two designs with equal figures both show.
         look: style.Look = {"markerfacecolor": "none", "markersize": 6}
         look |= {} if is_numeric or key in settings.numeric else {"linestyle": "none"}
-        middle = _quantiles(values, [line[at] for at in x], 0.5)
+        groups = [line[at] for at in x]
+        middle, firsts = quantiles(values, groups, 0.5), [group[0] for group in groups]
         if np.isnan(middle).all():
             continue
         ax.plot(x, middle, **item.line() | look)
         drawn += list(middle)
         if item.record.draw_of:
-            low, high = (_quantiles(values, [line[at] for at in x], q) for q in (0.25, 0.75))
+            low, high = (quantiles(values, groups, q) for q in (0.25, 0.75))
             ax.fill_between(x, low, high, color=item.colour, alpha=0.18, linewidth=0)
             item = replace(item, label=f"{item.label}: median and middle half of {len(line[x[0]])}")
-        elif f"{column}_high" in results.summary:
-            picked = [line[at][0] for at in x]
-            low, high = (_column(results, f"{column}_{end}")[picked] for end in ("low", "high"))
-            ax.vlines(x, low, high, color=item.colour, linewidth=1)
+        else:
+            ax.vlines(x, *_intervals(results, column, firsts), color=item.colour, linewidth=1)
+        if is_checked:
+            measured = quantiles(column_values(results, _BEST[column]), groups, 0.5)
+            cross: style.Look = style.MEASURED | {"color": item.colour, "linestyle": "none"}
+            ax.plot(x, measured, **cross)
+            if not item.record.draw_of:
+                low, high = _intervals(results, _BEST[column], firsts)
+                ax.vlines(x, low, high, color=item.colour, linewidth=0.5)
+        if (floor := quantiles(floors, groups, 0.5)).size > np.isnan(floor).sum():
+            ax.plot(x, floor, color="#555555", zorder=1, **_FLOOR)
+            drawn += list(floor)
         entries.append(item.handle(**look))
+    entries += [style.key("measured", **style.MEASURED)] * is_checked
+    if np.isfinite(floors[rows]).any():
+        entries.append(style.key("floor under every schedule", linestyle="-", **_FLOOR))
     is_share = column.endswith("_rate")  # whose interval may reach 0
     if is_share or not style.scale(ax, "y", drawn, ratio=10):
         ax.set_ylim(0, 1.05 * ax.get_ylim()[1])
     if not is_numeric:
-        _ticks(ax, [labels[label] for label in order], 12)
+        ticks(ax, [labels[label] for label in order], 3)
         ax.set_xlim(-0.5, len(labels) - 0.5)
     elif not style.scale(ax, "x", position.values(), ratio=50):
-        ax.locator_params(axis="x", nbins=6, integer=all(x % 1 == 0 for x in position.values()))
-    ax.set(xlabel=_label(results, key), ylabel=_label(results, column))
-    captions.title(ax, settings.where(shown[0], without=[DESIGN, key, by or ""]), results, shown)
-    if entries:
-        style.legend(ax, entries)
-    return ax
+        ax.locator_params(
+            axis="x", nbins="auto", integer=all(x % 1 == 0 for x in position.values())
+        )
+    ax.set(xlabel=axis_label(results, key), ylabel=axis_label(results, column))
+    title = settings.where(shown[0], without=[DESIGN, key, by or ""])
+    return captions.finish(ax, results, shown, title, entries, caption, legend)
 
 
-def _value(settings: Settings, record: Record, key: str) -> str:
-    return settings.value(record, key) if key in settings.values else record.labels[key]
-
-
-def _quantiles(values: Floats, groups: Sequence[Sequence[int]], share: float) -> Floats:
+def quantiles(values: Floats, groups: Sequence[Sequence[int]], share: float) -> Floats:
     """A quantile of each group of rows. It is always one draw's value, which may be infinite."""
     rounded = math.ceil if share > 0.5 else math.floor
     return np.array([np.sort(values[list(g)])[rounded(share * (len(g) - 1))] for g in groups])
 
 
-def _series(results: Results, record: Record, settings: Settings, by: str | None) -> style.Series:
+def _series(results: Results, record: Record, settings: Variation, by: str | None) -> style.Series:
     """A line's look: the design's, but with a colour for each value of `by`."""
     item = replace(style.styled(results, [record])[0], label=style.literal(record.entry))
     if by not in settings.values:
@@ -193,148 +229,3 @@ def _series(results: Results, record: Record, settings: Settings, by: str | None
     return replace(
         item, label=style.literal(label), marker=style.MARKERS[place % len(style.MARKERS)]
     )
-
-
-def _places(
-    results: Results, key: str
-) -> tuple[dict[Record, tuple[int, int]], list[str], list[str]]:
-    """Each row's (y, x) in a map of the sweep, and the labels along y and along x."""
-    records = records_of(results)
-    settings, rest = Settings(records), [name for name in records[0].labels if name != key]
-    ys = {panel_of(r, key): ", ".join(_value(settings, r, name) for name in rest) for r in records}
-    xs = {record.labels[key]: _value(settings, record, key) for record in records}
-    y_of = {panel: y for y, panel in enumerate(ys)}
-    x_of = {label: x for x, label in enumerate(settings.values.get(key, xs))}
-    places = {r: (y_of[panel_of(r, key)], x_of[r.labels[key]]) for r in records}
-    return places, list(ys.values()), [xs[label] for label in x_of]
-
-
-def ratio(results: Results, ax: Axes, column: str, design: str, against: str) -> None:
-    """One design's figure over another's along the main key, with a line for each other setting."""
-    records, key, values = records_of(results), main_key(results), _column(results, column)
-    settings, (places, lines, labels) = Settings(records), _places(results, key)
-    with np.errstate(divide="ignore", invalid="ignore"):
-        grid = _grid(records, places, values, design) / _grid(records, places, values, against)
-    is_numeric = not any(isinstance(as_typed(label), str) for label in labels)
-    x = [float(as_typed(label)) for label in labels] if is_numeric else range(len(labels))
-    ax = style.canvas(ax)
-    ax.axhline(1, color="black", linewidth=0.8)
-    entries = []
-    for y, line in enumerate(grid):
-        look: style.Look = {
-            "color": "#333333",
-            "markersize": 5,
-            "fillstyle": "none",
-            "linewidth": 1,
-        }
-        look["linestyle"] = "-" if key in settings.numeric else "none"
-        ax.plot(x, line, marker=style.MARKERS[y], **look)
-        record = next(record for record in records if places[record][0] == y)
-        text = style.literal(settings.where(record, without=[DESIGN, key]), 30)
-        entries.append(style.key(f"ratio, {text}", style.MARKERS[y], **look))
-    if len(lines) > 1:
-        style.legend(ax, entries)
-    style.scale(ax, "y", grid.ravel(), ratio=10)
-    if not is_numeric:
-        _ticks(ax, labels, 12)
-    elif not style.scale(ax, "x", x, ratio=50):
-        ax.locator_params(axis="x", nbins=6, integer=all(value % 1 == 0 for value in x))
-    measure = _label(results, column).splitlines()[0]
-    ax.set(
-        xlabel=_label(results, key),
-        ylabel=f"{measure}\n(ratio; above 1 favours {style.literal(against, 12)})",
-    )
-    style.heading(ax, f"{design} ÷ {against}", 34)
-
-
-def _grid(
-    records: Sequence[Record], places: Mapping[Record, tuple[int, int]], values: Floats, design: str
-) -> Floats:
-    """A design's values at their places, or the median of its draws. A missing cell is nan."""
-    cells: dict[tuple[int, int], list[int]] = {}
-    for i, record in enumerate(records):
-        if design in (record.entry, record.design):
-            cells.setdefault(places[record], []).append(i)
-    grid = np.full(np.max(list(places.values()), axis=0) + 1, np.nan)
-    grid[tuple(zip(*cells, strict=True))] = _quantiles(values, list(cells.values()), 0.5)
-    return grid
-
-
-def sweep_map(
-    results: Results,
-    ax: Axes | None = None,
-    *,
-    column: str = "mse",
-    design: str | None = None,
-    against: str | None = None,
-) -> Axes:
-    """One design over all the cells of a sweep, as colours.
-
-    Args:
-        results: From `kofn.run` or `kofn.load`, or a plan's `results`.
-        ax: The Axes to draw on. By default, those of a new figure.
-        column: A numeric column of the summary.
-        design: The design's label. By default the first. Of several draws, the median is shown.
-        against: Another design's label, to show the ratio to its value in the same cell.
-
-    Returns:
-        The Axes, with an image. The swept key with the most values runs along x, and each
-        combination of the others along y.
-
-    Example:
-        >>> config = {"active": 3, "rounds": 100, "noise": {"sigma": 1}}
-        >>> results = kofn.run(config | {"sweep": {"sensors": [7, 12]}}, quiet=True)
-        >>> ax = kofn.plots.sweep_map(results, column="worst_mse_exact", against="uniform")
-        >>> ax.figure.savefig("sweep_map.png")
-    """
-    records, key, values = records_of(results), main_key(results), _column(results, column)
-    designs = list(dict.fromkeys(name for r in records for name in (r.entry, r.design)))
-    design = designs[0] if design is None else design
-    for name in {design, against or design}.difference(designs):
-        raise InputError(f"There is no design {quote(name)}. {suggestion(name, designs)}")
-    places, ys, xs = _places(results, key)
-    grid, measure = _grid(records, places, values, design), _label(results, column)
-    if against:
-        with np.errstate(divide="ignore", invalid="ignore"):
-            values = grid = grid / _grid(records, places, values, against)
-        measure = f"{measure.splitlines()[0]}\n÷ that of {style.literal(against, 14)}"
-    finite = values[np.isfinite(values)]
-    low, high = (finite.min(), finite.max()) if finite.size else (0, 1)
-    ax = style.Sheet(4.5).add_subplot() if ax is None else ax
-    norm, colours = (LogNorm if 0 < 20 * low < high else Normalize)(low, high), "cividis"
-    if against and low > 0:  # white is a tie, and the two colours say which design is better
-        reach = max(high, 1 / low, 1.001)
-        norm, colours = (
-            (LogNorm(1 / reach, reach) if reach > 2 else Normalize(2 - reach, reach)),
-            "RdBu_r",
-        )
-        ax.set_facecolor("#cccccc")
-    grid = np.where(np.isfinite(grid), grid, np.nan)
-    image = ax.imshow(grid, cmap=colours, norm=norm, aspect="auto", interpolation="nearest")
-    ax.figure.colorbar(image, ax=ax, label=measure)
-    _ticks(ax, xs, 8)
-    step = -(-len(ys) // _MOST_TICKS)
-    ax.set_yticks(range(0, len(ys), step), [style.literal(y, 22) for y in ys][::step], fontsize=8)
-    rest = [name for name in records[0].labels if name != key]
-    y_label = _label(results, rest[0]) if len(rest) == 1 else style.literal(", ".join(rest))
-    ax.set(xlabel=_label(results, key), ylabel=y_label)
-    shown = [record for record in records if {design, against} & {record.entry, record.design}]
-    captions.title(ax, f"{design} ÷ {against}" if against else design, results, shown)
-    return ax
-
-
-def outage_map(results: Results, ax: Axes) -> None:
-    """The first design's outages over a sweep, with the cells that never ended named."""
-    sweep_map(results, ax, column="outage_rate")
-    image, places = ax.images[0], _places(results, main_key(results))[0]
-    rows = [r for r in medians(records_of(results)) if r.entry == records_of(results)[0].entry]
-    most = max(1e-3, *(record.outage_rate for record in rows))
-    image.set_cmap("Oranges")
-    image.set_norm(PowerNorm(0.5, 0, most))
-    for record in rows if len(rows) <= _MOST_CELLS_WRITTEN else ():
-        y, x = places[record]
-        text = "never\nended" if never_ended(record) else "under K"
-        text = percent(record.outage_rate) if record.outages else text
-        colour = "white" if record.outage_rate > 0.45 * most else "black"
-        ax.text(x, y, text, ha="center", va="center", fontsize=9, color=colour)
-    captions.title(ax, "Share of the time that the network is out", results, rows)

@@ -10,7 +10,14 @@ _MOST_COMPONENTS = 4
 _MOST_ROUNDS = 2000
 
 
-def trace(results: Results, ax: Axes | None = None, *, row: int = 0) -> Axes:
+def trace(
+    results: Results,
+    ax: Axes | None = None,
+    *,
+    row: int = 0,
+    caption: bool = True,
+    legend: bool = True,
+) -> Axes:
     """The estimate over the signal in the traced rounds, with alarms and outages marked.
 
     It needs the key `trace`, and shows the first 2,000 rounds and four components.
@@ -19,6 +26,8 @@ def trace(results: Results, ax: Axes | None = None, *, row: int = 0) -> Axes:
         results: From `kofn.run` or `kofn.load`, or a plan's `results`.
         ax: The Axes to draw on. By default, those of a new figure.
         row: A row of the summary, counted from 0.
+        caption: Whether to draw the title, and under it what is held fixed.
+        legend: Whether to draw the legend.
 
     Returns:
         The Axes. Rounds run along x, and each component along y, in the signal's units.
@@ -31,7 +40,6 @@ def trace(results: Results, ax: Axes | None = None, *, row: int = 0) -> Axes:
     record = style.row_record(results, row)
     rounds = results.trace(row).dropna(subset="signal_1").head(_MOST_ROUNDS)
     ax = style.canvas(ax, 3.6)
-    captions.title(ax, "The estimate over the signal", results, [record])
     if rounds.empty:
         return style.nothing(ax, "The trace holds no signal.")
     entries: list[tuple[Artist, str]] = [style.key("signal", color="black", linewidth=0.9)]
@@ -51,5 +59,5 @@ def trace(results: Results, ax: Axes | None = None, *, row: int = 0) -> Axes:
         if count or name == "alarm":
             entries.append(style.key(f"{name}s: {count:,}", "|", color=colour))
     ax.set(xlabel="round", ylabel=f"components ({style.units(results)})")
-    style.legend(ax, entries)
-    return ax
+    title = "The estimate over the signal"
+    return captions.finish(ax, results, [record], title, entries, caption, legend)

@@ -12,11 +12,14 @@ from matplotlib.patches import Patch
 
 from kofn.base.arrays import Floats
 from kofn.base.text import percent
+from kofn.planner.binomial import binomial_law
+from kofn.report import names
 from kofn.report.figures import captions, style
+from kofn.report.names import METHODS, Variation
 from kofn.results.draws import medians
-from kofn.results.records import Record
+from kofn.results.findings import DESIGN
+from kofn.results.records import Milestone, Record
 from kofn.results.results import Results, records_of
-from kofn.results.verdict.settings import CHOICES, DESIGN, Settings
 from kofn.settings.quantities import duration, time_unit
 
 _MOST_LABELS = 16
@@ -25,6 +28,8 @@ _PLANNED_RMSE = {
     "used_subsets": "worst_rmse_seen",
     "all_rounds": "rmse",
 }
+_MEASURED: style.Look = style.MEASURED | {"markersize": 4}
+_FLOOR: style.Look = {"color": "#777777", "linewidth": 0.6, "marker": "_", "markersize": 12}
 _DEMAND: style.Look = {"color": "#444444", "linewidth": 1}
 
 
@@ -43,25 +48,26 @@ def _label(ax: Axes, points: list[tuple[float, float, str]]) -> None:
     ax.margins(0.12)
     ax.autoscale_view()
     taken: list[Floats] = []
+    apart = np.divide((0.6, 0.22), style.inches(ax))
     for x, y, text in points[:_MOST_LABELS]:
         spot = (ax.transScale + ax.transLimits).transform((x, y))
-        if all((np.abs(spot - other) > (0.11, 0.08)).any() for other in taken):
+        if all((np.abs(spot - other) > apart).any() for other in taken):
             taken.append(spot)
             ax.annotate(text, (x, y), (7, -12), textcoords="offset points", fontsize=8)
 
 
-def _point_text(record: Record, settings: Settings) -> str:
+def _point_text(record: Record, settings: Variation) -> str:
     """The swept values that colour and marker do not show."""
-    text = settings.where(record, without=[DESIGN, *CHOICES])
+    text = settings.where(record, without=[DESIGN, *METHODS])
     return style.literal(
         text or ("all awake" if record.model.schedule.wakes_all else f"K = {record.model.active}"),
         28,
     )
 
 
-def _method(record: Record, settings: Settings) -> str:
+def _method(record: Record, settings: Variation) -> str:
     """What a marker stands for: the schedule, or the swept estimator, or both."""
-    keys = [key for key in CHOICES if key in settings.swept]
+    keys = [key for key in METHODS if key in settings.swept]
     return ", ".join(settings.value(record, key) for key in keys) or record.schedule
 
 
@@ -70,11 +76,24 @@ def limits_worst(plan: Mapping[str, Any]) -> bool:
     return bool(plan.get("rmse_of") != "all_rounds")
 
 
-def _demands(
-    ax: Axes, plan: Mapping[str, Any], size: float, worst: bool
-) -> list[tuple[Artist, str]]:
+def _life(record: Record, plan: Mapping[str, Any] | None) -> Milestone:
+    """The mean life, or for a plan with a reliability the time that this share outlives."""
+    if not (plan and plan.get("reliability")):
+        return record.milestone("lifetime")
+    ended, model = 1 - plan["reliability"], record.model
+    if model.energy is None and (law := binomial_law(model)):
+        time = law.quantile(ended)
+        return Milestone(time, time, time, censored=0)
+    time, low, high = record.lifetime_quantile(ended)
+    if math.isnan(time):  # too few had ended when the run did
+        time = model.rounds * model.period
+        return Milestone(time, time, time, censored=record.replications)
+    return Milestone(time, low, time if math.isnan(high) else high, censored=0)
+
+
+def _demands(ax: Axes, results: Results, size: float, worst: bool) -> list[tuple[Artist, str]]:
     """Draw a plan's demands, with time in units of `size` seconds. Returns the legend's entries."""
-    entries = []
+    entries, plan = [], results.manifest["plan"]
     if life := plan.get("min_lifetime"):
         ax.axvline(life / size, linestyle=":", **_DEMAND)
         text = f"mean life demanded, {duration(life)}"
@@ -89,7 +108,9 @@ def _demands(
             style.key(f"RMSE allowed, {plan['max_rmse']:g}", linestyle="--", linewidth=1)
         )
         planned = plan.get(_PLANNED_RMSE.get(plan.get("rmse_of") or "", "worst_rmse"))
-        if planned and (life := plan.get("lifetime") or plan.get("lifetime_at_least")):
+        life = None if plan.get("reliability") else plan.get("lifetime")
+        if planned:
+            life = life or _life(records_of(results)[0], plan).mean
             ax.plot(life / size, planned, "*", color="black", markersize=9, zorder=4)
             entries.append(style.key("the plan", "*", color="black", markersize=9))
     ax.update_datalim([(0, 0)])
@@ -101,17 +122,26 @@ def _demands(
 
 def _squared_error(record: Record, worst: bool, any_subset: bool) -> float:
     if not worst:
-        return record.mse.value
+        return record.best().value
     return record.worst_subset_mse if any_subset else record.worst_mse_seen
 
 
-def tradeoff(results: Results, ax: Axes | None = None, *, worst: bool = False) -> Axes:
+def tradeoff(
+    results: Results,
+    ax: Axes | None = None,
+    *,
+    worst: bool = False,
+    caption: bool = True,
+    legend: bool = True,
+) -> Axes:
     """Each row's lifetime against its error, with the Pareto front, or a plan's demands.
 
     Args:
         results: From `kofn.run` or `kofn.load`, or a plan's `results`.
         ax: The Axes to draw on. By default, those of a new figure.
         worst: Whether to show the RMSE of the worst subset used, in place of the average.
+        caption: Whether to draw the title, and under it what is held fixed.
+        legend: Whether to draw the legend.
 
     Returns:
         The Axes. Lifetime runs along x, in the unit that its label names, and the RMSE along y, in
@@ -132,11 +162,11 @@ def tradeoff(results: Results, ax: Axes | None = None, *, worst: bool = False) -
     kept = [(r, math.sqrt(s)) for r, s in zip(mortal, squares, strict=True) if math.isfinite(s)]
     if not kept:
         return style.nothing(ax, "No row has both a lifetime and a finite error.")
-    text, settings = f"Lifetime against {'worst' if worst else 'average'} error", Settings(mortal)
+    text, settings = f"Lifetime against {'worst' if worst else 'average'} error", Variation(mortal)
     if omitted := len(mortal) - len(kept):
         text += f" ({omitted} with no such figure left out)"
-    captions.title(ax, text, results, [record for record, _ in kept])
-    lifetimes, errors = [record.milestone("lifetime") for record, _ in kept], [e for _, e in kept]
+    shown = [record for record, _ in kept]
+    lifetimes, errors = [_life(record, plan) for record in shown], [e for _, e in kept]
     unit, size = time_unit(max(life.mean for life in lifetimes))
     times = [life.mean / size for life in lifetimes]
     methods = list(dict.fromkeys(_method(record, settings) for record in mortal))
@@ -156,6 +186,11 @@ def tradeoff(results: Results, ax: Axes | None = None, *, worst: bool = False) -
             item = replace(item, colour=style.COLOURS[method % len(style.COLOURS)])
             look["markerfacecolor"] = item.colour
         ax.plot(time, error, color=item.colour, marker=marker, **look)
+        if not worst and record.best().basis != "measured":
+            ax.plot(time, math.sqrt(record.mse.value), **_MEASURED)
+        if not worst and record.mse_floor > 0:
+            floor = math.sqrt(record.mse_floor)
+            ax.plot([time, time], [error, floor], markevery=[1], **_FLOOR)
         if life.censored:
             ax.annotate("→", (time, error), (5, 0), textcoords="offset points", va="center")
         else:
@@ -166,7 +201,7 @@ def tradeoff(results: Results, ax: Axes | None = None, *, worst: bool = False) -
     front = [known[i] for i in pareto_front([times[i] for i in known], [errors[i] for i in known])]
     xs, ys = [times[i] for i in front], [errors[i] for i in front]
     if plan:
-        marks = _demands(ax, plan, size, worst)
+        marks = _demands(ax, results, size, worst)
     else:
         ax.plot(xs, ys, color="black", linewidth=0.9, drawstyle="steps-pre", zorder=1)
         ax.plot(xs, ys, "o", color="#dddddd", markersize=15, zorder=0.9)
@@ -177,10 +212,16 @@ def tradeoff(results: Results, ax: Axes | None = None, *, worst: bool = False) -
         _label(ax, [(times[i], errors[i], _point_text(kept[i][0], settings)) for i in labelled])
         pale: style.Look = {"mfc": "#dddddd", "mec": "#dddddd", "markersize": 11, "linewidth": 0.9}
         marks = [style.key("Pareto front", "o", linestyle="-", color="black", **pale)]
-    measure = "average RMSE"
+    measure, span = f"{style.bases(shown)} RMSE", "mean lifetime"
     if worst:
-        measure = "RMSE of the worst K" if any_subset else "RMSE of the worst subset used"
-    ax.set(xlabel=f"mean lifetime ({unit})", ylabel=f"{measure}\n({style.units(results)})")
+        measure = f"RMSE, {names.worst_title(shown, any_subset)}"
+    elif style.bases(shown) != "measured":
+        marks.append(style.key("measured", **_MEASURED))
+    if not worst and any(record.mse_floor > 0 for record in shown):
+        marks.append(style.key("floor under every schedule", **_FLOOR))
+    if plan and plan.get("reliability"):
+        span = f"life that {percent(plan['reliability'], 3)} reach"
+    ax.set(xlabel=f"{span} ({unit})", ylabel=f"{measure}\n({style.units(results)})")
     entries: list[tuple[Artist, str]] = []
     for order, (name, item) in enumerate(designs.items()) if len(designs) > 1 else ():
         patch = Patch(edgecolor=item.colour, facecolor="none" if order else item.colour)
@@ -194,5 +235,4 @@ def tradeoff(results: Results, ax: Axes | None = None, *, worst: bool = False) -
     entries += marks
     if len(known) < len(kept):
         entries.append(style.key("outlived the run", r"$\rightarrow$", markersize=10))
-    style.legend(ax, entries)
-    return ax
+    return captions.finish(ax, results, shown, text, entries, caption, legend)
