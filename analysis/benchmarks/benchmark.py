@@ -17,6 +17,7 @@ import numpy as np
 import baselines
 import kofn
 from kofn.geometry import worst_subset
+from layouts import layouts
 from plans import plans
 from reading import reading
 from selection import selection
@@ -219,6 +220,7 @@ if __name__ == "__main__":
         memory,
         geometry,
         selection,
+        layouts,
         reading,
     )
     sections = {section.__name__: section for section in every}

@@ -2,7 +2,6 @@
 
 import io
 import os
-import tempfile
 import time
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -16,6 +15,7 @@ from kofn.base.atomic import cure_for, write_atomically
 from kofn.base.decode import read_bytes, shown
 from kofn.base.errors import InputError, RunError
 from kofn.base.text import quote
+from kofn.files.design_writer import check_writable
 from kofn.geometry.checks import check_sizes
 from kofn.geometry.linalg.vectors import from_angles
 from kofn.geometry.theory.catalogue import within_tolerance
@@ -107,17 +107,6 @@ def _seconds(time_limit: float | str | None) -> float:
     return seconds
 
 
-def _check_writable(path: Path) -> None:
-    """Refuse before the work a place that would be refused after it."""
-    try:
-        if path.exists() and not (path.is_file() and os.access(path, os.W_OK)):
-            raise InputError(f"{shown(path)} is not a file that can be written. Choose another.")
-        tempfile.TemporaryFile(dir=path.parent).close()
-    except OSError as error:
-        reason = f"{shown(path)} cannot be written: {error.strerror}."
-        raise InputError(f"{reason} Choose a folder that exists and is writable.") from None
-
-
 def _certify(sensors: int, active: int, seconds: float, console: Console) -> bytes:
     """Find a design, and sharpen the bound on its rivals until it is met or the time ends."""
     from kofn.proofs.prover import Prover  # it loads Numba, which checking can do without
@@ -160,7 +149,7 @@ def _prove(sensors: int, active: int, out: Path | None, seconds: float, console:
             "kofn design gives a looser bound for any N."
         )
     if out:
-        _check_writable(out)
+        check_writable(out, suffixes=())
     certificate = _certify(int(sensors), int(active), seconds, console)
     try:
         verified = checker.check(

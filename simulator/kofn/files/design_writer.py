@@ -35,8 +35,11 @@ class _Table(NamedTuple):
 
 
 def check_writable(path: Path, suffixes: Sequence[str] = _SUFFIXES) -> None:
-    """Refuse now, before a long search, a path that `write_design` would refuse after it."""
-    if path.suffix.lower() not in suffixes:
+    """Refuse now, before a long search, a path that would be refused after it.
+
+    With no `suffixes`, any ending will do.
+    """
+    if suffixes and path.suffix.lower() not in suffixes:
         raise InputError(
             f"{shown(path)}: the ending of the name chooses the format. Use one of "
             f"{', '.join(suffixes)}."

@@ -72,11 +72,8 @@ class Cases(NamedTuple):
 
     def table(self) -> Floats:
         """A table of 0 and 1, with a row for each padded row and a column for each case."""
-        tables = []
-        for batch in self.batches(8192):
-            tables.append(np.zeros((len(self.axes) * int(self.axes.max()), len(batch.weights))))
-            np.put_along_axis(tables[-1], batch.members, batch.copies, axis=0)
-        return np.hstack(tables)
+        rows = len(self.axes) * int(self.axes.max())
+        return np.hstack([batch.table(rows) for batch in self.batches(8192)])
 
     def check(self, views: int, dimension: int, most: float = MOST_WORK) -> None:
         """Refuse at once what would take more than `most` multiplications."""

@@ -50,10 +50,9 @@ class Meter:
         self.total = (rows_of(rows).T * np.repeat(sizes, self.axes)).copy() @ rows_of(rows)
         self.work = work
 
-    def counts(self, members: Integers, copies: Integers) -> Integers:
-        """How many sensors of each group (rows) each subset (columns) has."""
-        counts = np.zeros((len(self.sizes), members.shape[1]), dtype=np.intp)
-        np.put_along_axis(counts, members, copies, axis=0)
+    def counts(self, batch: Batch) -> Floats:
+        """How many sensors of each group (rows) work in each subset (columns)."""
+        counts = batch.table(len(self.sizes))
         return self.sizes[:, None] - counts if self.complement else counts
 
     def measure(self, batch: Batch) -> Measured:
@@ -81,7 +80,7 @@ class Meter:
             step = max(1, 200_000 // (self.columns.size if self.complement else width * dimension))
             for start in range(0, len(doubtful), step):
                 part = doubtful[start : start + step]
-                factors[:, :, part] = redone = self._factor_rows(batch, part)
+                factors[:, :, part] = redone = self._factor_rows(batch.some(part))
                 inverses[:, :, part] = inverse = spectra.invert_triangles(redone)
                 components[:, part] = diagonal = np.einsum("ijc,ijc->ic", inverse, inverse)
                 singular[part] = spectra.are_singular(redone, diagonal.sum(axis=0))
@@ -94,14 +93,13 @@ class Meter:
         components[:, singular] = 0
         return Measured(factors, inverses, components, singular)
 
-    def _factor_rows(self, batch: Batch, part: Integers) -> Floats:
-        members, copies = batch.members[:, part], batch.copies[:, part]
+    def _factor_rows(self, batch: Batch) -> Floats:
         if self.complement:
-            columns = self.columns[..., None] * np.sqrt(self.counts(members, copies))
+            columns = self.columns[..., None] * np.sqrt(self.counts(batch))
         else:
-            columns = self.columns.take(members, axis=2) * np.sqrt(copies)
-        columns = columns.reshape(self.dimension, -1, len(part))
-        self.work -= len(part) * subset_cost(*columns.shape[:2])
+            columns = self.columns.take(batch.members, axis=2) * np.sqrt(batch.copies)
+        columns = columns.reshape(self.dimension, -1, len(batch.weights))
+        self.work -= len(batch.weights) * subset_cost(*columns.shape[:2])
         return spectra.gram_schmidt(columns)
 
 
@@ -165,7 +163,7 @@ def _note_extremes(enumeration: Enumeration, measured: Measured, meter: Meter) -
     return worst
 
 
-def _sensors_of(groups: Groups, counts: Integers) -> Integers:
+def _sensors_of(groups: Groups, counts: Floats) -> Integers:
     rank = np.arange(len(groups.order)) - np.repeat(groups.starts, groups.sizes)
     return np.sort(groups.order[rank < np.repeat(counts, groups.sizes)])
 
@@ -202,6 +200,6 @@ def enumerate_subsets(
             return None
         worst = enumeration.add(measured, batch.weights, meter)
         if worst is not None:
-            counts = meter.counts(batch.members[:, [worst]], batch.copies[:, [worst]])
+            counts = meter.counts(batch.some(np.array([worst])))
             enumeration.worst = _sensors_of(groups, counts[:, 0])
     return enumeration

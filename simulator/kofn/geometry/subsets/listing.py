@@ -29,6 +29,16 @@ class Batch(NamedTuple):
     copies: Integers
     weights: Floats
 
+    def some(self, subsets: Integers) -> "Batch":
+        """The subsets at these positions."""
+        return Batch(self.members[:, subsets], self.copies[:, subsets], self.weights[subsets])
+
+    def table(self, groups: int) -> Floats:
+        """How many sensors of each group (rows) each subset (columns) has."""
+        counts = np.zeros((groups, self.members.shape[1]))
+        np.put_along_axis(counts, self.members, self.copies, axis=0)
+        return counts
+
 
 def group_repeats(vectors: Floats) -> Groups:
     """Gather exact repeats. A repeat that is missed costs time and changes no result."""
@@ -134,11 +144,9 @@ def subset_counts(sizes: Integers, active: int, most: int) -> Floats | None:
     count = count_multisets(sizes, chosen, most)
     if count > most or (count > 1 and count * len(sizes) > _MOST_MEMBERS):
         return None
-    tables = []
-    for batch in multisets(sizes, chosen, most):
-        tables.append(np.zeros((len(sizes), len(batch.weights))))
-        np.put_along_axis(tables[-1], batch.members, batch.copies, axis=0)
-    counts: Floats = np.hstack(tables)
+    counts: Floats = np.hstack(
+        [batch.table(len(sizes)) for batch in multisets(sizes, chosen, most)]
+    )
     return counts if chosen == active else sizes[:, None].astype(np.float64) - counts
 
 
