@@ -116,9 +116,13 @@ def files(here):
     rows = "".join(f"$a{row}$,{x},{y}\n" for row, (x, y) in enumerate(ANCHORS))
     (here / "anchors.csv").write_text("name,x,y\n" + rows)
     (here / "spots.csv").write_text("x,y\n1,2\n0,0\n8,3\n")
+    for unit in ("m", "cm"):
+        (here / f"{unit}.csv").write_text(f"x ({unit}),y ({unit})\n1,2\n0,0\n8,3\n")
 
 
-@pytest.mark.parametrize(("over", "points"), [("0:10,0:5", 231), ("0:10:3,4", 3), ("spots.csv", 3)])
+@pytest.mark.parametrize(
+    ("over", "points"), [("0:10,0:5", 231), ("0:10:3,4", 3), ("spots.csv", 3), ("3,2", 1)]
+)
 def test_the_file_of_chosen_anchors_keeps_their_places(command, files, over, points):
     asked = ("-k", 4, "--over", over, "--json")
     made = command("design", "-n", 5, "--from", "anchors.csv", "--out", "five.csv", *asked)
@@ -158,6 +162,7 @@ def test_a_target_that_is_given_twice_gets_a_note(command, files):
         ("evaluate anchors.csv -k 4 --over 0:1,0:1,0:1", "3 coordinates"),
         ("evaluate anchors.csv -k 4 --over 0:1:2000,0:1:2000", "limit of 1,000,000 points"),
         ("evaluate anchors.csv -k 4 --over spots.csv --at 1,1", "Keep one"),
+        ("evaluate cm.csv -k 3 --over m.csv", "m.csv is in m, but cm.csv is in cm"),
         ("evaluate anchors.csv -k 4 --max-range 5", "needs positions"),
         ("evaluate anchors.csv -k 2 --over spots.csv --clock", "need 3 readings"),
         ("evaluate anchors.csv -k 4 --fov 60 --over spots.csv", "line 3: a zero vector"),

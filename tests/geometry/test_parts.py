@@ -99,7 +99,7 @@ def test_aligned_triads_survive_a_whole_chip_but_not_an_axis_of_each(command, he
     assert (answer["wrong_readings"]["detected"], answer["wrong_readings"]["named"]) == (1, 0)
     assert "axes of one part" in (here / "triads.svg").read_text("utf-8")
     text = command("evaluate", "triads.csv", "-k", 2, "--lose-axes", 2).out
-    assert re.search(r"less the axes +(\w) of \S+, \1 of ", text)
+    assert re.search(r"less the axes +(\w) of sensor \S+, \1 of ", text)
 
 
 def test_wrong_axes_are_caught_as_wrong_rows_are_when_all_parts_work():

@@ -22,7 +22,7 @@ DesignLike = ArrayLike | os.PathLike[str] | geometry.Layout
 Points = ArrayLike | os.PathLike[str]
 Columns = str | Sequence[str | int]
 
-_RANGES = re.compile(r"\s*[-−+.\d]")
+_RANGES = re.compile(r"\s*[-−+.\d].*[:,]")
 
 
 class Inputs:
@@ -46,6 +46,8 @@ class Inputs:
         """M, once an argument or the first sensors have settled it."""
         self._clock, self._max_range, self._fov = clock, max_range, fov
         self.has_scene = bool(clock) or any(each is not None for each in (over, max_range, fov))
+        self._units: dict[float, str] = {}
+        """By size, each unit that a file of positions has stated, with the file's name."""
         self._points = None if over is None else self._read_points(over)
         if at is not None and self.has_scene:
             self._points, at = np.array([checked_target(at)]), None
@@ -58,12 +60,7 @@ class Inputs:
             if not points.size:
                 raise InputError("over has no points. Give at least one.")
             return points
-        if (
-            isinstance(over, str)
-            and _RANGES.match(over)
-            and ":" in over
-            and not os.path.exists(over)
-        ):
+        if isinstance(over, str) and _RANGES.match(over) and not os.path.exists(over):
             return grid(over)
         from kofn.files.designs import read_design
 
@@ -71,7 +68,16 @@ class Inputs:
         count, size = file.vectors.shape
         for text in (f"{plural(count, 'point')} in dimension {size}", *file.notes):
             self.console.note(f"{shown(Path(over))}: {text}")
+        self._check_unit(Path(over), file.components)
         return file.vectors
+
+    def _check_unit(self, path: Path, components: Sequence[str]) -> None:
+        from kofn.files.units import stated_unit
+
+        for unit in filter(None, (stated_unit(name, (), ["length"]) for name in components)):
+            self._units.setdefault(unit.size, f"{shown(path)} is in {unit.text}")
+        if len(self._units) > 1:
+            raise InputError(f"{', but '.join(self._units.values())}. Convert them to one unit.")
 
     def scene(self) -> geometry.Scene | None:
         """The points to judge at, once the sensors are read. None if rows are fixed."""
@@ -124,6 +130,8 @@ class Inputs:
         file = geometry.read_file(path, dimension=self.dimension, columns=columns, at=target)
         for text in (file.description, *file.notes, *geometry.position_hints(file, target)):
             self.console.note(f"{shown(path)}: {text}")
+        if target is not None:
+            self._check_unit(path, file.components)
         try:
             return geometry.from_file(file, self._at)
         except InputError as error:

@@ -124,12 +124,12 @@ def listing(design: geometry.Design) -> str:
 
 def axes(layout: geometry.Layout, rows: Sequence[int]) -> str:
     """These rows of a design of parts, each with its part."""
-    names, labels = layout.axis_names, layout.part_labels
-    owners = labels if layout.names else [f"sensor {label}" for label in labels]
+    names, owners = layout.axis_names, layout.part_labels
+    words = [shorten(names[row], 20) if names else f"row {row}" for row in rows]
     return listed(
         (
-            f"{shorten(names[row], 20) if names else f'row {row}'} of {shorten(owners[row], 20)}"
-            for row in rows
+            f"{word} of sensor {shorten(owners[row], 20)}"
+            for word, row in zip(words, rows, strict=True)
         ),
         12,
     )
