@@ -168,7 +168,10 @@ def assert_agree(assert_same):
     def check(one, other, model):
         # Rounding decides between subsets that tie, and between two bins that an error borders on.
         rounded = ["worst_subset_seen", "histogram_bins", "histogram_counts"]
-        assert_same(one, other, rtol=1e-7, ignore=[*rounded, "trace_values", "samples"])
+        # A filter with no prior starts 10⁷ times wider than the noise, which costs it digits.
+        is_vague = math.isinf(model.estimator.assumed_scale(model.signal))
+        rtol, atol = (1e-5, 1e-5) if is_vague and model.estimator.is_kalman else (1e-7, 1e-11)
+        assert_same(one, other, rtol=rtol, ignore=[*rounded, "trace_values", "samples"])
         a, b = one.totals, other.totals
         assert len(a.worst_subset_seen) == len(b.worst_subset_seen)
         bins = [np.repeat(totals.histogram_bins, totals.histogram_counts) for totals in (a, b)]
@@ -177,7 +180,7 @@ def assert_agree(assert_same):
         # An adversary's noise has either sign.
         columns = slice(None if model.noise.is_independent else model.dimension)
         values = a.trace_values[:, columns], b.trace_values[:, columns]
-        np.testing.assert_allclose(*values, rtol=1e-7, atol=1e-11)
+        np.testing.assert_allclose(*values, rtol=rtol, atol=atol)
 
     return check
 

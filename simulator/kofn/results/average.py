@@ -43,6 +43,10 @@ RARE_WRONG_READINGS = (
     "wrong readings that the run seldom met may carry much of the mean. "
     "Raise replications and rounds"
 )
+RARE_SPELLS = (
+    "rare long spells in which a direction goes unseen may carry much of the mean. "
+    "Raise replications and rounds, or go by the error's quantiles"
+)
 RARE_OUTAGES = "few replications were left with too few sensors, or poor ones. Raise replications"
 ONE_REPLICATION = (
     "one replication holds most of the spread, so rare events decide the mean. Raise replications"
@@ -163,6 +167,7 @@ class Averages:
             return replace(measured, doubt=HEAVY_NOISE)
         measured = self._doubted(measured, exposure.wrong_readings(measured), RARE_WRONG_READINGS)
         measured = self._doubted(measured, exposure.bad_subsets(measured), RARE_SUBSETS)
+        measured = self._doubted(measured, exposure.blind_spells(), RARE_SPELLS)
         if len(squares) >= _FEWEST_TO_JUDGE and squares.max() > _MOST_OF_VARIANCE * squares.sum():
             return replace(measured, doubt=measured.doubt or ONE_REPLICATION)
         return measured

@@ -18,6 +18,7 @@ from scipy.special import ndtr, ndtri
 
 from kofn.base.arrays import Floats
 from kofn.engines.outcome import Outcome, census_top
+from kofn.model.dynamics import LOST
 from kofn.results.statistics import CONFIDENCE, UNSEEN_EVENTS, Estimate
 from kofn.theory.design import Theory
 from kofn.theory.living import binomial
@@ -27,6 +28,7 @@ from kofn.theory.woken import averages_the_last
 _SAMPLED_NUMBERS = 100_000
 _MOST_SIZES = 8  # of the subsets that are heard: the likeliest, and the smallest
 _POOLED = 0.75  # of the median error of least squares
+_SPELLS = np.arange(12)  # classes of a spell's length, in units of its mean
 _UNLIKELY = 0.01  # events in a run
 
 
@@ -222,6 +224,43 @@ class Exposure:
             events.append(
                 Events(stage.rounds / total * chances * more, stage.replications * chances)
             )
+        return events
+
+    def _blind_spells(self) -> Iterator[tuple[float, float]]:
+        """Spells in which some direction cannot be seen: how many a run expects, and how long."""
+        model = self.theory.model
+        for stage in self.stages:
+            if stage.replications:
+                length = stage.rounds / stage.replications
+                yield stage.replications * self.blind_chance(stage), length
+            if self.burst == 1 or stage.alive < model.fewest:
+                continue
+            # The census pools the stages with many alive. A vital sensor matters in those too.
+            alive = model.sensors if stage.alive == self.census.shape[1] - 1 else stage.alive
+            for up in {model.fewest - 1, alive - 1}:
+                share = binomial(np.array([up]), alive, self._arrival)[0]
+                share *= self.law(up).moments[OUTAGE] if up >= model.fewest else 1.0
+                length = self.burst / max(self._arrival, 1e-15) / (alive - up)
+                yield stage.rounds * share / length, length
+
+    def blind_spells(self) -> list[Events]:
+        """What they add to the MSE of an estimator that predicts through them, as the signal moves.
+
+        Their lengths are taken to be exponential. The longest may carry most of the mean.
+        """
+        model, total = self.theory.model, self.outcome.column("estimates").sum()
+        dynamics = model.signal.dynamics(model.sizes) or model.assumed_dynamics
+        if not (dynamics and model.estimator.has_memory):
+            return []
+        events, signal = [], slice(model.dimension)
+        for count, mean in self._blind_spells():
+            lengths = np.minimum(np.ceil(mean * (_SPELLS + 0.5)), model.rounds).astype(np.int64)
+            with np.errstate(over="ignore", invalid="ignore"):
+                moved = dynamics.over(np.append((lengths + 1) // 2, lengths)).process_noise
+                halfway, end = np.split(moved[:, signal, signal].trace(axis1=1, axis2=2), 2)
+                harm = np.fmin(lengths * (4 * halfway + end) / 6 / model.dimension, LOST)  # Simpson
+            expected = count * np.exp(-_SPELLS) * -math.expm1(-1)
+            events.append(Events(expected * harm / total, expected))
         return events
 
     def wrong_readings(self, mse: Estimate) -> list[Events]:

@@ -203,10 +203,6 @@ class Estimator(Part):
         """If it is a Kalman filter, `FilterModel.scale`."""
         return math.inf
 
-    def always_estimates(self, signal: Signal, sizes: Sizes) -> bool:
-        """Whether it is known to have no outages, whatever it hears."""
-        return False
-
     def objections_to(self, signal: Signal, noise: Noise, sizes: Sizes) -> Iterator[Objection]:
         """What in the signal or the noise it cannot work with, or works badly with."""
         yield from ()

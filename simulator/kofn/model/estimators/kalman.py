@@ -4,7 +4,6 @@ The covariance P is never formed, only a factor of it, so rounding cannot make i
 matters when the start is vague beside the noise, as for a position on Earth read to millimetres.
 """
 
-import math
 from collections.abc import Iterator
 from typing import Annotated, Any, Literal
 
@@ -85,9 +84,6 @@ class Kalman(Estimator):
     def assumed_scale(self, signal: Signal) -> float:
         is_stated = self.assumes and self.assumes.given("scale")
         return (self.assumes if self.assumes and is_stated else signal).typical_size()
-
-    def always_estimates(self, signal: Signal, sizes: Sizes) -> bool:
-        return math.isfinite(self.assumed_scale(signal))
 
     def start(self, streams: Streams, deployment: Deployment) -> Solver:
         return _Filter(deployment)
