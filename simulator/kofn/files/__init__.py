@@ -1,4 +1,5 @@
-"""Users' design and signal files, read into arrays and written back.
+"""Users' files, read into arrays and written back.
 
-Start with `designs.read_design` or `signals.read_signal`. Both stand on `tables`.
+Start with `designs.read_design`, `signals.read_signal` or `series.read_series`. All stand on
+`tables`, and share `units` and `time`.
 """

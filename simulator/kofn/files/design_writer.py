@@ -26,7 +26,7 @@ _WORKBOOK_NUMBERS = 1_000_000
 _TEXT_NUMBERS = 8_000_000
 
 
-class _Table(NamedTuple):
+class _Columns(NamedTuple):
     headings: list[str]
     numbers: NDArray[np.float64]
     """Shape (N, headings)."""
@@ -64,9 +64,9 @@ def _table(
     vectors: NDArray[np.float64],
     texts: Mapping[str, Sequence[str]],
     extras: Mapping[str, ArrayLike],
-) -> _Table:
+) -> _Columns:
     headings = [*default_components(vectors.shape[1]), *extras]
-    return _Table(headings, np.column_stack([vectors, *extras.values()]), texts)
+    return _Columns(headings, np.column_stack([vectors, *extras.values()]), texts)
 
 
 def write_design(
@@ -147,7 +147,7 @@ def _rows(numbers: NDArray[np.float64]) -> Iterator[list[str]]:
         yield from (list(map(repr, row)) for row in numbers[start : start + 4096].tolist())
 
 
-def _write_text(stream: BinaryIO, table: _Table, delimiter: str) -> None:
+def _write_text(stream: BinaryIO, table: _Columns, delimiter: str) -> None:
     texts, headings, rows = table.texts.values(), table.headings, _rows(table.numbers)
     if texts:
         # Names may hold spaces. They come last, where a leading # cannot make a comment.
@@ -165,7 +165,7 @@ def _write_text(stream: BinaryIO, table: _Table, delimiter: str) -> None:
     text.detach()
 
 
-def _write_array(stream: BinaryIO, table: _Table) -> None:
+def _write_array(stream: BinaryIO, table: _Columns) -> None:
     sensors, width = table.numbers.shape
     if sensors >= width and {"sigma", "part"}.isdisjoint(table.headings):
         np.save(stream, table.numbers)
@@ -175,7 +175,7 @@ def _write_array(stream: BinaryIO, table: _Table) -> None:
     np.save(stream, np.ascontiguousarray(table.numbers).view(fields).ravel())
 
 
-def _write_workbook(stream: BinaryIO, table: _Table) -> None:
+def _write_workbook(stream: BinaryIO, table: _Columns) -> None:
     from openpyxl import Workbook
     from openpyxl.cell import WriteOnlyCell
 

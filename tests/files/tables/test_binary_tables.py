@@ -7,7 +7,8 @@ import openpyxl
 import pytest
 
 from kofn.base.errors import InputError
-from kofn.files.designs import check_writable, read_design, write_design
+from kofn.files.design_writer import check_writable, write_design
+from kofn.files.designs import read_design
 
 PLANE = [[1, 0], [0.6, 0.8], [-0.6, 0.8]]
 

@@ -26,7 +26,7 @@ def path(tmp_path, monkeypatch):
 def test_a_table_past_a_limit_is_refused_before_it_is_stored(
     path, monkeypatch, read, text, message
 ):
-    monkeypatch.delattr("kofn.files.tables.reader._collect")
+    monkeypatch.delattr("kofn.files.tables.from_rows._collect")
     monkeypatch.setattr("kofn.files.tables.bulk.FIRST_LINES", 10_000)
     path.write_text(text)
     with pytest.raises(InputError, match=message):

@@ -197,7 +197,9 @@ def _empty_lines(letters: Letters, delimiter: str, columns: Sequence[Texts]) -> 
         if is_empty.any():
             blank = cells.is_null() if cells.type == "double" else pc.equal(_trimmed(cells), "")
             is_empty &= blank.to_numpy()
-    starts = np.append(_line_starts(letters), len(letters)) if is_empty.any() else []
+    if not is_empty.any():
+        return is_empty
+    starts = np.append(_line_starts(letters), len(letters))
     for row in np.flatnonzero(is_empty).tolist():
         line = letters[starts[row] : starts[row + 1]].tobytes()
         is_empty[row] = not line.strip(f'{delimiter} "\r\n'.encode())

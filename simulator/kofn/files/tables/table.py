@@ -56,6 +56,12 @@ class Table:
         first, last = self.lines[0], self.last_line or self.lines[-1]
         return f"{word} {first}" if first == last else f"{word}s {first} to {last}"
 
+    @property
+    def file_header(self) -> list[str] | None:
+        """The headings at their places in the file, with '' for the columns that were not kept."""
+        kept = dict(zip(self.positions.tolist(), self.header or (), strict=False))
+        return [kept.get(position, "") for position in range(1, max(kept) + 1)] if kept else None
+
     def heading(self, column: int) -> str:
         return self.header[column] if self.header else ""
 

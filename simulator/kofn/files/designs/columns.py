@@ -7,7 +7,7 @@ import numpy as np
 
 from kofn.base import limits
 from kofn.base.text import listed, plural, quote
-from kofn.files.design_angles import ANGLE_HEADINGS, Reading, check_agreement, from_angles
+from kofn.files.designs.angles import ANGLE_HEADINGS, Reading, check_agreement, from_angles
 from kofn.files.signal_columns import find_columns, is_position
 from kofn.files.tables import headings
 from kofn.files.tables.cells import Kind
@@ -33,20 +33,23 @@ def name_column(table: Table, described: list[Heading], used: list[int]) -> int 
     return headed[0] if headed else next(worded, None)
 
 
-def read_sigma(table: Table, described: list[Heading]) -> tuple[float, ...] | None:
-    """Each sensor's noise, from the column headed sigma, if there is one."""
-    found = [column for column, heading in enumerate(described) if heading.role is Role.SIGMA]
-    if not found:
-        return None
+def headed_column(table: Table, described: list[Heading], role: Role) -> int | None:
+    """The one column whose heading has this role, if there is one."""
+    found = [column for column, heading in enumerate(described) if heading.role is role]
     if found[1:]:
         raise table.error("this heading appears twice. Keep one of the two.", column=found[1])
+    return found[0] if found else None
+
+
+def read_sigma(table: Table, described: list[Heading]) -> tuple[float, ...] | None:
+    """Each sensor's noise, from the column headed sigma, if there is one."""
+    if (column := headed_column(table, described, Role.SIGMA)) is None:
+        return None
     cure = "Give each sensor's noise as a standard deviation above 0, or delete the column."
-    values = complete_numbers(table, found, cure).values[:, 0]
+    values = complete_numbers(table, [column], cure).values[:, 0]
     if (wrong := values <= 0).any():
         row = int(wrong.argmax())
-        raise table.error(
-            f"{quote(table.cells[row, found[0]])} is not above 0. {cure}", row, found[0]
-        )
+        raise table.error(f"{quote(table.cells[row, column])} is not above 0. {cure}", row, column)
     return tuple(values.tolist())
 
 
@@ -83,14 +86,8 @@ def with_headings(table: Table, names: Sequence[str | int]) -> Table:
 
 def read_chosen(table: Table, described: list[Heading], wanted: Sequence[str | int]) -> Reading:
     """The vectors in the columns that the user chose, in the user's order."""
-    header: list[str] | None = None
-    if table.header:
-        # Positions count the file's columns, of which the empty ones are no longer in the table.
-        header = [""] * int(table.positions.max())
-        for position, heading in zip(table.positions.tolist(), table.header, strict=True):
-            header[position - 1] = heading
     columns = []
-    for index in find_columns(wanted, header, int(table.positions.max()), table.name):
+    for index in find_columns(wanted, table.file_header, int(table.positions.max()), table.name):
         if index + 1 not in table.positions:
             raise table.error(f"column {index + 1} is empty. Choose another.")
         columns.append(int(np.argmax(table.positions == index + 1)))

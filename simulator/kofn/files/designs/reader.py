@@ -1,4 +1,4 @@
-"""Design files: one row a sensor, as components or as angles."""
+"""A design from its table, with its names, its parts and the checks on its vectors."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -11,26 +11,24 @@ from kofn.base import limits
 from kofn.base.decode import shown
 from kofn.base.errors import InputError
 from kofn.base.text import listed, plural, quote
-from kofn.files import design_notes
-from kofn.files.design_angles import ANGLE_HEADINGS, Reading
-from kofn.files.design_columns import (
+from kofn.files.designs import notes as design_notes
+from kofn.files.designs.angles import ANGLE_HEADINGS, Reading
+from kofn.files.designs.columns import (
+    headed_column,
     name_column,
     read_chosen,
     read_sigma,
     read_vectors,
     with_headings,
 )
-from kofn.files.design_writer import check_writable, write_design
+from kofn.files.designs.positions import check_lengths, refuse_geographic, with_heights
 from kofn.files.orientation import check_first_row, is_unit, one_row_a_sensor, regrouped
-from kofn.files.positions import check_lengths, refuse_geographic, with_heights
 from kofn.files.signal_columns import is_position
 from kofn.files.tables import headings
 from kofn.files.tables.headings import ANGULAR, Heading, Role
 from kofn.files.tables.numbers import LARGEST, first_numbers, is_row_count
 from kofn.files.tables.reader import read_table
 from kofn.files.tables.table import Table
-
-__all__ = ["DesignFile", "check_writable", "read_design", "write_design"]
 
 _MOST_COLUMNS = 1000
 
@@ -103,7 +101,7 @@ def read_design(
     _check(table, reading, dimension, positions)
     named = name_column(table, described, reading.columns)
     if named is not None:
-        names = tuple(" ".join(_name(cell).split()) for cell in table.cells[:, named].tolist())
+        names = _labels(table, named)
     if names is not None and not any(names):
         names = named = None
     if names is not None and not all(names):
@@ -138,16 +136,17 @@ def read_design(
 
 def _parts(table: Table, described: list[Heading]) -> tuple[str, ...] | None:
     """The labels in the column headed part, if there is one."""
-    found = [column for column, heading in enumerate(described) if heading.role is Role.PART]
-    if not found:
+    if (column := headed_column(table, described, Role.PART)) is None:
         return None
-    if found[1:]:
-        raise table.error("this heading appears twice. Keep one of the two.", column=found[1])
-    labels = tuple(" ".join(_name(cell).split()) for cell in table.cells[:, found[0]].tolist())
+    labels = _labels(table, column)
     if blank := [row for row, label in enumerate(labels) if label in ("", "nan")]:
         cure = "Name the part on every row: rows with the same part are one sensor."
-        raise table.error(f"the part is missing. {cure}", blank[0], found[0])
+        raise table.error(f"the part is missing. {cure}", blank[0], column)
     return labels
+
+
+def _labels(table: Table, column: int) -> tuple[str, ...]:
+    return tuple(" ".join(_name(cell).split()) for cell in table.cells[:, column].tolist())
 
 
 def _name(cell: str | float) -> str:
