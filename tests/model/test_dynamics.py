@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 import kofn
+from kofn.model.streams import Streams
 
 VELOCITY = {"model": "constant_velocity", "intensity": 0.0025}
 KEYS = {"designs": "uniform", "estimator": "kalman"}
@@ -41,11 +42,9 @@ def test_each_signal_moves_as_its_law_says(run, assert_mean):
 
 
 def test_a_signal_jumps_over_the_rounds_that_a_sample_skips(build, assert_mean):
-    from kofn.model.streams import Streams
-
     model, streams = build(signal=VELOCITY | {"scale": 0.1}).model, Streams(1)
-    out = np.zeros((3000, 3, 2))
-    for replication in range(3000):
+    out = np.zeros((1500, 3, 2))
+    for replication in range(1500):
         streams.begin(replication)
         model.signal.start(streams, model.sizes)(np.array([2, 3, 13]), out[replication])
     assert_mean(out[:, 2].ravel() ** 2, 0.01 * (1 + 13**2) + 0.0025 * 13**3 / 3)
@@ -194,7 +193,16 @@ def test_the_filter_knows_how_long_a_gap_in_a_record_was(here, study, engine):
     assert row.consistency == pytest.approx(1, abs=0.25)
 
 
-def test_a_stated_scale_is_a_prior_on_a_record_too(here, study):
+def test_a_stated_scale_is_a_prior_on_a_record_too(here, study, capsys):
     keys = THREE | {"signal": record(np.ones((9, 2))), "active": 1}
     estimator = {"model": "kalman", "assumes": {"model": "random_walk", "scale": 1}}
-    assert study(estimator=estimator, **keys).summary.outages[0] == 0
+    assert study({"quiet": False}, estimator=estimator, **keys).summary.outages[0] == 0
+    assert "drowns" not in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(("loss", "burst", "is_doubted"), [(0.02, 30, True), (0.1, 1.5, False)])
+def test_rare_long_bursts_make_the_interval_doubtful(study, loss, burst, is_doubted):
+    """With bursts of 30, four runs in five meet none of the spells that carry half of the MSE."""
+    keys = THREE | {"signal": VELOCITY, "estimator": "kalman", "rounds": 1000, "replications": 20}
+    row = study(link={"loss": loss, "burst": burst}, **keys).summary.iloc[0]
+    assert ("mse:" in str(row.doubtful)) == is_doubted

@@ -27,7 +27,8 @@ def size_problems(config: Config) -> Iterator[Objection]:
             message = f"(K = {active}) {flaw} than dimension (M = {dimension}). {cure}"
             yield Objection(path, message, ("dimension", "estimator", "designs"))
     if tracks and config.rows < dimension:
-        message = f"(N = {sensors}) is less than dimension (M = {dimension}). Add sensors."
+        cure = "Add sensors, or lower dimension: a linear signal's state may be longer than M."
+        message = f"(N = {sensors}) is less than dimension (M = {dimension}). {cure}"
         yield Objection(("sensors",), message, ("dimension",))
 
 

@@ -44,10 +44,11 @@ def objections(config: Config) -> Iterator[Objection]:
 
 def _drowned_noise(config: Config) -> Iterator[Objection]:
     noise, dynamics = config.noise, config.signal.dynamics(config.sizes)
-    drift = math.sqrt(config.rounds * dynamics.process_noise.max()) if dynamics else 0.0
+    rounds = 1 if config.signal.can_outgrow_noise else config.rounds  # its origin moves with it
+    drift = math.sqrt(rounds * dynamics.process_noise.max()) if dynamics else 0.0
     size = max(config.signal.typical_size(), drift)
     least = noise.size if noise.per_sensor is None else noise.per_sensor.min()
-    if 0 < least * _DROWNS < size:
+    if 0 < least * _DROWNS < size < math.inf:
         message = (
             f"is about {size:.2g}, so large that rounding drowns a noise of {least:.2g}, and the "
             "measured errors are not those of the noise. Subtract an offset, or scale it down."

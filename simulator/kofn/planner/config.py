@@ -65,7 +65,12 @@ class PlanConfig:
         self.notes: list[str] = []
         self._has_estimator, self._duration, self._unused = False, 0.0, list[str]()
         # No key can ask for more sensors than this, but an estimator may object to so many.
-        template = self._template(limits.SIMULATED_SENSORS, without=("estimator",))
+        try:
+            template = self._template(limits.SIMULATED_SENSORS, without=("estimator",))
+        except InputError:  # unless the schedule needs that estimator, this fails again
+            if not self._has_estimator:
+                raise
+            template = self._template(limits.SIMULATED_SENSORS)
         config, general_notes = template.cells[0].config, template.notes
         self.mounting = self._designs.mounting(config)
         counts = [part.fewest_sensors for _, part in config.parts()]

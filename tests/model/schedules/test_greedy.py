@@ -77,3 +77,10 @@ def test_a_vague_start_does_not_blind_it(run, engine):
 def test_least_squares_has_no_covariance_to_go_by(study):
     with pytest.raises(kofn.InputError, match="estimator: kalman, or schedule: geometry"):
         study(schedule="greedy")
+
+
+def test_a_plan_can_use_it():
+    """K = 1 gives an RMSE of 0.165, and K = 2 of 0.112."""
+    config = KEYS | {"energy": {"battery": 100, "per_reading": 1}, "warmup_rounds": 20}
+    plan = kofn.plan(config, max_rmse=0.14, min_lifetime=180, rmse_of="all_rounds", quiet=True)
+    assert (plan.sensors, plan.active) == (4, 2)
