@@ -19,7 +19,7 @@ import kofn
 from kofn.geometry import worst_subset
 from layouts import layouts
 from plans import plans
-from reading import reading
+from reading import reading, replaying
 from selection import selection
 from timing import BASE, Job, compare, seconds, show, study
 from tracking import KEYS as TRACKING
@@ -222,6 +222,7 @@ if __name__ == "__main__":
         selection,
         layouts,
         reading,
+        replaying,
     )
     sections = {section.__name__: section for section in every}
     if not sections.keys() >= set(sys.argv[1:]):

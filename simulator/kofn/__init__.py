@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from kofn.api.designs import design, evaluate, tolerance
     from kofn.api.network import Network
     from kofn.api.proofs import Proof, prove
+    from kofn.api.replays import Replay, replay
     from kofn.api.studies import plan, run
     from kofn.geometry import Design, Evaluation
     from kofn.model.estimators.base import EstimatorState
@@ -30,6 +31,7 @@ __all__ = [
     "Network",
     "Plan",
     "Proof",
+    "Replay",
     "Results",
     "RunError",
     "SchedulerState",
@@ -39,6 +41,7 @@ __all__ = [
     "plan",
     "plots",
     "prove",
+    "replay",
     "run",
     "tolerance",
 ]
@@ -47,6 +50,7 @@ _HOMES = {
     "api.designs": ("design", "evaluate", "tolerance"),
     "api.network": ("Network",),
     "api.proofs": ("Proof", "prove"),
+    "api.replays": ("Replay", "replay"),
     "api.studies": ("plan", "run"),
     "geometry": ("Design", "Evaluation"),
     "model.estimators.base": ("EstimatorState",),

@@ -19,4 +19,6 @@ YAML_VALUES = 200_000  # after aliases are expanded
 SIMULATED_SIZE = 1e30  # of a simulated design's largest component, and its inverse
 TRACE_STATES = 20_000_000  # traced rounds × sensors × designs
 TRACE_NUMBERS = 2_000_000  # readings, signals and estimates in one design's trace
+LOG_READINGS = 30_000_000  # rounds × columns of a log that is replayed, gaps included
+LOG_ROWS = 500  # of its design
 PLANNED_SENSORS = 200  # by default

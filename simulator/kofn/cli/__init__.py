@@ -12,7 +12,7 @@ import typer
 import kofn
 from kofn.base.errors import InputError, RunError
 from kofn.base.text import visible
-from kofn.cli import designs, proofs, studies
+from kofn.cli import designs, proofs, replays, studies
 from kofn.cli.units import CommandWithUnits
 from kofn.report.layout import SPELL_OUT
 
@@ -30,6 +30,7 @@ for command, example in (
     (designs.evaluate, "evaluate mine.csv -k 3 --tolerance-deg 2"),
     (proofs.prove, "prove -n 9 -k 4 --out nine.json"),
     (studies.plan, 'plan configs/plan.yaml --max-rmse 0.25 --min-lifetime "2 years"'),
+    (replays.replay, "replay configs/replay.yaml configs/replay_log.csv"),
     (studies.report, "report results/mine"),
     (studies.init, "init my-study"),
     (studies.schema, "schema > kofn.schema.json"),

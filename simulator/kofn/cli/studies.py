@@ -16,7 +16,7 @@ from kofn.report.layout import wrapped
 if TYPE_CHECKING:
     from kofn.results.results import Results
 
-_RESULTS = Path("results")
+RESULTS = Path("results")
 _STOPPED = "Stopped. Finished work is kept: the same command resumes."
 Config = Annotated[Path, Argument(metavar="CONFIG", help="A YAML file; 'kofn init' writes some.")]
 Out = Annotated[
@@ -53,7 +53,7 @@ def run(
         from kofn.api.studies import run_study
         from kofn.execution.session import Options
 
-        options = Options(out, _RESULTS, canonical(engine), workers, cluster, overwrite)
+        options = Options(out, RESULTS, canonical(engine), workers, cluster, overwrite)
         results = run_study(config, settings or (), options, console)
     _conclude(results)
     if results.failed:
@@ -112,7 +112,7 @@ def plan(
             max_outages=max_outages,
             max_sensors=max_sensors,
         )
-        options = Options(out, _RESULTS, workers=workers, overwrite=overwrite)
+        options = Options(out, RESULTS, workers=workers, overwrite=overwrite)
         found = make_plan(config, settings or (), wanted, options, console)
     folder = found.results.folder if found.results else None
     if as_json:

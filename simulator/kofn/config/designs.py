@@ -48,10 +48,12 @@ class Given:
     """Each row's own noise, if the design states it."""
     parts: tuple[int, ...] | None = None
     """Each row's sensor, or None if every row is a sensor."""
+    axis_names: tuple[str, ...] | None = None
+    """With `parts`, each row's name."""
 
     def content(self) -> object:
         """All that the design depends on. Its digest names finished work."""
-        return vars(self)
+        return {key: value for key, value in vars(self).items() if key != "axis_names"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -241,7 +243,9 @@ class _Reader(NamedTuple):
         if entry.sigma and sensors.sigma:
             self.inputs.notes.append(f"{entry.name()}: its key sigma replaces the file's column.")
         sensors = geometry.with_sigma(sensors, entry.sigma)
-        return Given(sensors.vectors, sensors.names, sensors.sigma, sensors.parts)
+        return Given(
+            sensors.vectors, sensors.names, sensors.sigma, sensors.parts, sensors.axis_names
+        )
 
     def constraints(self) -> geometry.Constraints:
         entry, candidates, keep = self.entry, None, None

@@ -134,10 +134,12 @@ def _unwritable(path: Path, error: Exception) -> InputError:
 def design_text(
     vectors: NDArray[np.float64],
     sigma: Sequence[float] | None = None,
-    parts: Sequence[int] | None = None,
+    parts: Sequence[object] | None = None,
+    names: Sequence[str] | None = None,
 ) -> bytes:
-    """The content of a .csv file with these rows, and each one's noise and sensor if given."""
+    """The content of a .csv file with these rows, and each one's noise, sensor and name."""
     stream, texts = io.BytesIO(), {"part": list(map(str, parts))} if parts else {}
+    texts |= {"name": list(names)} if names else {}
     _write_text(stream, _table(vectors, texts, {"sigma": sigma} if sigma else {}), ",")
     return stream.getvalue()
 

@@ -18,8 +18,8 @@ from kofn.files.tables.numbers import Numbers, read_numbers
 from kofn.files.tables.table import Table
 
 Missing = Sequence[float | str] | None
-# A magnitude is never negative, and a direction stays within one turn.
-Meaning = Literal["component", "magnitude", "direction"]
+# A magnitude is never negative, and a direction stays within one turn. A sensor may be dead.
+Meaning = Literal["component", "magnitude", "direction", "sensor"]
 
 # Runs of nines, as in 999.9, and of eights or sevens, which stand for "not recorded".
 _NINES = [
@@ -73,7 +73,7 @@ def read_readings(table: Table, meanings: Sequence[Meaning], missing: Missing) -
             gaps, doubtful = guess_codes(values, meaning)
         else:
             gaps, doubtful = np.isin(values, codes), np.zeros(len(values), bool)
-        if gaps.any() and (gaps | np.isnan(values)).all():
+        if meaning != "sensor" and gaps.any() and (gaps | np.isnan(values)).all():
             raise table.error(
                 f"the column holds nothing but {_listed_codes(values[gaps])}, a code for a missing "
                 "reading. Choose another column, or set missing: [] if these are readings.",

@@ -11,7 +11,7 @@ from kofn.base.errors import InputError
 from kofn.base.monitor import Monitor
 from kofn.base.text import plural
 from kofn.config.cells import digest
-from kofn.config.layers import Overrides, Tree, find
+from kofn.config.layers import Layers, Overrides, Tree, find, nested
 from kofn.config.study import Source, Study, read_study
 from kofn.config.validation import Validator
 from kofn.execution import cost
@@ -20,7 +20,7 @@ from kofn.model.energy import Energy
 from kofn.model.model import REGISTRIES, Model
 from kofn.planner.demands import ALL_ROUNDS, ROUNDING, Demands
 from kofn.planner.mounting import DesignEntries
-from kofn.settings.quantities import duration
+from kofn.settings.quantities import duration, fraction, number
 from kofn.settings.yaml_tree import Location, Node, from_python
 
 HORIZON = 4
@@ -33,10 +33,20 @@ _PER_SENSOR = dict.fromkeys(
     for part in parts.values()
     for key in part.per_sensor_keys
 )
+_WORST_OF = {"noise.sigma": number, "link.loss": fraction, "link.burst": number}
+"""Lists that describe a network as it was built. New sensors are taken to be like its worst."""
 _PLAN = Location("the plan", Path())
 _ENDLESS_ROUNDS = 100_000  # that are simulated of a network that cannot die
 _SLOW_SECONDS = 15.0  # estimated for stepping every round; past this, a plan samples them
 _SAMPLE = 2000
+
+
+def _largest(key: str, node: Node) -> Node:
+    try:
+        largest: Node = max(node.value, key=lambda item: _WORST_OF[key](item.value))
+    except ValueError as error:
+        raise InputError(f"{node.location}: {key}: {error}") from None
+    return largest
 
 
 class PlanConfig:
@@ -63,6 +73,7 @@ class PlanConfig:
         self._source, self._overrides, self.demands = source, overrides, demands
         self._entries: DesignEntries | None = None
         self.notes: list[str] = []
+        self._worst: Tree = {}
         self._has_estimator, self._duration, self._unused = False, 0.0, list[str]()
         # No key can ask for more sensors than this, but an estimator may object to so many.
         try:
@@ -112,13 +123,20 @@ class PlanConfig:
 
     def _inspect(self, tree: Tree) -> None:
         """Take what is needed from the keys that the plan replaces."""
+        self._entries, self._has_estimator = DesignEntries(tree), "estimator" in tree
+        is_built = self._entries.dimension and not self._entries.limits
         for key in _PER_SENSOR:
             if (node := find(tree, key)) and isinstance(node.value, list) and len(node.value) > 1:
-                raise InputError(
-                    f"{node.location}: a plan chooses how many sensors, so {key} cannot have a "
-                    "value for each. Give one value for all."
+                if not (is_built and key in _WORST_OF):
+                    raise InputError(
+                        f"{node.location}: a plan chooses how many sensors, so {key} cannot have "
+                        "a value for each. Give one value for all."
+                    )
+                self._worst[key] = worst = _largest(key, node)
+                self.notes.append(
+                    f"A plan chooses its own sensors, and gives each the largest {key} of the "
+                    f"design's, {worst.value}."
                 )
-        self._entries, self._has_estimator = DesignEntries(tree), "estimator" in tree
         for key in filter(tree.__contains__, _CHOSEN):
             self._unused += self._entries.unused if key == "designs" else [key]
         problems: list[str] = []
@@ -136,6 +154,8 @@ class PlanConfig:
         if self._entries is None:
             self._inspect(tree)
         notes += self.notes
+        for key, node in self._worst.items():
+            tree = Layers().merge(tree, nested(key, node))
         chosen = {"rounds": Node(self._warmup + 1, _PLAN)} | chosen
         if self._designs.dimension and "dimension" not in tree:
             chosen = chosen | {"dimension": Node(self._designs.dimension, _PLAN)}

@@ -21,8 +21,8 @@ Row = tuple[int, list[str] | str]
 # Refuses a table before it is stored, from its header, rows, columns of numbers and name.
 # Both counts may be too low, never too high.
 SizeCheck = Callable[[Sequence[str] | None, int, int, str], None]
-# Picks, from the header, the width and the name, the columns worth keeping in memory.
-Chooser = Callable[[Sequence[str] | None, int, str], Sequence[int]]
+# Picks, from the header, the width and the name, the columns worth keeping in memory. None is all.
+Chooser = Callable[[Sequence[str] | None, int, str], Sequence[int] | None]
 
 
 @dataclass(frozen=True)

@@ -105,7 +105,7 @@ def _in_order(times: Times, clock: Clock, repeats: bool) -> Stamps | None:
     if (apart < 0).sum() > (apart > 0).sum():
         seconds, order, apart = seconds[::-1], order[::-1], -apart[::-1]
         notes.append("The newest row comes first, so the rows are read from the last.")
-    step = _usual_step(apart)
+    step = usual_step(apart)
 
     def mend(rows: Ints, to: Floats | float, note: str) -> None:
         """Set the time from each of these rows to the next."""
@@ -135,7 +135,7 @@ def _in_order(times: Times, clock: Clock, repeats: bool) -> Stamps | None:
         by_time = np.argsort(seconds, kind="stable")
         seconds, order = seconds[by_time] - seconds.min(), order[by_time]
         apart = np.diff(seconds)
-        step = _usual_step(apart)
+        step = usual_step(apart)
     if not repeats and 0 < (same := apart == 0).sum() <= _MANY * len(apart):
         first = clock.table.row_place(order[same.argmax() + 1])
         notes.append(f"A time is repeated in {plural(int(same.sum()), 'row')}, from {first}.")
@@ -143,7 +143,7 @@ def _in_order(times: Times, clock: Clock, repeats: bool) -> Stamps | None:
     return Stamps(order, seconds, step, doubt, tuple(notes), clock)
 
 
-def _usual_step(apart: Floats) -> float:
+def usual_step(apart: Floats) -> float:
     """The spacing of the rows, whatever gaps, rounding and jitter there are."""
     forward = apart[apart > 0]
     forward = np.sort(forward[:: 1 + len(forward) // 100_000])

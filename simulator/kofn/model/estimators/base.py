@@ -180,6 +180,8 @@ class Estimator(Part):
     """Whether it has a bound on the error, which is then checked."""
     is_least_squares: ClassVar[bool] = False
     """Whether it is least squares on each round's rows and readings, over their `divisors`."""
+    drops_only_in_alarms: ClassVar[bool] = False
+    """Whether it is that in every round for which it counts none of its `alarms`."""
     is_kalman: ClassVar[bool] = False
     """Whether it is the Kalman filter for its `assumed_dynamics` and `assumed_scale`."""
 

@@ -63,6 +63,7 @@ class Exclusion(Estimator):
     has_memory = False
     has_bound = True
     uses_sigma = True
+    drops_only_in_alarms = True
 
     def objections(self, sizes: Sizes) -> Iterator[Objection]:
         slots, dimension, most = sizes.readings, sizes.dimension, self.up_to

@@ -8,7 +8,7 @@ from typing import Literal
 
 import numpy as np
 
-from kofn.base.arrays import Floats
+from kofn.base.arrays import Floats, distinct_rows
 from kofn.base.limits import SINGULAR_RATIO
 from kofn.model.deployment import Deployment
 from kofn.model.estimators.base import Assessment, Block, Estimator, EstimatorState, Solver, Truth
@@ -79,15 +79,14 @@ class _Solver(Solver):
         )
 
     def run_block(self, block: Block) -> None:
-        """For a trace, since the kernel does not keep the estimates."""
-        arrived = block.heard != len(self.rows)
-        sensors = np.where(arrived, block.heard, 0)
-        rows = self.rows[sensors] * arrived[:, :, None]
-        readings = np.where(arrived, block.readings / self.divisors[sensors], 0.0)
+        """For a trace or a log, since the kernel does not keep the estimates."""
+        first, kinds = distinct_rows(block.heard, len(self.rows) + 1)
+        heard = block.heard[first]  # each subset is decomposed once
+        weights = np.append(1 / self.divisors, 0.0)[heard]
+        rows = np.pad(self.rows, ((0, 1), (0, 0)))[heard]
         left, values, right = np.linalg.svd(rows, full_matrices=False)
-        regular = values[:, -1] > SINGULAR_RATIO * values[:, 0]
-        values[~regular] = np.nan
-        noise = np.where(arrived, block.noise / self.divisors[sensors], 0.0)
-        block.bound[:] = np.linalg.norm(noise, axis=1) / values[:, -1]
-        along = np.einsum("rsm,rs->rm", left, readings) / values
-        block.estimate[:] = np.einsum("rmn,rm->rn", right, along)
+        values[~(values[:, -1] > SINGULAR_RATIO * values[:, 0])] = np.nan
+        gains = right.mT @ (left.mT / values[:, :, None]) * weights[:, None]
+        np.einsum("rms,rs->rm", gains.take(kinds, axis=0), block.readings, out=block.estimate)
+        noise = block.noise * weights.take(kinds, axis=0)
+        block.bound[:] = np.sqrt(np.einsum("rs,rs->r", noise, noise)) / values[:, -1].take(kinds)

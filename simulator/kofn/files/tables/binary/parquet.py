@@ -30,7 +30,8 @@ def read_parquet(
             raise InputError(f"{name} holds no table of numbers: it has no rows.")
         # pandas saves an unnamed index last, under a name of its own making.
         own = [at for at, text in enumerate(header) if not text.startswith("__index_level_")]
-        kept = list(choose(header, len(header), name)) if choose else own
+        chosen = choose(header, len(header), name) if choose else None
+        kept = list(chosen or own)
         if check_size:
             check_size(header, rows, sum(_is_number(field.type) for field in schema), name)
         check_cells(rows * len(kept), name)
@@ -43,7 +44,7 @@ def read_parquet(
                     "Give each component a column and a name of its own."
                 )
         table = _table(file, kept, name)
-        return replace(table, clock=_clock(file, kept if choose else (), name)) if is_log else table
+        return replace(table, clock=_clock(file, chosen or (), name)) if is_log else table
     except InputError:
         raise
     except (pa.ArrowException, OSError, ValueError):

@@ -1,0 +1,147 @@
+"""Reading logs of each shape, and the command with its folder and page."""
+
+import json
+import runpy
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import kofn
+
+NAMES = ["north", "b7", "Roof", "door"]
+CONFIG = {"designs": "design.csv", "active": 4}
+
+
+@pytest.fixture
+def log(here, made):
+    """A log whose columns are named as in design.csv."""
+    network = made.Network(made.fan(4), rounds=1500, loss=0.1)
+    pd.DataFrame({"name": NAMES, "angle_deg": [0, 45, 90, 135]}).to_csv("design.csv", index=False)
+    Path("config.yaml").write_text(json.dumps(CONFIG))
+    table = network.log(1).round(3).set_axis([*NAMES, "x", "y"], axis=1)
+    return table.set_index(pd.date_range("2031-01-05", periods=1500, freq="min", name="time"))
+
+
+def packets(log):
+    return log[NAMES].rename_axis(columns="sensor").stack().dropna().rename("value").reset_index()
+
+
+def staggered(log, spread):
+    """Each sensor sends at its own moment, by a clock that runs slow."""
+    rows = packets(log)
+    late = rows.sensor.map(NAMES.index) * spread + np.random.default_rng(1).random(len(rows))
+    seconds = (rows.time - log.index[0]).dt.total_seconds() * 1.003 + late
+    return rows.assign(time=log.index[0] + pd.to_timedelta(seconds.round(2), "s"))
+
+
+SHAPES = {
+    "among others": lambda log: log.iloc[:, ::-1].assign(volts=3.3).reset_index(),
+    "with units": lambda log: log.rename(
+        columns=lambda name: f"{name.upper()} (m/s)"
+    ).reset_index(),
+    "newest first": lambda log: log[::-1].reset_index(),
+    "by order": lambda log: log[NAMES].set_axis(list("pqrw"), axis=1).reset_index(),
+    "gap codes": lambda log: log.fillna(-9999).reset_index(),
+    "packets": packets,
+    "packets, shuffled": lambda log: packets(log).assign(rssi=-70).sample(frac=1, random_state=1),
+    "packets, staggered": lambda log: staggered(log, 3),
+    "packets by number": lambda log: packets(log).assign(
+        sensor=lambda rows: rows.sensor.map(NAMES.index) + 1
+    ),
+    "packets by round": lambda log: packets(log.reset_index(drop=True).rename_axis("round")),
+}
+
+
+@pytest.mark.parametrize("shape", SHAPES)
+def test_every_shape_of_log_gives_the_same_estimates(log, made, shape):
+    SHAPES[shape](log).to_csv("log.csv", index=False)
+    found = kofn.replay(CONFIG, "log.csv", quiet=True)
+    assert found.rounds == 1500
+    for now in range(0, 1500, 7):
+        heard = log[NAMES].iloc[now].notna().to_numpy()
+        wanted = np.linalg.lstsq(made.fan(4)[heard], log[NAMES].to_numpy()[now, heard])[0]
+        wanted = wanted if heard.sum() > 1 else [np.nan] * 2
+        np.testing.assert_allclose(found.estimates.filter(like="estimate_").iloc[now], wanted)
+    assert found.loss == pytest.approx(list(log[NAMES].isna().mean()))
+
+
+def test_packets_may_hold_a_parts_axes_and_the_truth(made, triads):
+    wide = made.Network(triads, rounds=100).log(1)
+    rows = [
+        [now, part, *row[3 * at : 3 * at + 3], *row[9:]]
+        for now, row in enumerate(wide.to_numpy())
+        for at, part in enumerate(["fore", "mid", "aft"])
+    ]
+    log = pd.DataFrame(rows, columns=["round", "node", "gx", "gy", "gz", "t1", "t2", "t3"])
+    config = {"designs": "triads.csv", "active": 3}
+    found = kofn.replay(config, log[::-1], truth="t1,t2,t3", quiet=True)
+    assert found.mse == kofn.replay(config, wide, truth="x1,x2,x3", quiet=True).mse < 0.02
+
+
+def test_a_sensor_that_only_ever_sends_a_code_is_dead(log):
+    found = kofn.replay(CONFIG, log.assign(door=-1.0), missing="-1", quiet=True)
+    assert [(one["name"], one["kind"]) for one in found.suspects] == [("door", "dead")]
+
+
+@pytest.mark.parametrize(
+    ("change", "arguments", "words"),
+    [
+        (lambda log: log.rename(columns={"door": "doors"}), [], "no column 'door'. Did you mean"),
+        (lambda log: log.set_axis(list("abcdef"), axis=1), [], "6 columns of numbers"),
+        (lambda log: log, ["--columns", "north,b7"], "lists 2, but the design has 4"),
+        (lambda log: log, ["--columns", "north,b7,Roof,dor"], "no column 'dor'"),
+        (lambda log: log, ["--truth", "x"], "the signal has 2 components"),
+        (lambda log: log, ["--truth", "x,north"], "both a sensor and the truth"),
+        (lambda log: log, ["--set", "designs=[design.csv, uniform]"], "the one design"),
+        (lambda log: log, ["--set", "sweep.active=[2, 3]"], "takes one model"),
+        (lambda log: log.assign(b7=None, Roof=None, door=None), [], "The fullest has 1 reading"),
+        (lambda log: log * np.nan, [], "log.csv"),
+        (lambda log: packets(log).replace(NAMES, list("pqrs")), [], "do not match the 4"),
+        (lambda log: packets(log).drop(columns="time"), [], "headed time or round"),
+        (lambda log: log.rename({log.index[9]: pd.Timestamp(0)}), [], "The time jumps by"),
+    ],
+)
+def test_a_log_that_cannot_be_used_gets_a_clear_error(command, log, change, arguments, words):
+    change(log).to_csv("log.csv")
+    ended = command("replay", "config.yaml", "log.csv", *arguments)
+    assert (ended.status, words in ended.err) == (2, True), ended.err
+    assert not Path("results").exists()
+
+
+def test_the_page_opens_with_the_fault_and_its_date_and_names_stay_text(command, log):
+    name = "=<b>$x^{$</b>"
+    Path("design.csv").write_text(Path("design.csv").read_text().replace("Roof", name))
+    log.iloc[1000:, 2] = 0
+    log.rename(columns={"Roof": name}).to_csv("log.csv")
+    ended = command("replay", "config.yaml", "log.csv", "--out", "out", "--truth", "x,y", "--json")
+    found, page = json.loads(ended.out), Path("out/report.html").read_text("utf-8")
+    assert found["verdict"].startswith(f"{name} went bad at 2031-01-05 16:40:00 (round 1,000)")
+    assert page.index("16:40") < page.index("figure-estimates") < page.index("figure-residuals")
+    assert "<b>" not in page
+    assert pd.read_csv("out/sensors.csv").name[2] == f"'{name}"
+    estimates = pd.read_csv("out/estimates.csv")
+    assert (estimates.error**2).mean() == pytest.approx(found["mse"])
+    assert estimates.stamp[1000] == "2031-01-05 16:40:00"
+    assert estimates.alarm[:1000].mean() < 0.01 < 0.8 < estimates.alarm[1000:].mean()
+    assert kofn.run("out/fitted.yaml", overrides={"rounds": 10}, quiet=True).failed == []
+
+
+@pytest.mark.usefixtures("no_drawing")
+def test_nothing_of_the_users_is_replaced_unasked(command, log):
+    log[:100].to_csv("log.csv")
+    replay = ("replay", "config.yaml", "log.csv", "--out", "out")
+    assert command(*replay).status == command(*replay).status == 0
+    assert "--overwrite" in command(*replay, "--set", "active=3").err
+    Path("out/fitted.yaml").write_text("# mine")
+    assert "'fitted.yaml'" in command(*replay).err
+    assert command(*replay, "--overwrite").status == 0
+    assert "in the way" in command("replay", "out/fitted.yaml", *replay[2:], "--overwrite").err
+
+
+def test_the_shipped_log_is_what_its_script_makes(here, checkout, monkeypatch):
+    monkeypatch.syspath_prepend(checkout / "analysis/replay")
+    runpy.run_path(str(checkout / "analysis/replay/example.py"))["write"](here)
+    for name in ("replay_log.csv", "replay_design.csv"):
+        pd.testing.assert_frame_equal(pd.read_csv(name), pd.read_csv(checkout / "configs" / name))
