@@ -38,11 +38,11 @@ def idle_spin(added: Floats) -> Floats | None:
     if added.shape[-1] != 3:
         return None
     grams = added.swapaxes(1, 2) @ added / sensor_traces(added)[:, None, None]
-    axis: Floats
     for axis in np.linalg.eigh(grams[0])[1].T:
         cross = np.cross(axis, np.eye(3))  # generates the spin
         if np.abs(cross @ grams - grams @ cross).max() < 1e-9:
-            return axis * float(np.sign(axis[np.abs(axis).argmax()]))
+            spin: Floats = axis * np.sign(axis[np.abs(axis).argmax()])
+            return spin
     return None
 
 
