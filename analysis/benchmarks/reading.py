@@ -9,25 +9,15 @@ import numpy as np
 import pandas as pd
 
 import kofn
-from kofn.files.gaps import read_readings
+from kofn.files.logs.log import Wanted
+from kofn.files.logs.reader import read_log
 from kofn.files.series import read_series
-from kofn.files.signal_columns import numeric_columns
 from kofn.files.signals import read_signal
-from kofn.files.tables.reader import read_table
-from kofn.files.time.stamps import read_stamps
 from timing import seconds, show
 
 ROWS = 1_000_000
 Cases = dict[str, tuple[Callable[[Path], object], Callable[[Path], object]]]
 """By name: what reads a file, and what writes it."""
-
-
-def read_log(path: Path) -> None:
-    """Every sensor's readings, with their gaps and their times."""
-    table, _ = read_table(path, is_log=True)
-    sensors = table.take(numeric_columns(table))
-    read_readings(sensors, ["component"] * sensors.width, None)
-    read_stamps(sensors)
 
 
 def reading() -> None:
@@ -37,12 +27,13 @@ def reading() -> None:
     sun = pd.DataFrame({"GHI (W/m^2)": random.uniform(0, 900, ROWS).round(1)}, time)
     log = pd.DataFrame(random.normal(0, 5, (ROWS, 6)).round(3), time, list("ABCDEF"))
     signal, harvest = partial(read_signal, columns=["u", "v"]), partial(read_series, column="GHI")
+    sensors = partial(read_log, wanted=Wanted(np.arange(6), tuple("ABCDEF"), None, 6, None))
     cases: Cases = {
         "signal, no stamps": (signal, partial(wind.to_csv, index=False)),
         "signal": (signal, wind.to_csv),
         "signal, day first": (signal, partial(wind.to_csv, date_format="%d/%m/%Y %H:%M")),
         "harvest": (harvest, sun.to_csv),
-        "log of 6, 5% lost": (read_log, log.mask(random.random(log.shape) < 0.05).to_csv),
+        "log of 6, 5% lost": (sensors, log.mask(random.random(log.shape) < 0.05).to_csv),
     }
     _beside_pandas("reading", cases)
 

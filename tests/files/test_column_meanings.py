@@ -8,8 +8,8 @@ import scipy.io
 
 from kofn.base.errors import InputError
 from kofn.files.designs import read_design
-from kofn.files.signal_columns import find_columns
 from kofn.files.signals import read_signal
+from kofn.files.tables.named import find_columns
 from kofn.files.units import stated_unit
 from kofn.settings.quantities import POWER_KINDS
 

@@ -10,8 +10,9 @@ import numpy as np
 from kofn.base.arrays import Floats, Ints
 from kofn.base.text import listed, plural, quote
 from kofn.files.gaps import Missing, read_readings
-from kofn.files.signal_columns import find_columns, numeric_columns
+from kofn.files.signal_columns import numeric_columns
 from kofn.files.tables import headings
+from kofn.files.tables.named import find_columns
 from kofn.files.tables.reader import read_table
 from kofn.files.tables.rows import MOST_ROWS
 from kofn.files.tables.table import Table

@@ -15,12 +15,12 @@ from kofn.base.errors import InputError
 from kofn.base.text import listed, plural, quote
 from kofn.files import angles
 from kofn.files.gaps import Meaning, Missing, read_readings
-from kofn.files.orientation import check_first_row
-from kofn.files.signal_columns import find_columns, obvious_columns
+from kofn.files.signal_columns import obvious_columns
 from kofn.files.tables import headings
-from kofn.files.tables.reader import read_table
+from kofn.files.tables.named import find_columns
+from kofn.files.tables.reader import check_first_row, read_table
 from kofn.files.tables.table import Table
-from kofn.files.time.stamps import usable_stamps
+from kofn.files.time.stamps import row_rounds, usable_stamps
 from kofn.files.units import to_one_unit
 
 __all__ = ["SignalFile", "read_signal"]
@@ -85,16 +85,10 @@ def read_signal(
         )
     stamps, about_time = usable_stamps(table)
     notes += about_time
-    if stamps:
-        order, places = stamps.order, np.cumsum(np.maximum(stamps.steps(), 1))
-        if (absent := int(places[-1]) - table.height) > len(table.empty_rows):
-            after = quote(stamps.text(int((np.diff(places) > 1).argmax())))
-            notes.append(
-                f"By the stamps, the file lacks {plural(absent, 'row')}, from after {after}."
-            )
-    else:
-        order = np.arange(table.height)
-        places = order + np.searchsorted(table.empty_rows, table.lines)
+    order, places = row_rounds(table, stamps)
+    if stamps and (absent := int(places[-1]) + 1 - table.height) > len(table.empty_rows):
+        after = quote(stamps.text(int((np.diff(places) > 1).argmax())))
+        notes.append(f"By the stamps, the file lacks {plural(absent, 'row')}, from after {after}.")
     if gaps.any() or (order[1:] < order[:-1]).any():
         is_kept = ~gaps[order]
         values, places = values[order[is_kept]], places[is_kept]

@@ -8,10 +8,10 @@ import numpy as np
 from kofn.base import limits
 from kofn.base.text import listed, plural, quote
 from kofn.files.designs.angles import ANGLE_HEADINGS, Reading, check_agreement, from_angles
-from kofn.files.signal_columns import find_columns, is_position
 from kofn.files.tables import headings
 from kofn.files.tables.cells import Kind
 from kofn.files.tables.headings import ANGULAR, Heading, Role
+from kofn.files.tables.named import find_columns, is_position
 from kofn.files.tables.numbers import complete_numbers, first_numbers, is_row_count
 from kofn.files.tables.table import Table
 

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from kofn.base.text import listed, plural, quote
 from kofn.files.designs.angles import Reading
-from kofn.files.orientation import grouping, is_unit
+from kofn.files.designs.orientation import grouping, is_unit
 from kofn.files.tables.headings import Heading, Role
 from kofn.files.tables.table import Table
 

@@ -21,13 +21,13 @@ from kofn.files.designs.columns import (
     read_vectors,
     with_headings,
 )
+from kofn.files.designs.orientation import is_unit, one_row_a_sensor, regrouped
 from kofn.files.designs.positions import check_lengths, refuse_geographic, with_heights
-from kofn.files.orientation import check_first_row, is_unit, one_row_a_sensor, regrouped
-from kofn.files.signal_columns import is_position
 from kofn.files.tables import headings
 from kofn.files.tables.headings import ANGULAR, Heading, Role
+from kofn.files.tables.named import is_position
 from kofn.files.tables.numbers import LARGEST, first_numbers, is_row_count
-from kofn.files.tables.reader import read_table
+from kofn.files.tables.reader import check_first_row, read_table
 from kofn.files.tables.table import Table
 
 _MOST_COLUMNS = 1000

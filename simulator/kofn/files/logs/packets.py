@@ -8,10 +8,10 @@ from kofn.base.arrays import Floats, Ints
 from kofn.base.text import listed, plural, quote
 from kofn.files.gaps import read_readings
 from kofn.files.logs.log import Log, Wanted, empty_rounds
-from kofn.files.signal_columns import find_columns
 from kofn.files.tables import bulk, headings
 from kofn.files.tables.cells import Kind, kind_of
 from kofn.files.tables.headings import Role
+from kofn.files.tables.named import find_columns
 from kofn.files.tables.table import Table
 from kofn.files.time.stamps import Stamps, read_stamps, usual_step
 from kofn.settings.quantities import duration

@@ -13,12 +13,11 @@ from kofn.base.text import listed, plural, quote
 from kofn.files.gaps import read_readings
 from kofn.files.logs.log import Columns, Log, Wanted, empty_rounds
 from kofn.files.logs.packets import read_packets, sensor_column, unclaimed_columns
-from kofn.files.orientation import check_first_row
-from kofn.files.signal_columns import find_columns
 from kofn.files.tables import bulk, headings
-from kofn.files.tables.reader import read_table
+from kofn.files.tables.named import find_columns
+from kofn.files.tables.reader import check_first_row, read_table
 from kofn.files.tables.table import Clock, Table
-from kofn.files.time.stamps import usable_stamps
+from kofn.files.time.stamps import row_rounds, usable_stamps
 
 _COUNTERS = ("round", "cycle", "seq", "sequence")  # number the rounds, where there are no stamps
 _AWAKE = "awake"  # in a trace
@@ -114,15 +113,9 @@ def _read_rounds(table: Table, columns: list[int], truth: list[int], wanted: Wan
     chosen = table.take([*columns, *truth])
     numbers = read_readings(chosen, ["sensor"] * chosen.width, wanted.missing)
     stamps, about_time = usable_stamps(table)
-    notes, period = [*table.notes, *numbers.notes, *about_time], None
-    if stamps:
-        steps = stamps.steps()
-        order, rounds = stamps.order, np.cumsum(np.maximum(steps, 1)) - 1
-        # Stamps that mostly repeat are coarser than the rounds.
-        period = None if stamps.doubt or np.mean(steps[1:] == 0) > 0.25 else stamps.step
-    else:
-        order = np.arange(table.height)
-        rounds = order + np.searchsorted(table.empty_rows, table.lines)
+    notes = [*table.notes, *numbers.notes, *about_time]
+    order, rounds = row_rounds(table, stamps)
+    period = stamps.step if stamps and not (stamps.doubt or stamps.are_coarse) else None
     values = empty_rounds(table, rounds, table.lines[order], chosen.width)
     values[rounds] = numbers.values.take(order, axis=0)
     if absent := len(values) - table.height:

@@ -1,6 +1,7 @@
 """The one reader of tables: a file of any format in, a `Table` out."""
 
 import hashlib
+import re
 from collections.abc import Collection
 from dataclasses import replace
 from pathlib import Path
@@ -15,7 +16,7 @@ from kofn.files.tables import bulk
 from kofn.files.tables.binary.matlab import is_version_4, read_matlab
 from kofn.files.tables.binary.npy import read_array
 from kofn.files.tables.binary.packed import unpacked
-from kofn.files.tables.cells import Kind
+from kofn.files.tables.cells import Kind, counts_from
 from kofn.files.tables.clock import time_columns
 from kofn.files.tables.delimited import read_delimited, split
 from kofn.files.tables.from_rows import Request, read_rows, refuse_summary
@@ -162,6 +163,26 @@ def _read_binary(data: bytes, name: str, request: Request) -> Table | None:
             table, clock=Clock.of(table, time_columns(table.header, first, columns or ()))
         )
     return table if columns is None else table.take(columns)
+
+
+def check_first_row(table: Table) -> Table:
+    """Without its index, pandas writes the header "0,1,2", which could pass for data."""
+    if not table.is_text or table.height < 2 or not counts_from(0, table.cells[0].tolist()):
+        return table
+    rest = table.cells[1:100, :100].ravel().tolist()
+    # pandas writes every float with a point and in full, where a person types 0.866 or 1.
+    floats = all(re.search(r"[.,e]", cell) for cell in rest)
+    in_full = any(len(cell) > 12 or cell.endswith(".0") for cell in rest)
+    if table.width > 3 or (floats and (in_full or table.width > 2)):
+        raise table.error(
+            f"{quote(','.join(table.cells[0, :20].tolist()))} could be data, or the column "
+            "numbers that pandas saves. If it is a header, delete it; if it is data, write its "
+            "0 as 0.0 or add a header such as x,y.",
+            row=0,
+        )
+    if table.width < 3:
+        return table
+    return table.noting(f"The 0, 1, 2 of {table.row_place(0)} is read as data, not as a header.")
 
 
 def _without_empty_columns(table: Table) -> Table:

@@ -90,6 +90,14 @@ def usable_stamps(table: Table) -> tuple[Stamps | None, tuple[str, ...]]:
     return stamps, stamps.notes if stamps else ()
 
 
+def row_rounds(table: Table, stamps: Stamps | None) -> tuple[Ints, Ints]:
+    """The rows in the order of time, and for each its step from 0, with those left out counted."""
+    if stamps:
+        return stamps.order, np.cumsum(np.maximum(stamps.steps(), 1)) - 1
+    order = np.arange(table.height)
+    return order, order + np.searchsorted(table.empty_rows, table.lines)
+
+
 def _breaks(stamps: Stamps) -> int:
     """How often a row does not follow the one before it by one step."""
     apart = np.diff(stamps.seconds)

@@ -12,6 +12,7 @@ from kofn.files.tables import headings
 from kofn.files.tables.cells import Kind, counts_from
 from kofn.files.tables.headings import ANGULAR, Role
 from kofn.files.tables.numbers import complete_numbers
+from kofn.files.tables.reader import check_first_row
 from kofn.files.tables.table import Table
 
 # Components rounded to three decimals are still meant as unit vectors.
@@ -137,23 +138,3 @@ def _without_numbered_header(table: Table) -> Table:
     if table.width - 1 <= table.height or table.kind(0) is Kind.WORDS:
         return replace(table, header=("", *headings.default_components(table.width - 1)))
     return replace(table.take(np.arange(1, table.width)), header=None)
-
-
-def check_first_row(table: Table) -> Table:
-    """Without its index, pandas writes the header "0,1,2", which could pass for data."""
-    if not table.is_text or table.height < 2 or not counts_from(0, table.cells[0].tolist()):
-        return table
-    rest = table.cells[1:100, :100].ravel().tolist()
-    # pandas writes every float with a point and in full, where a person types 0.866 or 1.
-    floats = all(re.search(r"[.,e]", cell) for cell in rest)
-    in_full = any(len(cell) > 12 or cell.endswith(".0") for cell in rest)
-    if table.width > 3 or (floats and (in_full or table.width > 2)):
-        raise table.error(
-            f"{quote(','.join(table.cells[0, :20].tolist()))} could be data, or the column "
-            "numbers that pandas saves. If it is a header, delete it; if it is data, write its "
-            "0 as 0.0 or add a header such as x,y.",
-            row=0,
-        )
-    if table.width < 3:
-        return table
-    return table.noting(f"The 0, 1, 2 of {table.row_place(0)} is read as data, not as a header.")
