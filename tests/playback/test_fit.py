@@ -51,6 +51,17 @@ def test_a_signal_that_stands_still_has_no_step(made, replayed):
     assert found.step_high < 0.005
 
 
+def test_a_spike_and_a_calm_are_no_part_of_the_noise(made, replayed):
+    network = made.Network()
+    log = network.log(1)
+    log.loc[700, "s2"], log.loc[2000:] = 5000, 0
+    found = replayed(network, log)
+    assert found.sigma == pytest.approx([0.1] * 6, rel=0.1)
+    assert "1,999 rounds" in found.verdict
+    assert "30 σ in 1 round" in found.verdict
+    assert found.estimates.alarm[700]
+
+
 def test_sleep_is_not_taken_for_loss(here):
     config = {"sensors": 6, "active": 4, "designs": "uniform", "rounds": 3000, "trace": 3000}
     config |= {"replications": 1, "link": {"loss": 0.2, "burst": 4}}

@@ -59,11 +59,11 @@ def test_every_shape_of_log_gives_the_same_estimates(log, made, shape):
     SHAPES[shape](log).to_csv("log.csv", index=False)
     found = kofn.replay(CONFIG, "log.csv", quiet=True)
     assert found.rounds == 1500
-    for now in range(0, 1500, 7):
-        heard = log[NAMES].iloc[now].notna().to_numpy()
-        wanted = np.linalg.lstsq(made.fan(4)[heard], log[NAMES].to_numpy()[now, heard])[0]
-        wanted = wanted if heard.sum() > 1 else [np.nan] * 2
-        np.testing.assert_allclose(found.estimates.filter(like="estimate_").iloc[now], wanted)
+    readings = log[NAMES].to_numpy()
+    heard = ~np.isnan(readings)
+    wanted = np.linalg.pinv(made.fan(4) * heard[:, :, None]) @ np.nan_to_num(readings)[:, :, None]
+    wanted[heard.sum(axis=1) < 2] = np.nan
+    np.testing.assert_allclose(found.estimates.filter(like="estimate_"), wanted[:, :, 0])
     assert found.loss == pytest.approx(list(log[NAMES].isna().mean()))
 
 

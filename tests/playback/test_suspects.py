@@ -67,6 +67,13 @@ def test_where_the_geometry_cannot_tell_all_are_listed_until_the_truth_does(
     assert told(replayed(network, log, truth=True)) == [near(1, "biased", 600, 999)]
 
 
+def test_a_bias_that_was_always_there_is_laid_on_all_who_could_have_it(made, replayed):
+    network = made.Network(made.fan(3), rounds=500, bias=[0, 1, 0])
+    found = replayed(network, network.log(1))
+    assert told(found) == [(sensor, "biased", 0, 499) for sensor in range(3)]
+    assert found.suspects[1]["size"] == pytest.approx(1, abs=0.04)
+
+
 def test_with_no_reading_to_spare_it_says_what_it_cannot_see(made, replayed):
     network = made.Network(np.eye(2), rounds=500)
     log = network.log(1)
@@ -98,6 +105,7 @@ HARMLESS = {
     "a storm": ({}, storm),
     "a coarse scale": ({"step": 0.01, "sigma": 0.02}, lambda log: (4 * log).round() / 4),
     "a calm": ({}, lambda log: log.mask(log.index.to_series() // 300 == 2, 0.0, axis=0)),
+    "a frozen logger": ({}, lambda log: log[:1500].reindex(log.index).ffill()),
     "a logger's break": ({}, lambda log: log.mask(log.index.to_series() // 300 == 2, axis=0)),
 }
 

@@ -144,7 +144,7 @@ def _as_file(log: object) -> Iterator[Path]:
     with tempfile.TemporaryDirectory(prefix="kofn-") as folder:
         has_times = isinstance(log.index, pd.DatetimeIndex)
         table = log.rename_axis("time").reset_index() if has_times else log
-        table.rename(columns=str).to_parquet(path := Path(folder) / "log", index=False)
+        table.rename(columns=str).to_parquet(path := Path(folder) / "DataFrame", index=False)
         yield path
 
 

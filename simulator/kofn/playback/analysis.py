@@ -15,14 +15,14 @@ from kofn.files.logs.log import Log
 from kofn.model.model import Setup
 from kofn.model.sensors import SensorArray
 from kofn.playback import links, noise
-from kofn.playback.disagreement import Detective
+from kofn.playback.disagreement import Detective, unnamed_bias
 from kofn.playback.estimating import Track, by_sensor, play
-from kofn.playback.faults import Evidence, Fault, silences, stuck_values, without
+from kofn.playback.faults import Evidence, Fault, silences, standstills, stuck_values, without
 from kofn.playback.intervals import Figure, mean_square
 from kofn.playback.recording import Recording
 from kofn.playback.residuals import solve
 
-_MOSTLY = 0.9  # of the rounds must have the truth for faults to be judged against it
+_GAPS = 0.1  # of the rounds may lack the truth, if faults are to be judged against it
 
 
 class Check(NamedTuple):
@@ -44,6 +44,8 @@ class Analysis:
     step: Figure
     has_sleep: bool  # whether the sensors took turns when the log was made
     breaks: int  # rounds in which the logger, and not the links, seems to have been down
+    wild: int  # rounds with a single reading that is far out
+    still: int  # rounds in which no reading changed
     logged: Track  # the config's schedule and estimator, on the readings as they were logged
     predicted: Floats  # (R,): that track's squared error, by the config
     everyone: Track  # the estimator on all sound readings
@@ -75,18 +77,42 @@ def against_truth(readings: Floats, log: Log, array: SensorArray) -> tuple[Float
     return readings - log.truth @ array.vectors.T, array.vectors[:, :0]
 
 
-def _find_faults(recording: Recording, expected: Flags) -> list[Fault]:
+class _Diagnosis(NamedTuple):
+    faults: list[Fault]
+    noise: noise.NoiseFit
+    kept: Floats  # (R, rows): the readings that were fitted
+    sound: Floats  # (R, rows): those with nothing against them
+    wild: int
+    still: int
+
+
+def _diagnose(recording: Recording, expected: Flags) -> _Diagnosis:
+    """The faults, and the noise of the rest. `expected` (R, N) is where a silence counts."""
     setup, log = recording.setup, recording.log
     array, sigma, readings = setup.arrays[0], expected_sigma(setup), log.readings
-    if log.truth is not None and np.isnan(log.truth[expected.any(axis=1), 0]).mean() > 1 - _MOSTLY:
-        log = replace(log, truth=None)
-    faults = silences(~np.isnan(readings), expected[:, array.owners], array.owners)
-    evidence = Evidence(readings, *against_truth(readings, log, array), sigma, array.owners)
-    stuck = stuck_values(evidence)
+    has_truth = (
+        log.truth is not None and np.isnan(log.truth[expected.any(axis=1), 0]).mean() < _GAPS
+    )
+    values, vectors = (
+        against_truth(readings, log, array) if has_truth else (readings, array.vectors)
+    )
+    evidence = Evidence(readings, values, vectors, sigma, array.owners)
     grid = array.rows_of(np.arange(setup.model.sensors)[:, None])
-    rest = replace(evidence, values=without(evidence.values, stuck))
-    faults += stuck + Detective(rest, grid).faults()
-    return sorted(faults, key=lambda fault: (fault.start, fault.sensor))
+    stuck, still = stuck_values(evidence), standstills(readings)
+    detective = Detective(replace(evidence, values=without(values, stuck, still)), grid)
+    faults = stuck + detective.faults()
+
+    is_sound = np.ones(len(sigma), bool)
+    is_sound[[row for fault in faults if fault.is_lifelong for row in fault.rows]] = False
+    kept = without(readings, [f for f in faults if not f.is_lifelong], still, detective.wild)
+    fit = noise.fit_noise(*against_truth(kept, log, array), sigma, is_sound)
+    if is_sound.all() and not has_truth:
+        offsets = np.array([offset.value for offset in fit.offset])
+        faults += unnamed_bias(offsets, replace(evidence, sigma=np.fmax(sigma, fit.working)), grid)
+    sound = without(readings, faults, detective.wild)
+    faults += silences(~np.isnan(readings), expected[:, array.owners], array.owners)
+    faults.sort(key=lambda fault: (fault.start, fault.sensor))
+    return _Diagnosis(faults, fit, kept, sound, len(set(detective.wild[0])), int(still.sum()))
 
 
 def _predicted(
@@ -138,25 +164,20 @@ def analyse(recording: Recording, name: str, monitor: Monitor) -> Analysis:
     is_told = log.asked is not None or not has_sleep
     breaks = links.logger_breaks(heard)
     running = np.repeat(~breaks[:, None], model.sensors, axis=1)
-    sent = heard | (running if log.asked is None else log.asked) if is_told else heard
+    sent = heard | (running if log.asked is None else log.asked) if is_told else heard.copy()
     # A schedule that tells sensors apart may leave a sound one asleep for good.
     is_fair = not (model.schedule.sees_design or model.schedule.names_sensors)
-    faults = _find_faults(recording, running if is_fair else sent)
+    faults, fit, kept, sound, wild, still = _diagnose(recording, running if is_fair else sent)
 
-    monitor.progress("Fitting the scenario")
-    passing = [fault for fault in faults if not fault.is_lifelong]
-    kept, is_sound = without(readings, passing), np.ones(len(array.vectors), bool)
-    is_sound[[row for fault in faults if fault.is_lifelong for row in fault.rows]] = False
-    fit = noise.fit_noise(*against_truth(kept, log, array), expected_sigma(setup), is_sound)
-    for fault in passing:
-        if len(fault.rows) == np.count_nonzero(array.owners == fault.sensor):
-            sent[fault.start : fault.stop, fault.sensor] &= fault.kind != "dead"
+    monitor.progress("Fitting the links and the signal")
+    for fault in faults:
+        if fault.kind == "dead" and not heard[fault.start : fault.stop, fault.sensor].any():
+            sent[fault.start : fault.stop, fault.sensor] = False
     unknown = [Figure(reason=links.ASLEEP)] * model.sensors
     link_fit = links.fit_links(heard, sent) if is_told else links.LinkFit(unknown, unknown)
     step = noise.step_of_truth(log.truth) if log.truth is not None else Figure()
     step = step if step.is_known else noise.step_of_readings(kept, array.vectors, fit)
 
-    sound = without(readings, [fault for fault in faults if fault.kind != "dead"])
     progress = partial(monitor.progress, "Estimating from the sound sensors")
     chosen = logged if sound is readings else play(setup, sound, progress)
     sleeps, awake, everyone = bool((chosen.used == np.isnan(sound)).any()), setup, chosen
@@ -185,6 +206,8 @@ def analyse(recording: Recording, name: str, monitor: Monitor) -> Analysis:
         step=step,
         has_sleep=has_sleep,
         breaks=int(breaks.sum()),
+        wild=wild,
+        still=still,
         logged=logged,
         predicted=predicted[0],
         everyone=everyone,

@@ -22,6 +22,8 @@ CHANGE = 2.5
 """A sensor that goes bad disagrees by this many times what is usual, in root mean square."""
 LIFELONG = 5.0
 """One that was never better disagrees by this many times as much as the others."""
+WILD = 30.0
+"""A single reading that disagrees by this many times what is usual is no part of the noise."""
 _EVIDENCE = 30.0  # standard deviations of a stretch's score, as such stretches vary in this log
 _MOST_WANDER = 20.0  # past this, it is the kind of disagreement that decides
 _CAP = 100.0  # on a score, so that a few spikes are no fault
@@ -109,7 +111,7 @@ def _is_plain(residuals: Floats, readings: Floats, spread: float) -> bool:
 class Detective:
     """Finds the biased and noisy stretches of a log.
 
-    `grid` has each sensor's rows, as `SensorArray.rows_of` pads them.
+    `grid` has each sensor's rows, as `SensorArray.rows_of` pads them. `faults` also sets `wild`.
     """
 
     def __init__(self, evidence: Evidence, grid: Ints) -> None:
@@ -150,10 +152,22 @@ class Detective:
                 break
             self._set_aside(stretches)
         self._set_aside(before)
+        self.wild = self._wild(seen)
         if before and self._wanders(seen):
             before = [part for stretch in before for part in self._plain_parts(stretch, seen)]
             self._set_aside(before)
         return self._convict(before, seen) if before else []
+
+    def _wild(self, seen: Comparison) -> tuple[Ints, Ints]:
+        """The rounds and rows of readings that are far out, while their neighbours are not."""
+        rounds = np.flatnonzero(seen.top > WILD**2)
+        scores = seen.scores[:, rounds]
+        beside = np.fmax(
+            *(seen.scores.take(rounds + step, axis=1, mode="wrap") for step in (-1, 1))
+        )
+        is_wild = (scores >= 0.99 * seen.top[rounds]) & ~(LIFELONG**2 * beside > scores)
+        rows, places = (is_wild & ~self.aside[:, rounds])[self.owners].nonzero()
+        return rounds[places], rows
 
     def _wanders(self, seen: Comparison) -> bool:
         """Whether the residuals that are not aside are correlated in time."""
@@ -293,6 +307,25 @@ class Detective:
         stop = during.stop - spare
         is_final = not heard[during.stop :].any()
         return slice(start if heard[:start].any() else 0, len(heard) if is_final else stop)
+
+
+def unnamed_bias(offsets: Floats, evidence: Evidence, grid: Ints) -> list[Fault]:
+    """A bias that was always there, and that the geometry spreads over all who could have it.
+
+    Since no sensor then looks sound, the offsets are judged beside `evidence.sigma`.
+    """
+    known, rounds = ~np.isnan(offsets), len(evidence.readings)
+    seen = compare(offsets[None], known[None], evidence.vectors, evidence.sigma, grid)
+    culprits = np.flatnonzero(seen.scores[:, 0] >= 0.99 * seen.top[0]).tolist()
+    if seen.top[0] < (0.8 * LIFELONG) ** 2 or len(culprits) < 2:
+        return []
+    faults = []
+    for sensor in culprits:
+        rows = np.flatnonzero(evidence.owners == sensor).tolist()
+        size = float(max(np.nan_to_num(seen.residuals[rows, 0]), key=abs))
+        rivals = tuple(other for other in culprits if other != sensor)
+        faults.append(Fault(sensor, tuple(rows), "biased", 0, rounds, size, rivals, True))
+    return faults
 
 
 def _kind(residuals: Floats) -> tuple[str, float]:

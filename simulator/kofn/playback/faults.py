@@ -156,6 +156,18 @@ def stuck_values(evidence: Evidence) -> list[Fault]:
     return _by_sensor(list(filter(is_fault, candidates)))
 
 
+def standstills(readings: Floats) -> Flags:
+    """The rounds (R,) of long spells in which no reading changes: a calm, or a frozen logger."""
+    ones, still = np.ones(readings.shape[1], np.float32), np.zeros(len(readings), bool)
+    same = (readings[1:] == readings[:-1]) @ ones  # far quicker than a sum along short rows
+    heard = ~np.isnan(readings)
+    starts, stops = runs((same > 0) & (same == (heard[1:] & heard[:-1]) @ ones))
+    is_long = stops - starts >= _LEAST_SILENCE
+    for start, stop in zip(starts[is_long], stops[is_long], strict=True):
+        still[start + 1 : stop + 1] = True
+    return still
+
+
 def _by_sensor(faults: list[Fault]) -> list[Fault]:
     """One fault for the axes of a sensor that fail together."""
     merged: dict[tuple[int, int, int], Fault] = {}
@@ -168,9 +180,11 @@ def _by_sensor(faults: list[Fault]) -> list[Fault]:
     return list(merged.values())
 
 
-def without(readings: Floats, faults: list[Fault]) -> Floats:
-    """The readings (R, rows), with nan in these stretches."""
-    kept = readings.copy() if faults else readings
-    for fault in faults:
-        kept[fault.start : fault.stop, fault.rows] = np.nan
+def without(readings: Floats, faults: list[Fault], *places: Flags | tuple[Ints, Ints]) -> Floats:
+    """The readings (R, rows), with nan in these stretches and at these indices."""
+    if not faults and not any(readings[place].size for place in places):
+        return readings
+    kept = readings.copy()
+    for place in (*places, *((slice(f.start, f.stop), f.rows) for f in faults)):
+        kept[place] = np.nan
     return kept

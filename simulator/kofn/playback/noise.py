@@ -116,7 +116,7 @@ def _sigmas(sums: Moments, sigma: Floats, weights: Floats, reasons: list[str]) -
         elif not is_fixed:
             figure = Figure(reason="the geometry cannot tell its noise from the others'")
         elif variances.values[row] < half / 2:
-            figure = Figure(math.nan, 0, figure.high, "too small to tell beside the others' noise")
+            figure = Figure(math.nan, 0, figure.high, "its own noise is lost in that of the others")
         figures.append(figure.root())
     return figures
 
@@ -125,7 +125,7 @@ def _common(sums: Moments, ratios: Floats, weights: Floats) -> Figure:
     """The one factor on the expected σ that explains the residuals, which are `ratios` times."""
     totals, counts = sums.squares @ ratios**2, weights.sum(axis=1)
     if counts.sum() < _FEWEST:
-        return Figure(reason="no round has a reading to spare")
+        return TOO_FEW if counts.sum() > 1e-6 else Figure(reason="no round has a reading to spare")
     mean = totals.sum() / counts.sum()
     return skewed(mean, half_width((totals - mean * counts) / counts.sum(), counts)).root()
 

@@ -99,6 +99,10 @@ def open_recording(
     described = (array.owners, design.names, design.axis_names, model.slots, period)
     wanted = Wanted(*described, columns, truth, missing)
     log, sha256 = read_log(path, wanted)
+    if log.truth is not None and np.isnan(log.truth).all():
+        raise InputError(
+            f"{shown(path)}: no round has all of the truth. Correct or remove --truth."
+        )
     notes += [f"{shown(path)}: {note}" for note in log.notes]
     if period and log.period and not math.isclose(period, log.period, rel_tol=0.02):
         apart = f"The log's rounds are {duration(log.period)} apart"

@@ -114,7 +114,7 @@ def alarms(found: Analysis) -> Flags:
     offsets = np.nan_to_num([figure.value for figure in found.noise.offset])
     sigma = np.hypot(found.noise.working, offsets)
     if lifelong := [row for fault in found.faults if fault.is_lifelong for row in fault.rows]:
-        sigma[lifelong] = np.median(sigma)
+        sigma[lifelong] = np.median(found.noise.working)
     seen = compare(recording.log.readings, track.used, recording.setup.arrays[0].vectors, sigma)
     limits = chdtri(1, _FALSE_ALARM / np.maximum(np.arange(len(sigma) + 1), 1))
     return np.asarray(seen.top > limits[track.used.sum(axis=1)])

@@ -7,6 +7,7 @@ import numpy as np
 
 from kofn.base.text import listed, percent, plural, shorten, visible
 from kofn.playback.analysis import Analysis, Check, expected_sigma
+from kofn.playback.disagreement import WILD
 from kofn.playback.faults import Fault
 from kofn.playback.intervals import Figure
 from kofn.playback.noise import UNCHECKED
@@ -75,7 +76,7 @@ def _faults(found: Analysis) -> Iterator[str]:
     recording, others = found.recording, events[_MOST_TOLD:]
     if others:
         names = listed(dict.fromkeys(recording.names[fault.sensor] for fault in others))
-        yield f"Besides: {plural(len(others), 'shorter fault')} of {names}."
+        yield f"Besides: {plural(len(others), 'more fault')} of {names}."
     rounds = plural(recording.setup.model.rounds, "round")
     if not found.noise.common.is_known:
         none = "" if events else f"No sensor is dead or stuck in the log's {rounds}. "
@@ -143,6 +144,12 @@ def _fit(found: Analysis) -> Iterator[str]:
         yield f"Links: the loss is {_range(links.loss, percent)}{spells}."
     if found.breaks:
         yield f"Logger: nobody is heard in {plural(found.breaks, 'round')}, which count as no loss."
+    if found.still:
+        rounds = plural(found.still, "round")
+        yield f"Standstill: no reading changes in {rounds}, which the fit omits."
+    if found.wild:
+        rounds = plural(found.wild, "round")
+        yield f"Spikes: a reading is off by over {WILD:g} σ in {rounds}, and the fit omits it."
     if found.step.is_known:
         yield f"Signal: its step is {_interval(found.step)} a round."
 
