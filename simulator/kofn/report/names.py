@@ -16,7 +16,8 @@ from kofn.results.findings import DESIGN, LIVES, figure
 from kofn.results.records import Record
 from kofn.settings import quantities
 
-METHODS = ("estimator", "estimator.model", "schedule", "schedule.model")
+ESTIMATORS = ("estimator", "estimator.model")
+METHODS = (*ESTIMATORS, "schedule", "schedule.model")
 """The swept keys whose values are rival methods, and not conditions or sizes."""
 TITLES = {
     "mse": "MSE",
@@ -70,6 +71,11 @@ def has_short_rounds(record: Record) -> bool:
     model = record.model
     is_lossy = not model.link.is_perfect(model.period)
     return record.can_die or is_lossy or record.subsets == "custom" or model.schedule.names_sensors
+
+
+def question_title(question: str) -> str:
+    """The heading of a question's findings."""
+    return f"The best {'' if question in (DESIGN, *METHODS) else 'value of '}{question}"
 
 
 def worst_title(records: Sequence[Record], is_any_subset: bool) -> str:

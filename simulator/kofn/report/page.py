@@ -53,10 +53,10 @@ def _setting(records: Sequence[Record]) -> str:
 
 
 def _findings(results: Results, variation: names.Variation) -> dict[str, Table]:
-    """A table for each question."""
+    """A table for each question, by its title."""
     asked: dict[str, list[Finding]] = {}
     for finding in findings_of(results):
-        asked.setdefault(finding.question, []).append(finding)
+        asked.setdefault(names.question_title(finding.question), []).append(finding)
     return {
         q: tables.finding_table(variation, found[:_MOST_FINDINGS]) for q, found in asked.items()
     }

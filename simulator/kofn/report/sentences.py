@@ -7,7 +7,7 @@ from typing import Any
 from kofn.base.text import clipped, percent, plural
 from kofn.planner.binomial import binomial_law
 from kofn.report import names
-from kofn.report.names import MATERIAL_OUTAGES, METHODS, TITLES, Variation, never_ended, number
+from kofn.report.names import ESTIMATORS, MATERIAL_OUTAGES, METHODS, TITLES, Variation, never_ended, number
 from kofn.results import findings
 from kofn.results.draws import medians
 from kofn.results.findings import DESIGN, LIVES, WORST_CASES, Finding
@@ -90,9 +90,11 @@ class Wording:
         self.more = "Lower precision." if "precision" in used else "Raise replications."
 
     def name(self, record: Record) -> str:
-        """What sets a row apart from its rivals: "uniform", "geometry" or "active = 3"."""
+        """What sets a row apart from its rivals: "uniform", "kalman" or "active = 3"."""
         value = clipped(self.variation.value(record, self.question), 60, 6)
-        return value if self.question in (DESIGN, *METHODS) else self._is(self.question, value)
+        # Alone, a schedule such as all or random would read as something else.
+        is_plain = self.question in (DESIGN, *ESTIMATORS)
+        return value if is_plain else self._is(self.question, value)
 
     def _is(self, key: str, value: str) -> str:
         return f"{self.variation.symbol(key) if key.startswith('energy.') else key} = {value}"
@@ -226,7 +228,7 @@ class Wording:
         for record in records:
             model, own = record.model, set(record.evaluated.sigma or ())
             is_plain = model.is_least_squares and not model.is_weighted
-            if len(own) > 1 and is_plain and not any(k in METHODS[:2] for k in record.labels):
+            if len(own) > 1 and is_plain and not any(k in ESTIMATORS for k in record.labels):
                 design = clipped(record.design, 60, 6)
                 yield f"The sensors of {design} differ in noise: estimator: weighted errs less."
                 return
@@ -296,7 +298,7 @@ class Wording:
         """How far these rows are from the least MSE that any schedule could have."""
         gaps = {row: gap for row in records if not math.isnan(gap := findings.above_floor(row))}
         if above := [f"{names.share(gap)}{self._for(row)}" for row, gap in gaps.items() if gap]:
-            yield f"The MSE is above the floor under every schedule by {', '.join(above)}."
+            yield f"The MSE exceeds the floor, which no schedule can beat, by {', '.join(above)}."
         if below := [row for row, gap in gaps.items() if not gap]:
             cure = f"raise {self.length}"
             yield f"The MSE{self._for(below[0])} is below the long-run floor: {cure}."

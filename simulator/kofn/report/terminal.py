@@ -20,7 +20,7 @@ from kofn.settings.quantities import duration
 
 _MOST_ROWS = 24
 _MOST_FINDINGS = 14
-_NO_WIDTH = 1e-6  # of the value: an interval that is rounding alone
+_NO_WIDTH = 1e-5  # of the value: an interval that its digits do not show
 _VITAL = 0  # the rank of a column that stays, even if the line is then too long
 
 Ranked = tuple[int, Column]
@@ -164,7 +164,7 @@ def _findings(results: Results, main: Finding) -> list[str]:
         if key != question
     ]
     figures = [each for place, measure in enumerate(told) for each in columns(place, measure)]
-    lines = [wrapped(f"The best {question}:"), *_lines(shown, keys, figures)]
+    lines = [wrapped(f"{names.question_title(question)}:"), *_lines(shown, keys, figures)]
     if more := len(settings) - len(shown):
         lines.append(f"… and {more:,} more settings in findings.csv")
     return lines

@@ -9,7 +9,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 from kofn.report import sentences
-from kofn.report.names import METHODS, Variation, typed_config
+from kofn.report.names import ESTIMATORS, METHODS, Variation, typed_config
 from kofn.report.sentences import Wording
 from kofn.results.findings import DESIGN, WORST_CASES, Finding, figure
 from kofn.results.records import Record
@@ -149,7 +149,10 @@ def _told(wording: Wording, contest: Contest, told: Sequence[str]) -> Paragraph:
         extras += [f"For {wording.name(shortest)}: {s}" for s in wording.cause_of_end(shortest)]
     else:
         _add_life(wording, first.best, core, extras)
-    extras += wording.useful_life(first.best)
+    if "lifetime" in told and "useful_life" in contest:
+        extras.append(wording.finding(contest["useful_life"], winners)[0])
+    else:
+        extras += wording.useful_life(first.best)
     paragraph = _paragraph(wording, core, extras, list(dict.fromkeys(rows)))
     return paragraph._replace(finding=first)
 
@@ -209,7 +212,9 @@ def _urgency(question: str, settings: Sequence[Contest]) -> tuple[bool, int]:
     """Least for the question that a study most likely asks. One that has an answer goes first."""
     has_answer = any(c[measure].rivals("win") for c in settings for measure in measures(c))
     if question in METHODS:
-        return not has_answer, 0 if question.startswith("estimator") else 2
+        rows = [row for contest in settings for row in next(iter(contest.values())).rows]
+        is_studied = any(row.mse_floor > 0 or row.model.schedule.is_own for row in rows)
+        return not has_answer, 0 if question in ESTIMATORS or is_studied else 2
     return not has_answer, 1 if any(map(_lives_differ, settings)) else 3 + (question != DESIGN)
 
 
