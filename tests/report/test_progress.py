@@ -3,7 +3,9 @@ import threading
 from types import SimpleNamespace
 
 import pytest
+from numba.core.event import trigger_event
 
+import kofn.base.compiled  # noqa: F401  (it listens to Numba)
 from kofn.report import progress
 from kofn.report.progress import Console
 
@@ -51,6 +53,24 @@ def test_a_bar_shows_only_on_a_terminal_and_quiet_shows_nothing(work, monkeypatc
     monkeypatch.setattr(sys.stderr, "isatty", lambda: is_terminal)
     assert ("50%" in work(2)) == is_terminal
     assert work(100, quiet=True) == ""
+
+
+def test_compiling_does_not_count_towards_the_time_left(monkeypatch, capsys):
+    clock = SimpleNamespace(monotonic=lambda: 0)
+    monkeypatch.setattr(progress, "time", clock)
+    monkeypatch.setattr(progress, "_REPEAT_SECONDS", 3600)
+
+    with Console() as console:
+        console.progress("Simulating", 0.03)
+        with trigger_event("numba:compile"):
+            clock.monotonic = lambda: 10
+            console.progress("Simulating", 0.03)
+        console.progress("Simulating", 0.03)
+        clock.monotonic = lambda: 20
+        console.progress("Simulating", 0.515)
+    first, second = capsys.readouterr().err.splitlines()
+    assert first.startswith("[10 s] Compiling")
+    assert second.endswith("about 10 s left")
 
 
 def test_a_long_step_that_reports_nothing_still_gets_its_line(monkeypatch):

@@ -114,7 +114,7 @@ def check_claims(line, summary, keys):
     rows = rivals(summary.astype(dict.fromkeys(keys, str)), setting)
     free = [key for key in keys if len({row[key] for row in rows}) > 1]
     assert len(free) <= 1, "it must name all but the key that it is about"
-    name, title = r"((?:\w+ = )?\w+)", f"({'|'.join(TITLES)})"
+    name, title = r"((?:\w+ = )?[\w.]+)", f"({'|'.join(TITLES)})"
     figure = rf"(?:more than )?({NUMBER})"
     win = rf"{name} has the (?:low|long)est {title}: {figure} against {figure} for {name} \((\w+)"
     named = {row[free[0]]: row for row in rows} if free else {}
@@ -126,9 +126,11 @@ def check_claims(line, summary, keys):
         sign = -1 if measure in LIVES else 1
         assert pair[0] is min(rows, key=lambda row: sign * value(row, measure))
         checked += 1
-    for tied, what, text in re.findall(rf"([\w =,]+) tie for the \w+ {title}, at {figure}", line):
+    for tied, what, text in re.findall(
+        rf"((?:[\w =,]|\.\d)+) tie for the \w+ {title}, at {figure}", line
+    ):
         level = {n for n, row in named.items() if is_among(text, [value(row, TITLES[what])])}
-        assert set(re.findall(r"\w+", tied.rpartition("case, ")[2])) & set(named) <= level
+        assert set(re.findall(r"[\w.]+", tied.rpartition("case, ")[2])) & set(named) <= level
         checked += 1
     pool = [v for row in rows for v in row if isinstance(v, int | float)]
     for row in rows:

@@ -55,11 +55,12 @@ def _setting(records: Sequence[Record]) -> str:
 def _findings(results: Results, variation: names.Variation) -> dict[str, Table]:
     """A table for each question, by its title."""
     asked: dict[str, list[Finding]] = {}
-    for finding in findings_of(results):
-        asked.setdefault(names.question_title(finding.question), []).append(finding)
-    return {
-        q: tables.finding_table(variation, found[:_MOST_FINDINGS]) for q, found in asked.items()
-    }
+    found = findings_of(results)
+    telling = {(f.question, f.measure) for f in found if len(f.rivals("tie")) < len(f.duels)}
+    for finding in found:
+        if (finding.question, finding.measure) in telling:
+            asked.setdefault(names.question_title(finding.question), []).append(finding)
+    return {q: tables.finding_table(variation, some[:_MOST_FINDINGS]) for q, some in asked.items()}
 
 
 def _pointing(record: Record) -> Table:

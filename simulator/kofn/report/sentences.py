@@ -7,7 +7,15 @@ from typing import Any
 from kofn.base.text import clipped, percent, plural
 from kofn.planner.binomial import binomial_law
 from kofn.report import names
-from kofn.report.names import ESTIMATORS, MATERIAL_OUTAGES, METHODS, TITLES, Variation, never_ended, number
+from kofn.report.names import (
+    ESTIMATORS,
+    MATERIAL_OUTAGES,
+    METHODS,
+    TITLES,
+    Variation,
+    never_ended,
+    number,
+)
 from kofn.results import findings
 from kofn.results.draws import medians
 from kofn.results.findings import DESIGN, LIVES, WORST_CASES, Finding
@@ -258,7 +266,7 @@ class Wording:
             yield "Some K sensors give no estimate."
         elif math.isfinite(worst := record.worst_subset_mse):
             fewer = "; rounds with fewer can err more" if names.has_short_rounds(record) else ""
-            yield f"With all K readings, the worst MSE is {worst:.4g}{fewer}."
+            yield f"With K sensors heard, the worst MSE is {worst:.4g}{fewer}."
 
     def life(self, record: Record) -> str:
         """How long one row lasts, as a sentence that starts in lower case."""

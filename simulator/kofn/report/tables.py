@@ -247,7 +247,9 @@ def finding_table(variation: Variation, findings: Sequence[Finding]) -> Table:
 
 def identity(variation: Variation) -> list[Column]:
     """The columns that say which row of the summary this is."""
-    return [key_column(variation, key, lambda r: r) for key in (*variation.swept, DESIGN)]
+    has_design = DESIGN in variation.values or not variation.swept
+    keys = [*variation.swept, DESIGN] if has_design else variation.swept
+    return [key_column(variation, key, lambda r: r) for key in keys]
 
 
 ERRORS = [

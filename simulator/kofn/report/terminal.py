@@ -11,7 +11,7 @@ from kofn.report.layout import WIDTH, spelled, wrapped
 from kofn.report.names import TITLES, Variation, number
 from kofn.report.tables import Column
 from kofn.results.draws import medians
-from kofn.results.findings import DESIGN, Finding
+from kofn.results.findings import Finding
 from kofn.results.records import Record
 from kofn.results.results import Results, findings_of, records_of
 from kofn.results.statistics import Estimate
@@ -113,8 +113,6 @@ def _summary(results: Results) -> Iterator[list[str]]:
     cells = by_cell(medians(records_of(results)))
     variation, shown = Variation(records_of(results)), cells[: max(1, _MOST_ROWS // len(cells[0]))]
     records, keys = [record for cell in shown for record in cell], tables.identity(variation)
-    if variation.swept and DESIGN not in variation.values:
-        keys.pop()
     figures = list(_figures(records))
     lines = _lines(records, keys, figures)
     if len(shown) < len(cells):

@@ -32,6 +32,7 @@ class Paragraph(NamedTuple):
     extras: list[str]
     rows: Sequence[Record]
     """Those that it names."""
+    setting: str
     finding: Finding | None = None
     """The first that it states."""
 
@@ -42,7 +43,7 @@ class Verdict(NamedTuple):
     lines: list[str]
     """At most `MOST_WORDS` words in all."""
     further: list[str]
-    """The paragraphs that did not fit whole. The page shows them."""
+    """What did not fit. The page shows it."""
     paragraphs: list[Paragraph]
     """All of them, with that on the main question first."""
     is_about_bound: bool
@@ -103,7 +104,7 @@ def _paragraph(
     setting, (first, *others) = wording.setting(rows[0]), core
     opening = f"With {setting}, {first}" if setting else _capitalised(first, wording, rows)
     others, extras = ([_capitalised(s, wording, rows) for s in some] for some in (others, extras))
-    return Paragraph(list(dict.fromkeys([opening, *others])), extras, rows)
+    return Paragraph(list(dict.fromkeys([opening, *others])), extras, rows, setting)
 
 
 def _add_life(wording: Wording, record: Record, core: list[str], extras: list[str]) -> None:
@@ -144,6 +145,8 @@ def _told(wording: Wording, contest: Contest, told: Sequence[str]) -> Paragraph:
             core += wording.beside_mse([*named, *silent[:1]])
             extras += wording.floor(named)
         core += wording.doubts(finding)
+    if all(math.isnan(figure(row, "mse")) for row in first.rows):
+        core.append("No round gave an estimate.")
     if "lifetime" in told:
         shortest = list(contest["lifetime"].duels)[-1]
         extras += [f"For {wording.name(shortest)}: {s}" for s in wording.cause_of_end(shortest)]
@@ -254,6 +257,11 @@ def _fitted(paragraphs: Sequence[Paragraph], room: int) -> list[list[str]]:
     return shown
 
 
+def _left_out(paragraph: Paragraph, shown: Sequence[str]) -> str:
+    text = " ".join(s for s in (*paragraph.core, *paragraph.extras) if s not in shown)
+    return f"With {paragraph.setting}: {text}" if text and shown and paragraph.setting else text
+
+
 def verdict(results: Results) -> Verdict:
     """The findings of a study in words."""
     records, asked = records_of(results), contests(findings_of(results))
@@ -271,7 +279,6 @@ def verdict(results: Results) -> Verdict:
         if sum(_words(paragraph.core) for paragraph in _on_main_question(paragraphs)) <= room:
             break
     shown = _fitted(paragraphs, room)
-    wholes = [[*paragraph.core, *paragraph.extras] for paragraph in paragraphs]
-    further = [" ".join(whole) for whole, s in zip(wholes, shown, strict=True) if whole != s]
+    further = list(filter(None, map(_left_out, paragraphs, shown)))
     lines = [" ".join(each) for each in shown if each] if variation.swept else shown[0]
     return Verdict([*before, *lines, *after], further, paragraphs, bool(before))

@@ -140,11 +140,6 @@ class Record:
         return self.model.is_mortal
 
     @property
-    def passed_gain_bound(self) -> bool:
-        """Whether a gain passed 1/σmin, which only a round with fewer than K readings can do."""
-        return self.outcome.totals.max_gain * self.evaluated.sigma_min_low > 1.001
-
-    @property
     def worst_subset_mse(self) -> float:
         """The largest MSE of any K sensors, whether or not the run used them. nan unless exact."""
         return self.theory.largest_mse()

@@ -61,7 +61,10 @@ def errors(
     is_any_subset = all(record.may_use_any_subset for record in shown)
     worsts = [r.worst_subset_mse if is_any_subset else r.worst_mse_seen for r in shown]
     with_life = len({r.cell for r in shown}) > 1 and all(r.can_die for r in shown)
-    values, labels, width = [], [], max(12, int(7 * style.inches(ax)[0]))
+    is_mixed = len({record.best().basis for record in shown}) > 1
+    values, labels, (width, height) = [], [], style.inches(ax)
+    # Labels are wrapped to suit the width, if there is height for that.
+    most = max(12, int(7 * width)) if height > 0.45 * len(series) else 100
     for y, (item, worst) in enumerate(zip(series, worsts, strict=True)):
         record = item.record
         mean, low, high = record.best().with_limits()
@@ -77,11 +80,14 @@ def errors(
             ax.plot(limits, [y, y], color="black", linewidth=0.8)
             ax.plot(measured, y, **style.MEASURED)
         remarks = _remarks(record, worst, with_life) if caption else []
-        lines = textwrap.wrap(item.label, width, break_long_words=False)
-        labels.append("\n".join([*lines, *(f"({remark})" for remark in remarks)]))
+        remarks += [record.best().basis] if caption and is_mixed else []
+        lines = textwrap.wrap(item.label.replace(" = ", "\xa0=\xa0"), most, break_long_words=False)
+        labels.append(
+            "\n".join([*lines, *(f"({remark})" for remark in remarks)]).replace("\xa0", " ")
+        )
     if not style.scale(ax, "x", values):
-        ax.set_xlim(0, 1.04 * ax.get_xlim()[1])
-        ax.locator_params(axis="x", nbins=min(5, int(1.5 + style.inches(ax)[0])))
+        ax.set_xlim(0, 1.08 * ax.get_xlim()[1])
+        ax.locator_params(axis="x", nbins=min(5, int(1.5 + width)))
     ax.set_yticks(range(len(series)), labels, fontsize="small")
     measure = f"{style.bases(shown)} MSE ({style.units(results, squared=True)})"
     ax.set(ylim=(len(series) - 0.4, -0.6), xlabel=measure)

@@ -144,7 +144,7 @@ def finish(
     _clear(ax)
     width, height = style.inches(ax)
     _fit_label(ax.xaxis.label, width)
-    _fit_label(ax.yaxis.label, height)
+    _fit_label(ax.yaxis.label, 0.85 * height)
     if caption:
         # Long tick labels will take from the Axes once it is laid out.
         ticks = (label.get_text() for label in ax.yaxis.get_majorticklabels())

@@ -110,6 +110,7 @@ def alive(
 
     series, ax = style.chosen(results, rows), style.canvas(ax)
     _over_time(ax, series, curve, afterwards=0.0)
+    ax.locator_params(axis="y", integer=True)
     ax.set(ylabel="sensors alive", ylim=(0, 1.05 * max(i.record.model.sensors for i in series)))
     return _finish(
         ax, results, series, "Sensors alive, averaged over replications", caption, legend

@@ -9,6 +9,7 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 
 from kofn.base.atomic import write_atomically
+from kofn.model.model import Model
 from kofn.report.figures import accuracy, captions, directions, life, maps, style, sweeps, tradeoff
 from kofn.report.figures.style import Sheet
 from kofn.report.figures.traces import trace
@@ -204,7 +205,9 @@ def _traced(results: Results) -> Iterator[tuple[str, Sheet]]:
     if any(record.can_die or record.model.active < record.model.sensors for record in shown):
         yield "awake", _each(results, life.awake, shown, 1.9)
     shown = _compared(results, lambda record: repr(record.model.estimator))
-    if shown:
+    # The default signal is drawn afresh in each round, so its picture would show nothing.
+    default = Model.model_fields["signal"].default
+    if any(r.model.signal != default or r.model.estimator.counted for r in shown):
         yield "trace", _each(results, trace, shown, 2.4)
 
 

@@ -35,11 +35,11 @@ _BEST = {"best_mse": "mse", "best_outage_rate": "outage_rate"}
 _FLOOR: style.Look = {"linewidth": 5, "alpha": 0.25, "marker": "_", "markersize": 14, "mew": 2}
 
 
-def axis_label(results: Results, name: str) -> str:
-    """The label of an axis that shows a column or a swept key."""
+def axis_label(results: Results, name: str, shown: Sequence[Record] = ()) -> str:
+    """The label of an axis that shows a swept key, or a column of these rows or of all."""
     units = {"unit": style.units(results), "square": style.units(results, squared=True)}
     if name in _BEST:
-        units["basis"] = style.bases(records_of(results), _BEST[name])
+        units["basis"] = style.bases(shown or records_of(results), _BEST[name])
     for record in records_of(results):
         if figure := record.model.estimator.figures.get(name):
             return (
@@ -205,7 +205,7 @@ def sweep(
         ax.locator_params(
             axis="x", nbins="auto", integer=all(x % 1 == 0 for x in position.values())
         )
-    ax.set(xlabel=axis_label(results, key), ylabel=axis_label(results, column))
+    ax.set(xlabel=axis_label(results, key), ylabel=axis_label(results, column, shown))
     title = settings.where(shown[0], without=[DESIGN, key, by or ""])
     return captions.finish(ax, results, shown, title, entries, caption, legend)
 

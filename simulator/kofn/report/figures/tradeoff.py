@@ -28,7 +28,7 @@ _PLANNED_RMSE = {
     "used_subsets": "worst_rmse_seen",
     "all_rounds": "rmse",
 }
-_MEASURED: style.Look = style.MEASURED | {"markersize": 4}
+_MEASURED: style.Look = style.MEASURED | {"markersize": 4, "zorder": 1.5}
 _FLOOR: style.Look = {"color": "#777777", "linewidth": 0.6, "marker": "_", "markersize": 12}
 _DEMAND: style.Look = {"color": "#444444", "linewidth": 1}
 
@@ -45,7 +45,7 @@ def pareto_front(lifetimes: Sequence[float], errors: Sequence[float]) -> list[in
 
 def _label(ax: Axes, points: list[tuple[float, float, str]]) -> None:
     """Label each (x, y) below and to its right, unless an earlier label is too near."""
-    ax.margins(0.12)
+    ax.margins(*np.clip(np.divide((0.6, 0.35), style.inches(ax)), 0.12, 0.4))
     ax.autoscale_view()
     taken: list[Floats] = []
     apart = np.divide((0.6, 0.22), style.inches(ax))
