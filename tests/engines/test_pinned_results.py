@@ -24,6 +24,8 @@ BASE = {
 BATTERIES = {"battery": [30, 32, 25, 41, 38, 29, 35, 33], "per_reading": 1}
 SPACE = [[1, 0, 0.2], [0, 1.5, 0.1], [0.3, 0.1, 1], [1, 1, 1], [1, -1, 0.4], [-0.7, 0.2, 1]]
 SCRIPT = [{"time": 9, "fail": [0, 1], "repair": [5]}, {"time": 50.5, "fail": [2], "repair": [0]}]
+TRACKED = {"estimator": "kalman"}
+TURNING = {"transition": [[0.6, 0.8], [-0.8, 0.6]], "process_noise": [[2, 1], [1, 1]]}
 UNEQUAL = {"noise": {"sigma": [0.1, 0.3] * 4}}
 RELEASED_SCHEDULES = [
     *("random", "round_robin", "energy", "geometry", "all", "worst_case", "exhaustive")
@@ -67,6 +69,16 @@ STUDIES = {
         f"estimator {name}": {"estimator": name, "signal": "random_walk", "active": 5} | UNEQUAL
         for name in ("least_squares", "weighted", "exclusion", "kalman")
     },
+    "signal gauss_markov": {"signal": {"model": "gauss_markov", "time_constant": 9}} | TRACKED,
+    "signal linear": {"signal": {"model": "linear", **TURNING}} | TRACKED,
+    "schedule greedy": {
+        "signal": {"model": "constant_velocity", "intensity": 0.01},
+        "schedule": "greedy",
+        "link": {"loss": [0.1, 0.3] * 4, "burst": 4},
+        "energy": BATTERIES,
+        "warmup_rounds": 10,
+    }
+    | TRACKED,
     "corruption bias": {"corruption": {"model": "bias", "size": 2}},
     "corruption stuck": {"corruption": "stuck"},
     "corruption outliers": {"corruption": {"model": "outliers", "rate": 0.1, "size": 2}},
