@@ -73,10 +73,12 @@ class Trials:
     def lifetimes(self, model: Model, replications: range) -> Floats:
         """Each replication's life in rounds, or nan if it outlasted `model.rounds`.
 
-        The sensors point at random, since only a few schedules let that change a life.
+        The sensors point at random, since only a few schedules let that change a life. One that
+        follows a filter would drain such sensors unevenly, so it gets them evenly spaced.
         """
         sizes = (model.sensors, max(model.active, model.dimension), model.dimension)
-        array = sensor_array(geometry.design_vectors(*sizes, method="random"), model)
+        method = "uniform" if model.schedule.needs_filter else "random"
+        array = sensor_array(geometry.design_vectors(*sizes, method=method, effort=0.05), model)
         return np.concatenate(self._run(_lifetimes, model, array, replications, 0))
 
     def outcome(self, model: Model, array: SensorArray, replications: range) -> Outcome:
