@@ -17,11 +17,11 @@ CONFIG = {"designs": "design.csv", "active": 4}
 @pytest.fixture
 def log(here, made):
     """A log whose columns are named as in design.csv."""
-    network = made.Network(made.fan(4), rounds=1500, loss=0.1)
+    network = made.Network(made.fan(4), rounds=700, loss=0.1)
     pd.DataFrame({"name": NAMES, "angle_deg": [0, 45, 90, 135]}).to_csv("design.csv", index=False)
     Path("config.yaml").write_text(json.dumps(CONFIG))
     table = network.log(1).round(3).set_axis([*NAMES, "x", "y"], axis=1)
-    return table.set_index(pd.date_range("2031-01-05", periods=1500, freq="min", name="time"))
+    return table.set_index(pd.date_range("2031-01-05", periods=700, freq="min", name="time"))
 
 
 def packets(log):
@@ -58,7 +58,7 @@ SHAPES = {
 def test_every_shape_of_log_gives_the_same_estimates(log, made, shape):
     SHAPES[shape](log).to_csv("log.csv", index=False)
     found = kofn.replay(CONFIG, "log.csv", quiet=True)
-    assert found.rounds == 1500
+    assert found.rounds == 700
     readings = log[NAMES].to_numpy()
     heard = ~np.isnan(readings)
     wanted = np.linalg.pinv(made.fan(4) * heard[:, :, None]) @ np.nan_to_num(readings)[:, :, None]
@@ -99,12 +99,13 @@ def test_a_sensor_that_only_ever_sends_a_code_is_dead(log):
         (lambda log: log.assign(b7=None, Roof=None, door=None), [], "The fullest has 1 reading"),
         (lambda log: log * np.nan, [], "log.csv"),
         (lambda log: packets(log).replace(NAMES, list("pqrs")), [], "do not match the 4"),
+        (lambda log: packets(log).replace("door", "dor"), [], "no sensor 'door', but has 'dor'"),
         (lambda log: packets(log).drop(columns="time"), [], "headed time or round"),
         (lambda log: log.rename({log.index[9]: pd.Timestamp(0)}), [], "The time jumps by"),
     ],
 )
 def test_a_log_that_cannot_be_used_gets_a_clear_error(command, log, change, arguments, words):
-    change(log).to_csv("log.csv")
+    change(log[:30]).to_csv("log.csv")
     ended = command("replay", "config.yaml", "log.csv", *arguments)
     assert (ended.status, words in ended.err) == (2, True), ended.err
     assert not Path("results").exists()
@@ -113,18 +114,18 @@ def test_a_log_that_cannot_be_used_gets_a_clear_error(command, log, change, argu
 def test_the_page_opens_with_the_fault_and_its_date_and_names_stay_text(command, log):
     name = "=<b>$x^{$</b>"
     Path("design.csv").write_text(Path("design.csv").read_text().replace("Roof", name))
-    log.iloc[1000:, 2] = 0
+    log.iloc[500:, 2] = 0
     log.rename(columns={"Roof": name}).to_csv("log.csv")
     ended = command("replay", "config.yaml", "log.csv", "--out", "out", "--truth", "x,y", "--json")
     found, page = json.loads(ended.out), Path("out/report.html").read_text("utf-8")
-    assert found["verdict"].startswith(f"{name} went bad at 2031-01-05 16:40:00 (round 1,000)")
-    assert page.index("16:40") < page.index("figure-estimates") < page.index("figure-residuals")
+    assert found["verdict"].startswith(f"{name} went bad at 2031-01-05 08:20:00 (round 500)")
+    assert page.index("08:20") < page.index("figure-estimates") < page.index("figure-residuals")
     assert "<b>" not in page
     assert pd.read_csv("out/sensors.csv").name[2] == f"'{name}"
     estimates = pd.read_csv("out/estimates.csv")
     assert (estimates.error**2).mean() == pytest.approx(found["mse"])
-    assert estimates.stamp[1000] == "2031-01-05 16:40:00"
-    assert estimates.alarm[:1000].mean() < 0.01 < 0.8 < estimates.alarm[1000:].mean()
+    assert estimates.stamp[500] == "2031-01-05 08:20:00"
+    assert estimates.alarm[:500].mean() < 0.01 < 0.8 < estimates.alarm[500:].mean()
     assert kofn.run("out/fitted.yaml", overrides={"rounds": 10}, quiet=True).failed == []
 
 

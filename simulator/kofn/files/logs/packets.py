@@ -85,6 +85,7 @@ def read_packets(table: Table, sender: int, wanted: Wanted) -> Log:
         [label for label, key in zip(labels, keys, strict=True) if key not in truths and key],
         list(map(str, wanted.columns or names or ())),
         int(owners.max()) + 1,
+        bool(wanted.columns),
     )
     targets = np.full((len(labels), len(free)), -1)
     for code, key in enumerate(keys):
@@ -132,12 +133,18 @@ def read_packets(table: Table, sender: int, wanted: Wanted) -> Log:
 
 
 def _senders(
-    table: Table, labels: list[str], names: list[str], count: int
+    table: Table, labels: list[str], names: list[str], count: int, are_listed: bool
 ) -> tuple[list[str], list[str]]:
     """The key of the label of each of `count` senders in the design's order, and notes."""
     keys, known = set(map(headings.key, labels)), list(map(headings.key, names))
     if len(known) == count and keys & set(known):
         others = listed(quote(label) for label in labels if headings.key(label) not in known)
+        absent = [name for name, key in zip(names, known, strict=True) if key not in keys]
+        if others and absent and not are_listed:
+            raise table.error(
+                f"it has no sensor {listed(map(quote, absent))}, but has {others}. Correct the "
+                "names, or list the log's sensors with --columns, in the design's order."
+            )
         return known, [f"Not in the design, and not used: {others}."] * bool(others)
     numbered = [re.fullmatch(r"(\D*)(\d{1,9})", key) for key in keys]
     numbers = {int(match[2]): match[0] for match in numbered if match}

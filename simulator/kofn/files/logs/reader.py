@@ -33,7 +33,7 @@ def read_log(path: Path, wanted: Wanted) -> tuple[Log, str]:
         found += find_columns(wanted.truth, header, width, name)
         return list(dict.fromkeys([*found, *_headed(header, *_COUNTERS, _AWAKE)]))
 
-    hints = [*(wanted.columns or wanted.row_names or ()), *wanted.truth]
+    hints = [*wanted.columns, *wanted.truth]
     table, digest = read_table(
         path, wanted=[hint for hint in hints if isinstance(hint, str)], choose=choose, is_log=True
     )
@@ -95,7 +95,7 @@ def _by_order(table: Table, wanted: Wanted, truth: list[int]) -> tuple[Table, li
     if len(columns) != rows:
         unnamed = f", and none is named {listed(map(quote, names), 3)}" if names else ""
         raise table.error(
-            f"the columns do not match the design, which has {plural(rows, 'row')}. There are "
+            f"the columns do not match the design, which has {plural(rows, 'row')}. The log has "
             f"{plural(len(columns), 'column')} of numbers{f' ({labels})' * bool(labels)}{unnamed}. "
             "List the readings with --columns, in the design's order, and any truth with --truth."
         )
