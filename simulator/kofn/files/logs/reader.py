@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
+from kofn.base import limits
 from kofn.base.arrays import Flags
 from kofn.base.errors import InputError
 from kofn.base.text import listed, plural, quote
@@ -116,8 +117,10 @@ def _read_rounds(table: Table, columns: list[int], truth: list[int], wanted: Wan
     notes = [*table.notes, *numbers.notes, *about_time]
     order, rounds = row_rounds(table, stamps)
     period = stamps.step if stamps and not (stamps.doubt or stamps.are_coarse) else None
-    values = empty_rounds(table, rounds, table.lines[order], chosen.width)
-    values[rounds] = numbers.values.take(order, axis=0)
+    values = numbers.values
+    if (order != rounds).any() or values.size > limits.LOG_READINGS:
+        values = empty_rounds(table, rounds, table.lines[order], chosen.width)
+        values[rounds] = numbers.values[order]
     if absent := len(values) - table.height:
         first = table.row_place(order[np.argmax(rounds > np.arange(len(rounds)))])
         notes.append(
@@ -130,7 +133,7 @@ def _read_rounds(table: Table, columns: list[int], truth: list[int], wanted: Wan
     readings, known = np.split(values, [len(columns)], axis=1)
     return Log(
         readings=np.ascontiguousarray(readings),
-        truth=known + 0 * known.sum(axis=1, keepdims=True) if truth else None,
+        truth=np.add(known, 0 * known.sum(axis=1, keepdims=True), order="C") if truth else None,
         asked=asked,
         labels=[table.heading(column) for column in columns],
         stamps=stamps,
