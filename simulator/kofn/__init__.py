@@ -16,10 +16,12 @@ if TYPE_CHECKING:
     from kofn.api.proofs import Proof, prove
     from kofn.api.replays import Replay, replay
     from kofn.api.studies import plan, run
+    from kofn.api.timetables import schedule
     from kofn.geometry import Design, Evaluation
     from kofn.model.estimators.base import EstimatorState
     from kofn.model.schedules.base import SchedulerState
     from kofn.planner.plan import Plan
+    from kofn.planner.timetables.answer import Timetable
     from kofn.results.results import Results, load
 
 __version__ = "0.1.0"
@@ -35,6 +37,7 @@ __all__ = [
     "Results",
     "RunError",
     "SchedulerState",
+    "Timetable",
     "design",
     "evaluate",
     "load",
@@ -43,6 +46,7 @@ __all__ = [
     "prove",
     "replay",
     "run",
+    "schedule",
     "tolerance",
 ]
 
@@ -52,10 +56,12 @@ _HOMES = {
     "api.proofs": ("Proof", "prove"),
     "api.replays": ("Replay", "replay"),
     "api.studies": ("plan", "run"),
+    "api.timetables": ("schedule",),
     "geometry": ("Design", "Evaluation"),
     "model.estimators.base": ("EstimatorState",),
     "model.schedules.base": ("SchedulerState",),
     "planner.plan": ("Plan",),
+    "planner.timetables.answer": ("Timetable",),
     "results.results": ("Results", "load"),
 }
 

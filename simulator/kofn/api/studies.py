@@ -82,6 +82,7 @@ def plan(
     rmse_of: str = "worst_subset",
     max_outages: float | str | None = None,
     max_sensors: int = limits.PLANNED_SENSORS,
+    active: int | None = None,
     out: Folder | None = None,
     overrides: Overrides = (),
     workers: int | None = None,
@@ -101,6 +102,7 @@ def plan(
             "used_subsets" that the schedule wakes, or "all_rounds" together.
         max_outages: On a lossy link, the largest share of rounds with no estimate: 0.01 or "1%".
         max_sensors: The largest N to consider.
+        active: The K to hold. By default the plan chooses it.
         out: A folder for the design and for the study that confirms it.
         overrides: Values that replace the config's, by dotted key.
         workers: The number of processes. By default all cores, if the work is long enough to gain.
@@ -133,12 +135,14 @@ def plan(
         reliability=reliability,
         max_outages=max_outages,
         max_sensors=max_sensors,
+        active=active,
     )
     with Console() as console:
         return make_plan(config, overrides, wanted, options, Monitor() if quiet else console)
 
 
-def _write(results: Results, monitor: Monitor) -> None:
+def write_results(results: Results, monitor: Monitor) -> None:
+    """Write the tables, figures and page, if the results have a folder."""
     if results.folder:
         monitor.progress("Writing the report")
         from kofn.report.page import font_note, write_report
@@ -161,7 +165,7 @@ def run_study(
     monitor.progress("Reading the config")
     study = read_study(config, overrides, scheduler=scheduler, estimator=estimator)
     with executed(study, options, monitor) as results:
-        _write(results, monitor)
+        write_results(results, monitor)
     return results
 
 
@@ -181,7 +185,7 @@ def make_plan(
                     flags = command_line(wanted.flags)
                     command = study.arguments and f"kofn plan {study.arguments} {flags}"
                     results.manifest.update(plan=found.figures(), command=command)
-                    _write(results, monitor)
+                    write_results(results, monitor)
                     return found
         return refused(planner)
 

@@ -31,12 +31,14 @@ def write_atomically(path: Path, data: bytes, *, durable: bool = True) -> None:
         partial.unlink(missing_ok=True)
 
 
-def write_csv(path: Path, utf8: bytes) -> None:
-    """Write a UTF-8 table atomically, with a byte order mark unless it is plain ASCII.
+def marked(utf8: bytes) -> bytes:
+    """A table with a byte order mark unless it is plain ASCII, or Excel would garble σ and °."""
+    return utf8 if utf8.isascii() else codecs.BOM_UTF8 + utf8
 
-    Without the mark, Excel garbles characters such as σ and °.
-    """
-    write_atomically(path, utf8 if utf8.isascii() else codecs.BOM_UTF8 + utf8)
+
+def write_csv(path: Path, utf8: bytes) -> None:
+    """Write a UTF-8 table atomically, and `marked`."""
+    write_atomically(path, marked(utf8))
 
 
 def cure_for(error: OSError) -> str:

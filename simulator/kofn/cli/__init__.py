@@ -12,7 +12,7 @@ import typer
 import kofn
 from kofn.base.errors import InputError, RunError
 from kofn.base.text import visible
-from kofn.cli import designs, proofs, replays, studies
+from kofn.cli import designs, proofs, replays, studies, timetables
 from kofn.cli.units import CommandWithUnits
 from kofn.report.layout import SPELL_OUT
 
@@ -31,6 +31,7 @@ for command, example in (
     (proofs.prove, "prove -n 9 -k 4 --out nine.json"),
     (studies.plan, 'plan configs/plan.yaml --max-rmse 0.25 --min-lifetime "2 years"'),
     (replays.replay, "replay configs/replay.yaml configs/replay_log.csv"),
+    (timetables.schedule, 'schedule configs/timetable.yaml --min-lifetime "1 year"'),
     (studies.report, "report results/mine"),
     (studies.init, "init my-study"),
     (studies.schema, "schema > kofn.schema.json"),

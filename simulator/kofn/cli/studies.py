@@ -90,6 +90,9 @@ def plan(
     max_sensors: Annotated[
         int, Option(metavar="N", help="The most to consider.")
     ] = limits.PLANNED_SENSORS,
+    active: Annotated[
+        int | None, Option(metavar="K", help="Wake this many. Default: the plan chooses.")
+    ] = None,
     out: Out = None,
     settings: Settings = None,
     workers: Workers = None,
@@ -111,6 +114,7 @@ def plan(
             reliability=reliability,
             max_outages=max_outages,
             max_sensors=max_sensors,
+            active=active,
         )
         options = Options(out, RESULTS, workers=workers, overwrite=overwrite)
         found = make_plan(config, settings or (), wanted, options, console)

@@ -4,6 +4,7 @@ They come from the config alone, so the split of the work is the same on every m
 """
 
 import math
+from typing import TypeVar
 
 import numpy as np
 
@@ -22,6 +23,9 @@ _LONG_RUN = 180
 _LONG_REPLICATION = 50_000  # rounds
 _MOST_TASKS = 2000
 _MOST_ROWS = 50_000
+_SLOW_SECONDS = 15.0
+_SAMPLE = 2000
+_Model = TypeVar("_Model", bound=Model)
 
 
 def expected_rounds(model: Model) -> float:
@@ -80,6 +84,14 @@ def gains_from_sample(model: Model, engine: str) -> bool:
     if engine == "event" or model.sample or model.needs_every_round():
         return False
     return expected_rounds(model) > _LONG_REPLICATION
+
+
+def quickened(model: _Model, replications: int) -> _Model:
+    """The model with `sample` on, if it allows that and so many replications would be slow."""
+    is_slow = replication_seconds(model, 2, "batch") * replications > _SLOW_SECONDS
+    if model.sample or not is_slow or model.needs_every_round():
+        return model
+    return model.changed(sample=_SAMPLE)
 
 
 def replications_per_task(seconds_each: float, replications: int) -> int:

@@ -14,6 +14,7 @@ from kofn.base.text import plural, quote
 from kofn.files.tables.delimited import read_delimited
 from kofn.files.tables.rows import Source, filled_width
 
+FILE_NAME = "timetable.csv"
 COLUMNS = ("rounds", "awake")
 _HEADER = re.compile(r'\b(?:rounds|awake)"? *([\t;,|])(?=.{0,2000}\b(?:rounds|awake)\b)', re.I)
 
@@ -29,9 +30,13 @@ class Turn(NamedTuple):
 class TimetableFile:
     turns: tuple[Turn, ...]
     places: tuple[str, ...]  # of each turn in the file, such as "line 3"
-    description: str
     notes: tuple[str, ...]
     sha256: str
+
+    @property
+    def description(self) -> str:
+        cycle = sum(turn.rounds for turn in self.turns)
+        return f"a timetable of {plural(len(self.turns), 'row')} and {plural(cycle, 'round')}"
 
 
 def read_timetable(path: Path) -> TimetableFile:
@@ -60,9 +65,17 @@ def read_timetable(path: Path) -> TimetableFile:
         raise InputError(f"{name} wakes nobody. Add rows such as 1,0 4 8.")
     if cycle > limits.ROUNDS:
         raise InputError(f"{name}: the rounds add up to more than {limits.ROUNDS:,}. Give fewer.")
-    description = f"a timetable of {plural(len(turns), 'row')} and {plural(cycle, 'round')}"
-    digest = hashlib.sha256(data).hexdigest()
-    return TimetableFile(tuple(turns), tuple(places), description, source.notes, digest)
+    return TimetableFile(
+        tuple(turns), tuple(places), source.notes, hashlib.sha256(data).hexdigest()
+    )
+
+
+def timetable_file(turns: tuple[Turn, ...]) -> TimetableFile:
+    """What `read_timetable` would make of `timetable_text`."""
+    places = tuple(f"line {row + 2}" for row in range(len(turns)))
+    return TimetableFile(
+        turns, places, (), hashlib.sha256(timetable_text(turns).encode()).hexdigest()
+    )
 
 
 def _source(data: bytes, path: Path) -> Source:

@@ -13,6 +13,7 @@ from kofn.base.monitor import Monitor
 from kofn.base.text import percent
 from kofn.config.cells import Request, digest
 from kofn.config.designs import Recipe
+from kofn.execution.cost import quickened
 from kofn.execution.designs import make_design
 from kofn.geometry.designs import ALL_SINGULAR
 from kofn.geometry.theory.bounds import objective_floor
@@ -26,6 +27,10 @@ from kofn.results.statistics import Basis, Estimate, Limits, exact
 
 _BRIEF_EFFORT = 0.1
 _NEAR = 1.1  # a full search follows a brief one that misses the limit by less than this factor
+_NEAR_IN_THE_PLANE = 1.005  # where sensors may point anywhere, a brief search is nearly as good
+_LARGE = 24  # past so many sensors in the plane, a full search gains under 0.1% over a light one
+_LIGHT_EFFORT = 0.02
+_FLOOR_DRIFT = 0.985  # a large design may come nearer to its floor than the last by this factor
 _FEWER_READINGS = 2  # on a lossy link, designs for up to this many fewer than K are weighed
 _LINK_ROUNDS = 400_000
 _FEWEST_FOR_A_MEAN = 20  # replications
@@ -85,7 +90,9 @@ class AccuracySearch:
         self._limit = self.demands.max_rmse * ROUNDING
         self._designs: dict[str, EvaluatedDesign] = {}
         self._errors: dict[str, Errors] = {}
+        self._over_floor = 1.0  # the last large design's worst RMSE, over its floor
         keys = config.config
+        self._is_plain = keys.dimension == 2 and not config.mounting.constraints
         self._noise = config.mounting.least_noise(keys.noise)
         schedule = keys.schedule
         may_wake_worst = schedule.takes_worst or (schedule.is_uniform and not schedule.wakes_all)
@@ -128,13 +135,28 @@ class AccuracySearch:
         is_near = self.rmse_floor(sensors, active) <= self._limit
         return is_near and self.link_floor(sensors, active) is None
 
+    def likely_floor(self, sensors: int, active: int) -> float:
+        """`rmse_floor`, raised for a large size by about as much as the last search missed it."""
+        is_large = sensors > _LARGE and self.rmse_of == WORST_SUBSET and sensors > active + 1
+        factor = max(1.0, self._over_floor * _FLOOR_DRIFT) if is_large else 1.0
+        return self.rmse_floor(sensors, active) * factor
+
+    def is_in_reach(self, sensors: int, active: int) -> bool:
+        """Whether a search at this size is worth its time. If not, nothing is proven."""
+        if self.likely_floor(sensors, active) > self._limit:
+            self.unproven.add(sensors)
+            return False
+        return True
+
     def recipes(self, sensors: int, active: int) -> Iterator[Recipe]:
         """The designs to weigh, the usual one first."""
         keys, mounting = self.config.config, self.config.mounting
         dimension, size = keys.dimension, max(active, keys.dimension)
         objective = "mse" if keys.noise.is_independent else "sigma_min"
+        is_searched = 3 < size < sensors - 1
+        effort = _LIGHT_EFFORT if self._is_plain and is_searched and sensors > _LARGE else 1.0
         usual = Recipe(
-            sensors, size, dimension, "optimal", objective, keys.seed, 1.0,
+            sensors, size, dimension, "optimal", objective, keys.seed, effort,
             mounting.constraints, mounting.tie_break,
         )  # fmt: skip
         yield usual
@@ -142,7 +164,7 @@ class AccuracySearch:
             return
         if self.config.is_lossy:
             for fewer in range(size - 1, max(dimension, size - _FEWER_READINGS) - 1, -1):
-                yield replace(usual, active=fewer, effort=_BRIEF_EFFORT)
+                yield replace(usual, active=fewer, effort=min(effort, _BRIEF_EFFORT))
         if self.config.is_lossy or self.rmse_of != WORST_SUBSET:
             if not mounting.constraints:
                 yield Recipe(sensors, size, dimension, "uniform", "sigma_min", 0, 1.0)
@@ -152,7 +174,7 @@ class AccuracySearch:
     def design(self, recipe: Recipe, active: int, *, brief: bool) -> EvaluatedDesign:
         """The design, judged at K = `active`. `brief` cuts its search short."""
         request = Request.for_model(
-            replace(recipe, effort=_BRIEF_EFFORT) if brief else recipe,
+            replace(recipe, effort=min(recipe.effort, _BRIEF_EFFORT)) if brief else recipe,
             self.config.model(recipe.sensors, active),
         )
         if request.key not in self._designs:
@@ -166,7 +188,8 @@ class AccuracySearch:
         for position, recipe in enumerate(self.recipes(sensors, active)):
             design = self.design(recipe, active, brief=True)
             errors = self.errors(design, active)
-            if position == 0 and self._limit < errors.rmse.value <= self._limit * _NEAR:
+            near = _NEAR_IN_THE_PLANE if self._is_plain else _NEAR
+            if position == 0 and self._limit < errors.rmse.value <= self._limit * near:
                 design = self.design(recipe, active, brief=False)
                 errors = self.errors(design, active)
             if self.accepts(errors):
@@ -182,6 +205,15 @@ class AccuracySearch:
                 return
         self.unproven.add(sensors)
 
+    def nearest(self, sensors: int, active: int) -> Errors:
+        """The errors of the design that comes nearest to the demands at this size."""
+        tried = []
+        for recipe in self.recipes(sensors, active):
+            tried.append(self.errors(self.design(recipe, active, brief=True), active))
+            if self.rmse_of == WORST_SUBSET and not tried[0].shortfall:
+                break  # no other design has a better worst K
+        return min(tried, key=lambda errors: errors.rmse.value)
+
     def accepts(self, errors: Errors) -> bool:
         """Whether a design with these errors meets the demands."""
         return errors.rmse.high <= self._limit and not errors.shortfall and not errors.doubt
@@ -194,6 +226,12 @@ class AccuracySearch:
             worst = self._worst_rmse(design, model) if self.config.has_theory else None
             if worst is not None and self.rmse_of == WORST_SUBSET:
                 errors = Errors(_exactly(worst), worst)
+                floor, is_free = (
+                    self.rmse_floor(model.sensors, active),
+                    not self.config.mounting.constraints,
+                )
+                if is_free and model.sensors > _LARGE and design.status == "best_found" and floor:
+                    self._over_floor = worst / floor
             else:
                 errors = self._simulated(design, model, worst)
             if self._counts_outages and errors.rmse.high <= self._limit:
@@ -229,7 +267,7 @@ class AccuracySearch:
             is_mean or model.schedule.is_random or config.is_lossy or model.life_is_random
         )
         model = model.model_copy(update={"max_rmse": None})
-        model = config.quickened(model, _USUAL_TRIALS * (1 if is_alike else count))
+        model = quickened(model, _USUAL_TRIALS * (1 if is_alike else count))
         if is_alike and not model.is_sampled:  # one replication shows every subset that is used
             count = 1
         affordable = int(_CLOSE_CALL_SECONDS / self._trials.seconds(model, 1))

@@ -1,6 +1,5 @@
 """A config as a plan reads it: what is honoured, what the plan chooses, and what is refused."""
 
-import math
 import shlex
 from collections.abc import Mapping, Sequence
 from functools import partial
@@ -18,7 +17,7 @@ from kofn.execution import cost
 from kofn.execution.runner import study_id
 from kofn.model.energy import Energy
 from kofn.model.model import REGISTRIES, Model
-from kofn.planner.demands import ALL_ROUNDS, ROUNDING, Demands
+from kofn.planner.demands import ALL_ROUNDS, Demands, check_life, rounds_in
 from kofn.planner.mounting import DesignEntries
 from kofn.settings.quantities import duration, fraction, number
 from kofn.settings.yaml_tree import Location, Node, from_python
@@ -37,8 +36,6 @@ _WORST_OF = {"noise.sigma": number, "link.loss": fraction, "link.burst": number}
 """Lists that describe a network as it was built. New sensors are taken to be like its worst."""
 _PLAN = Location("the plan", Path())
 _ENDLESS_ROUNDS = 100_000  # that are simulated of a network that cannot die
-_SLOW_SECONDS = 15.0  # estimated for stepping every round; past this, a plan samples them
-_SAMPLE = 2000
 
 
 def _largest(key: str, node: Node) -> Node:
@@ -91,8 +88,8 @@ class PlanConfig:
             template = self._template(self.least)
         self.cell = template.cells[0]
         self.config = config = self.cell.config
-        self.needed = math.ceil(demands.min_lifetime / config.period / ROUNDING)
-        self.asked_rounds = math.ceil(self._duration / config.period / ROUNDING)
+        self.needed = rounds_in(demands.min_lifetime, config.period)
+        self.asked_rounds = rounds_in(self._duration, config.period)
         self.rounds = self.needed * HORIZON + 1
         if not config.is_mortal:
             self.rounds = self.asked_rounds or _ENDLESS_ROUNDS + config.warmup_rounds
@@ -184,11 +181,8 @@ class PlanConfig:
                 f"{plural(self.least, 'sensor')}, but a plan may use only {self.most:,}. "
                 "Raise --max-sensors, or offer more candidates."
             )
-        if config.is_mortal and demands.min_lifetime * ROUNDING < config.period:
-            raise InputError(
-                f"--min-lifetime is {duration(demands.min_lifetime)}, less than one period. "
-                'Give its unit, as in "2 years".'
-            )
+        if config.is_mortal:
+            check_life(demands.min_lifetime, config.period)
         if config.warmup_rounds >= (self.needed if config.is_mortal else self.rounds):
             raise InputError("warmup_rounds leaves none of the demanded life to judge. Lower it.")
         if max(self.needed * HORIZON, self.asked_rounds) >= limits.ROUNDS:
@@ -218,13 +212,6 @@ class PlanConfig:
         sizes = {"sensors": sensors, "active": active, "rounds": self.rounds}
         return self.cell.model.model_copy(update=sizes | keys)
 
-    def quickened(self, model: Model, replications: int) -> Model:
-        """The model with `sample` on, if it allows that and so many replications would be slow."""
-        is_slow = cost.replication_seconds(model, 2, "batch") * replications > _SLOW_SECONDS
-        if model.sample or not is_slow or model.needs_every_round():
-            return model
-        return model.model_copy(update={"sample": _SAMPLE})
-
     def study(
         self, model: Model, designs: Sequence[Mapping[str, object]], replications: int
     ) -> Study:
@@ -237,7 +224,7 @@ class PlanConfig:
         """
         replications = max(replications, self.config.replications)
         keys = {"rounds": max(model.rounds, self.asked_rounds), "trace": self._trace}
-        model = self.quickened(model.model_copy(update=keys), replications)
+        model = cost.quickened(model.model_copy(update=keys), replications)
         values: dict[str, object] = {"sensors": model.sensors, "active": model.active}
         values["designs"] = list(designs)
         if replications > self.config.replications:

@@ -1,6 +1,7 @@
 """What a plan must achieve."""
 
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 from kofn.base import limits
@@ -26,6 +27,7 @@ class Demands:
             mean life that must.
         max_outages: The share of rounds that may have no estimate, or None for any.
         max_sensors: The largest N to consider.
+        active: The K to hold, or None to choose it.
         flags: All these as the words of a `kofn plan` command.
     """
 
@@ -35,10 +37,12 @@ class Demands:
     reliability: float | None
     max_outages: float | None
     max_sensors: int
+    active: int | None
     flags: tuple[str, ...]
 
 
-def _positive(flag: str, read: Callable[[object], float], value: object) -> float:
+def positive(flag: str, read: Callable[[object], float], value: object) -> float:
+    """A flag's value, as `read` takes it."""
     try:
         number = read(value)
     except ValueError as error:
@@ -51,10 +55,32 @@ def _positive(flag: str, read: Callable[[object], float], value: object) -> floa
 def _share(flag: str, value: object, example: str) -> float | None:
     if value is None:
         return None
-    share = _positive(flag, quantities.fraction, value)
+    share = positive(flag, quantities.fraction, value)
     if not 1e-4 <= share < 1:
         raise InputError(f"{flag} is {share:g}. Give from 0.01% to under 100%, as in {example}.")
     return share
+
+
+def rmse_measure(value: object, choices: Sequence[str]) -> str:
+    """The value of `--rmse-of`."""
+    measure = canonical(str(value))
+    if measure not in choices:
+        raise InputError(f"--rmse-of {quote(value)} is not known. {suggestion(measure, choices)}")
+    return measure
+
+
+def rounds_in(seconds: float, period: float) -> int:
+    """The fewest rounds that last so long."""
+    return math.ceil(min(seconds / period / ROUNDING, limits.ROUNDS))
+
+
+def check_life(seconds: float, period: float) -> None:
+    """Refuse a demanded life that seems to have lost its unit."""
+    if seconds * ROUNDING < period:
+        raise InputError(
+            f"--min-lifetime is {quantities.duration(seconds)}, less than one period. "
+            'Give its unit, as in "2 years".'
+        )
 
 
 def read_demands(
@@ -65,13 +91,14 @@ def read_demands(
     reliability: object,
     max_outages: object,
     max_sensors: int,
+    active: int | None = None,
 ) -> Demands:
     """Check the options as the user typed them. Raises InputError, which names the flag."""
     check_whole("--max-sensors", max_sensors, 1)
     check_number("--max-sensors", max_sensors, 1, limits.SIMULATED_SENSORS)
-    measure = canonical(str(rmse_of))
-    if measure not in RMSE_OF:
-        raise InputError(f"--rmse-of {quote(rmse_of)} is not known. {suggestion(measure, RMSE_OF)}")
+    if active is not None:
+        check_whole("--active", active, 1)
+    measure = rmse_measure(rmse_of, RMSE_OF)
     typed = {
         "--max-rmse": max_rmse,
         "--min-lifetime": min_lifetime,
@@ -79,13 +106,15 @@ def read_demands(
         "--max-outages": max_outages,
         "--reliability": reliability,
         "--rmse-of": None if measure == WORST_SUBSET else measure,
+        "--active": active,
     }
     return Demands(
-        max_rmse=_positive("--max-rmse", quantities.number, max_rmse),
+        max_rmse=positive("--max-rmse", quantities.number, max_rmse),
         rmse_of=measure,
-        min_lifetime=_positive("--min-lifetime", quantities.seconds, min_lifetime),
+        min_lifetime=positive("--min-lifetime", quantities.seconds, min_lifetime),
         reliability=_share("--reliability", reliability, "90%"),
         max_outages=_share("--max-outages", max_outages, "1%"),
         max_sensors=max_sensors,
+        active=None if active is None else int(active),
         flags=tuple(str(word) for pair in typed.items() if pair[1] is not None for word in pair),
     )

@@ -8,6 +8,7 @@ import numpy as np
 from kofn.base import limits
 from kofn.base.arrays import Floats
 from kofn.base.errors import InputError
+from kofn.execution.cost import quickened
 from kofn.model.energy import CAPACITY, COST, LEAK
 from kofn.model.model import Model
 from kofn.planner.binomial import BinomialLaw, binomial_law
@@ -62,13 +63,13 @@ class LifetimeSearch:
     """Tests sizes against the demanded life, each at most once.
 
     Attributes:
-        close_calls: The N of each size that was too close to call.
+        close_calls: The N and K of each size that was too close to call.
     """
 
     def __init__(self, config: PlanConfig, trials: Trials) -> None:
         self.config, self.demands, self.trials = config, config.demands, trials
         self.battery = battery_of(config)
-        self.close_calls: set[int] = set()
+        self.close_calls: set[tuple[int, int]] = set()
         self._answers: dict[tuple[int, int], LifeTrial] = {}
 
     def lasts(self, sensors: int, active: int) -> bool:
@@ -78,7 +79,7 @@ class LifetimeSearch:
         if (sensors, active) not in self._answers:
             found = self._answers[sensors, active] = self._try(self.config.model(sensors, active))
             if found.is_close:
-                self.close_calls.add(sensors)
+                self.close_calls.add((sensors, active))
         return self._answers[sensors, active]
 
     def fewest(self, active: int, least: int) -> int | None:
@@ -133,7 +134,7 @@ class LifetimeSearch:
             rounds = self.trial(model.sensors, model.active).rounds
             is_enough = self._judge_mean(model.model_copy(update={"rounds": rounds}), lives)[0]
         if not is_enough:
-            self.close_calls.add(model.sensors)
+            self.close_calls.add((model.sensors, model.active))
         return is_enough
 
     def _reached(self, lives: Floats) -> int:
@@ -160,7 +161,7 @@ class LifetimeSearch:
 
     def for_lives(self, model: Model, replications: int) -> Model:
         """Where nothing is measured, neither estimator nor corruption stands in `sample`'s way."""
-        return self.config.quickened(model.unmeasured(), replications)
+        return quickened(model.unmeasured(), replications)
 
     def _affordable(self, model: Model) -> int:
         return int(_CLOSE_CALL_SECONDS / self.trials.seconds(model, 0))

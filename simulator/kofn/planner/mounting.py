@@ -71,6 +71,14 @@ class Mounting:
         return (min(sizes) if sizes and noise.is_independent else noise.size) / longest
 
 
+def _refuse_parts(parts: tuple[int, ...] | None, place: Location) -> None:
+    if parts:
+        raise InputError(
+            f"{place}: a plan's bounds hold only for sensors with one axis, and these have "
+            "several. Choose among them with kofn design, and then run kofn schedule."
+        )
+
+
 class DesignEntries:
     """The `designs` of a config's tree, which may have none.
 
@@ -154,7 +162,8 @@ class DesignEntries:
             alone = entry.model_copy(
                 update={"method": None, source: entry.keep, "columns": columns}
             )
-            supplied, _ = supplied_sizes(alone, *reading)
+            supplied, parts = supplied_sizes(alone, *reading)
+            _refuse_parts(parts, place)
             kept = supplied["sensors"]
         sizes = {"sensors": max(kept, dimension), "active": dimension}
         plain_entry = entry.model_copy(update={"for_active": None})
@@ -163,6 +172,7 @@ class DesignEntries:
         except InputError as error:
             raise InputError(f"{place}: {error}") from None
         assert isinstance(recipe, Recipe)
+        _refuse_parts(recipe.parts, place)
         found = Mounting(recipe.constraints, recipe.tie_break, least=recipe.sensors)
         if recipe.constraints is None or recipe.constraints.candidates is None:
             return found

@@ -9,6 +9,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from kofn import geometry
+from kofn.base.errors import InputError
 from kofn.base.monitor import Monitor
 from kofn.config.designs import Recipe
 from kofn.config.layers import Overrides
@@ -20,7 +21,7 @@ from kofn.planner.demands import WORST_SUBSET, Demands
 from kofn.planner.lifetime import LifetimeSearch
 from kofn.planner.trials import Trials
 
-_SIZES_FOR_EACH_K = 3
+_SIZES_FOR_EACH_K, _SIZES_FOR_A_HELD_K = 3, 12
 
 
 class Candidate(NamedTuple):
@@ -59,7 +60,7 @@ class Planner:
         self.trials.close()
 
     def active_counts(self) -> range:
-        """Each K that the estimator and the schedule allow."""
+        """Each K that the estimator, the schedule and `--active` allow."""
         config, keys = self.config, self.config.config
 
         def is_refused(active: int) -> bool:
@@ -68,9 +69,14 @@ class Planner:
             return any(found.is_error for part in parts for found in part.objections(model.sizes))
 
         least = 1 if keys.estimator.has_memory and not is_refused(1) else keys.dimension
-        return range(
-            least, first_passing(is_refused, least + 1, config.most, least) or config.most + 1
-        )
+        stop = first_passing(is_refused, least + 1, config.most, least) or config.most + 1
+        held = self.demands.active
+        if held and not least <= held < stop:
+            raise InputError(
+                f"--active is {held:,}, but this config and --max-sensors allow only {least:,} to "
+                f"{stop - 1:,} awake. Give one of those."
+            )
+        return range(held, held + 1) if held else range(least, stop)
 
     def candidates(self) -> Iterator[Candidate]:
         """Fewest sensors first. The next is needed only if the full simulation falls short."""
@@ -80,30 +86,37 @@ class Planner:
         sensors = config.least
         for active in counts:
             sensors = max(sensors, active)
-            if not accuracy.may_do(sensors, active) and not self._gains_from_all():
+            if not accuracy.may_do(sensors, active) and not self.gains_from_all():
                 continue
             if (fewest := self.lifetime.fewest(active, sensors)) is None:
                 return
             sensors = fewest
             yield from self._at(active, fewest)
 
-    def _gains_from_all(self) -> bool:
+    def gains_from_all(self) -> bool:
         """Whether more sensors help at the same K, because all their readings count."""
         config = self.config
         wakes_all = config.config.schedule.wakes_all
         return wakes_all and (self.accuracy.rmse_of != WORST_SUBSET or config.is_lossy)
 
+    def may_gain(self) -> bool:
+        """Whether more sensors may help at the same K, if only by the schedule's wider choice."""
+        return self.accuracy.rmse_of != WORST_SUBSET or self.gains_from_all()
+
     def _at(self, active: int, fewest: int) -> Iterator[Candidate]:
         """The candidates with this K, from the fewest sensors that live long enough."""
         most = self.config.most
-        may_gain = self.accuracy.rmse_of != WORST_SUBSET or self._gains_from_all()
-        last = most if self._gains_from_all() else min(fewest + _SIZES_FOR_EACH_K - 1, most)
+        may_gain = self.may_gain()
+        is_held = self.demands.active is not None
+        sizes = _SIZES_FOR_A_HELD_K if is_held else _SIZES_FOR_EACH_K
+        last = most if self.gains_from_all() else min(fewest + sizes - 1, most)
         for sensors in range(fewest, last + 1):
             # A schedule may find better subsets among more sensors, but a larger K is better still.
-            if may_gain and sensors > fewest and self.lifetime.lasts(sensors, active + 1):
+            is_later = may_gain and sensors > fewest and not is_held
+            if is_later and self.lifetime.lasts(sensors, active + 1):
                 return
             has_passed = False
-            if self.accuracy.may_do(sensors, active):
+            if self.accuracy.may_do(sensors, active) and self.accuracy.is_in_reach(sensors, active):
                 for recipe in self.accuracy.passing(sensors, active):
                     has_passed = True
                     yield Candidate(recipe, active)

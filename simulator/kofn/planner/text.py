@@ -22,7 +22,7 @@ _MANY_OUTAGES = 0.01
 _LOW_SHARE = 0.9
 
 
-def _amount(model: Model, value: float) -> str:
+def amount(model: Model, value: float) -> str:
     return f"{value:.4g} {model.signal.unit or ''}".strip()
 
 
@@ -62,7 +62,7 @@ def _power_supply(energy: Energy | None) -> Iterator[str]:
 def assumptions(config: PlanConfig) -> str:
     """A sentence that lists the settings which decide a plan."""
     model, limits = config.config, config.mounting.constraints
-    noise = f"{model.noise.title()} noise of {_amount(model, model.noise.size)}"
+    noise = f"{model.noise.title()} noise of {amount(model, model.noise.size)}"
     if math.isnan(model.noise.size):
         noise = f"the noise {model.noise.title()}"
     elif config.mounting.states_noise and model.noise.is_independent:
@@ -109,7 +109,7 @@ def _pointing(planner: Planner, record: Record, has_folder: bool) -> str:
     return text
 
 
-def _basis(basis: str, figure: Limits) -> str:
+def basis_of(basis: str, figure: Limits) -> str:
     """What a figure rests on, with its interval unless that is too narrow to show."""
     low, high = f"{figure.low:.4g}", f"{figure.high:.4g}"
     return f" ({basis})" if low == high else f" ({basis}; 95% interval {low} to {high})"
@@ -118,11 +118,11 @@ def _basis(basis: str, figure: Limits) -> str:
 def _accuracy(planner: Planner, errors: Errors, records: list[Record]) -> str:
     record, limit, rmse_of = records[0], planner.demands.max_rmse, planner.accuracy.rmse_of
     model = record.model
-    rmse, within = _amount(model, errors.rmse.value), f"within the limit of {_amount(model, limit)}"
+    rmse, within = amount(model, errors.rmse.value), f"within the limit of {amount(model, limit)}"
     error = "a root-mean-square error (RMSE) of"
     during = f" in the first {duration(planner.demands.min_lifetime)}" if record.can_die else ""
     if rmse_of == ALL_ROUNDS:
-        figure = f"{rmse}{_basis(errors.basis, errors.rmse)}"
+        figure = f"{rmse}{basis_of(errors.basis, errors.rmse)}"
         text = f"all rounds{during} together have {error} {figure}, {within}."
     elif rmse_of == USED_SUBSETS:
         text = f"the subsets that the schedule woke{during} have {error} at most {rmse}, {within}."
@@ -133,16 +133,16 @@ def _accuracy(planner: Planner, errors: Errors, records: list[Record]) -> str:
         text = f"any {model.active} of them give {error} at most {rmse}, {within}."
     if rmse_of != WORST_SUBSET and errors.worst_rmse and errors.worst_rmse > limit:
         is_finite = math.isfinite(errors.worst_rmse)
-        worst = _amount(model, errors.worst_rmse) if is_finite else "no estimate"
+        worst = amount(model, errors.worst_rmse) if is_finite else "no estimate"
         text += f" The worst {model.active} of them would give {worst}."
     best = record.best()
     overall = Limits(*map(math.sqrt, best.with_limits()))
     if math.isfinite(overall.value) and (rmse_of != ALL_ROUNDS or record.can_die):
         rounds = "Over the whole run" if rmse_of == ALL_ROUNDS else "Over all rounds"
-        text += f" {rounds} it is {_amount(model, overall.value)}{_basis(best.basis, overall)}."
+        text += f" {rounds} it is {amount(model, overall.value)}{basis_of(best.basis, overall)}."
     for even in records[1:]:
         if rmse_of == WORST_SUBSET and limit < (worst_even := math.sqrt(even.worst_subset_mse)):
-            at = f", at {_amount(model, worst_even)}" if math.isfinite(worst_even) else ""
+            at = f", at {amount(model, worst_even)}" if math.isfinite(worst_even) else ""
             text += f" Even spacing would miss the limit{at}."
     return f"Accuracy: {text}"
 
@@ -209,9 +209,11 @@ def _fewer(planner: Planner, record: Record) -> str:
     sensors, config = record.model.sensors, planner.config
     if sensors == record.model.dimension:
         return "No fewer sensors can determine the signal."
+    if sensors == planner.demands.active:
+        return "--active allows no fewer sensors."
     if sensors == config.least:
         return "The config allows no fewer sensors."
-    if any(size < sensors for size in planner.lifetime.close_calls):
+    if any(size < sensors for size, _ in planner.lifetime.close_calls):
         return "The life of fewer sensors was too close to call; more replications may allow them."
     if any(size < sensors for size in planner.accuracy.unproven):
         return "No plan with fewer sensors was found, which does not prove that there is none."
@@ -235,6 +237,8 @@ def explained(planner: Planner, results: Results, errors: Errors, limit: str) ->
     awake = "keep them all awake" if model.schedule.wakes_all else f"wake {model.active} at a time"
     share, low = planner.lifetime.share_reaching(model, record.outcome.column("lifetime"))
     fewer = _fewer(planner, record)
+    if planner.demands.active and model.sensors > max(model.active, planner.config.least):
+        fewer = f"K is held at {model.active}. {fewer}"
     if record.evaluated.fragile and not model.estimator.has_memory:
         fewer += " One lost reading can leave a round with no estimate."
     lines = [

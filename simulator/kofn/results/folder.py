@@ -4,11 +4,11 @@ import contextlib
 import hashlib
 import json
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-from kofn.base.atomic import PARTIAL_SUFFIX
+from kofn.base.atomic import PARTIAL_SUFFIX, write_atomically
 from kofn.base.decode import shown
 from kofn.base.errors import InputError
 from kofn.base.locks import LOCK_FILE, OWNER_FILE, locked
@@ -37,9 +37,11 @@ FIGURES = (
 )
 # The study's id is kept as the name of an empty file, so that it cannot be half written.
 _MARKER = r"study-([0-9a-f]{16})(?:-v(\d+))?"
+_EXTRAS = r"timetable\.csv|weights\.csv|front\.csv|schedule\.h"
+"""Names that users have too. Such a file is kofn's only while `work` has a mark for its content."""
 _OWN = {
     ".": r"manifest\.json|(summary|comparisons|contrasts|findings)\.csv|report\.html",
-    "work": f"{_MARKER}|{checkpoints.NAME.pattern}",
+    "work": f"{_MARKER}|extra-[0-9a-f]{{8}}|{checkpoints.NAME.pattern}",
     "designs": r"[\w-]+-n\d+-[0-9a-f]{8}\.csv",
     "traces": r"row-\d+\.csv",
     "figures": rf"({'|'.join(FIGURES)})\.(png|pdf)",
@@ -61,6 +63,28 @@ def _is_harmless(path: Path) -> bool:
 def _is_edited_design(path: Path) -> bool:
     is_design = path.parent.name == "designs" and path.stem.count("-") > 1 and path.is_file()
     return is_design and not path.stem.endswith(content_tag(path.read_bytes()))
+
+
+def _mark(folder: Path, data: bytes) -> Path:
+    return folder / "work" / f"extra-{content_tag(data)}"
+
+
+def _is_extra(path: Path) -> bool:
+    is_named = re.fullmatch(_EXTRAS, path.name) and path.is_file()
+    return bool(is_named) and _mark(path.parent, path.read_bytes()).exists()
+
+
+def write_extras(folder: Path, files: Mapping[str, bytes]) -> None:
+    """Write a timetable's files into a claimed folder, but never over a user's own."""
+    for path in (folder / name for name in files):
+        if path.exists() and not _is_extra(path):
+            raise InputError(
+                f"{shown(path)} is not as kofn wrote it, so it is not replaced. Move it, or "
+                "choose another --out."
+            )
+    for name, data in files.items():
+        _mark(folder, data).touch()
+        write_atomically(folder / name, data)
 
 
 class _Contents:
@@ -90,6 +114,8 @@ class _Contents:
                         self.partial.append(path)
                     elif re.fullmatch(pattern, path.name) and not _is_edited_design(path):
                         (self.in_the_way if path.is_dir() else self.own).append(path)
+                    elif _is_extra(path):
+                        self.own.append(path)
                     elif not _is_harmless(path) and not (name == "." and path.name in _OWN):
                         self.foreign.append(path)
         marks = (re.fullmatch(_MARKER, path.name) for path in self.own)
@@ -154,7 +180,7 @@ def _removal_order(path: Path) -> tuple[bool, bool]:
     Files that a program may have open go first. The marker goes last, since without it the files
     that remain would count as the user's.
     """
-    return path.suffix not in (".csv", ".pdf"), path.name.startswith("study-")
+    return path.suffix not in (".csv", ".pdf", ".h"), path.name.startswith("study-")
 
 
 @contextlib.contextmanager

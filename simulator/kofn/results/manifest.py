@@ -36,6 +36,10 @@ class _Plan(BaseModel, strict=True):
     rmse_of: str = "worst_subset"
 
 
+class _Timetable(BaseModel, strict=True):
+    verdict: str
+
+
 class _Manifest(BaseModel, strict=True):
     """The keys that reading a folder relies on. Others are allowed."""
 
@@ -48,6 +52,7 @@ class _Manifest(BaseModel, strict=True):
     notes: list[str]
     warnings: list[str]
     plan: _Plan | None
+    timetable: _Timetable | None = None
     cells: list[_Cell] = Field(min_length=1)
 
 

@@ -5,7 +5,7 @@ from typing import Literal
 
 import numpy as np
 
-from kofn.base.arrays import Floats
+from kofn.base.arrays import Floats, Ints
 from kofn.model.deployment import Deployment
 from kofn.model.link import LinkLaw
 from kofn.model.schedules.base import Chooser, Rota, Schedule, SchedulerState
@@ -53,6 +53,7 @@ class GreedyChooser(Chooser):
         chance = link.chance_of_arrival(sizes.period)
         loss = 1 - np.full(sizes.sensors, 1.0 if chance is None else chance)
         self.law = link.law(sizes) or LinkLaw(loss, np.zeros(sizes.sensors), 1.0)
+        self.down = self.law.loss
 
     def start(self, streams: Streams) -> None:
         super().start(streams)
@@ -65,18 +66,22 @@ class GreedyChooser(Chooser):
         if len(state.alive) <= self.active:
             return list(state.alive.tolist())
         assert state.covariance is not None
+        return self.pick(state.covariance, state.alive, self.active)
+
+    def pick(self, covariance: Floats, among: Ints, count: int) -> list[int]:
+        """So many of these sensors, for the filter's covariance before a round's readings."""
         dimension = self.rows.shape[2]
-        covariance = state.covariance[:dimension, :dimension]  # all that readings and errors need
+        covariance = covariance[:dimension, :dimension]  # all that readings and errors need
         covariance = covariance / max(1.0, covariance.trace() / self.widest)
-        rows, chances = self.rows[state.alive], (1 - self.down[state.alive]) * self.law.on_time
+        rows, chances = self.rows[among], (1 - self.down[among]) * self.law.on_time
         chosen: list[int] = []
-        for _ in range(self.active):
+        for _ in range(count):
             drops = chances[:, None, None] * _drops(covariance, rows)
             gains = np.fmax(drops.trace(axis1=1, axis2=2), 0)
             gains[chosen] = -1
             chosen.append(int(np.argmax(gains >= TIE * gains.max())))
             covariance = covariance - drops[chosen[-1]]
-        return list(state.alive[chosen].tolist())
+        return list(among[chosen].tolist())
 
     def _watch_links(self, state: SchedulerState) -> None:
         """Bayes' rule for those who woke in the last round, and then the chains' move."""

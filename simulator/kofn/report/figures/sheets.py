@@ -40,7 +40,7 @@ def leading(results: Results) -> str:
     """The name of the figure that shows the main finding."""
     records, answer = medians(records_of(results)), verdict(results)
     variation, finding = Variation(records), answer.paragraphs[0].finding
-    if results.manifest["plan"]:
+    if results.manifest["plan"] or results.manifest.get("timetable"):
         return "tradeoff" if records[0].can_die else "errors"
     if answer.is_about_bound:
         return "bound"
@@ -55,7 +55,7 @@ def leading(results: Results) -> str:
 
 def _has_tradeoff(results: Results) -> bool:
     mortal = [record for record in records_of(results) if record.can_die]
-    if results.manifest["plan"]:
+    if results.manifest["plan"] or results.manifest.get("timetable"):
         return bool(mortal)
     return len({record.cell for record in mortal if not record.model.harvests}) > 1
 
@@ -216,7 +216,7 @@ def _tradeoff(results: Results) -> Sheet:
     has_theory = all(r.model.is_least_squares for r in records) and any(
         record.worst_mse_seen >= 0 for record in records
     )
-    panels = [False, True] if has_theory else [False]
+    panels = [False, True] if has_theory and not results.manifest.get("timetable") else [False]
     if plan:
         panels = [tradeoff.limits_worst(plan)]
     sheet = Sheet(1.2 + 3.2 * len(panels))

@@ -14,7 +14,7 @@ from kofn.base.arrays import Floats
 from kofn.base.text import percent
 from kofn.planner.binomial import binomial_law
 from kofn.report import names
-from kofn.report.figures import captions, style
+from kofn.report.figures import captions, front, style
 from kofn.report.names import METHODS, Variation
 from kofn.results.draws import medians
 from kofn.results.findings import DESIGN
@@ -136,6 +136,8 @@ def tradeoff(
 ) -> Axes:
     """Each row's lifetime against its error, with the Pareto front, or a plan's demands.
 
+    Under the points lies each design's true front, where that is known.
+
     Args:
         results: From `kofn.run` or `kofn.load`, or a plan's `results`.
         ax: The Axes to draw on. By default, those of a new figure.
@@ -198,20 +200,22 @@ def tradeoff(
                 [life.low / size, life.high / size], [error] * 2, color=item.colour, linewidth=0.8
             )
     known = [i for i, life in enumerate(lifetimes) if not life.censored]
-    front = [known[i] for i in pareto_front([times[i] for i in known], [errors[i] for i in known])]
-    xs, ys = [times[i] for i in front], [errors[i] for i in front]
+    best = [known[i] for i in pareto_front([times[i] for i in known], [errors[i] for i in known])]
+    xs, ys = [times[i] for i in best], [errors[i] for i in best]
     if plan:
         marks = _demands(ax, results, size, worst)
     else:
         ax.plot(xs, ys, color="black", linewidth=0.9, drawstyle="steps-pre", zorder=1)
         ax.plot(xs, ys, "o", color="#dddddd", markersize=15, zorder=0.9)
+        true_front = [] if worst else front.draw(ax, results, shown, size)
         style.scale(ax, "x", times)
         style.scale(ax, "y", errors, ratio=4)
         # Points behind the front are labelled too if they are few.
-        labelled = [*front, *(i for i in known if i not in front and len(kept) <= 10)]
+        labelled = [*best, *(i for i in known if i not in best and len(kept) <= 10)]
         _label(ax, [(times[i], errors[i], _point_text(kept[i][0], settings)) for i in labelled])
         pale: style.Look = {"mfc": "#dddddd", "mec": "#dddddd", "markersize": 11, "linewidth": 0.9}
-        marks = [style.key("Pareto front", "o", linestyle="-", color="black", **pale)]
+        pareto = style.key("Pareto front", "o", linestyle="-", color="black", **pale)
+        marks = [pareto, *true_front] if best else true_front
     measure, span = f"{style.bases(shown)} RMSE", "mean lifetime"
     if worst:
         measure = f"RMSE, {names.worst_title(shown, any_subset)}"
