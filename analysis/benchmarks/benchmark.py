@@ -21,6 +21,7 @@ from layouts import layouts
 from plans import plans
 from reading import reading, replaying
 from selection import selection
+from timetables import timetables
 from timing import BASE, Job, compare, seconds, show, study
 from tracking import KEYS as TRACKING
 from tracking import tracking
@@ -215,6 +216,7 @@ if __name__ == "__main__":
         tracking,
         years,
         plans,
+        timetables,
         workers,
         start,
         memory,

@@ -1,4 +1,4 @@
-"""The time of the farm plan, against that of the smallest plan there is.
+"""The time of the farm plan against the smallest plan, and of large plans against the farm's.
 
 python analysis/benchmarks/plans.py
 """
@@ -10,6 +10,8 @@ import sys
 import tempfile
 import time
 from pathlib import Path
+
+from timing import show
 
 FARM = Path(__file__).parents[2] / "configs" / "farm.yaml"
 FARM_DEMANDS = ("--max-rmse=0.3", "--min-lifetime=3 years", "--reliability=90%", "--max-outages=1%")
@@ -31,15 +33,21 @@ def timed(config: Path, demands: tuple[str, ...], repeats: int) -> tuple[float, 
 
 
 def plans(repeats: int = 2) -> None:
-    """Print both times and their ratio. The first repeat may compile, so there are at least two."""
+    """Print the times and their ratios. The first repeat may compile, so there are two."""
     with tempfile.TemporaryDirectory() as folder:
         config = Path(folder) / "smallest.yaml"
         config.write_text(SMALLEST, encoding="utf-8")
         smallest = timed(config, SMALLEST_DEMANDS, repeats)
+        large = {
+            rmse: timed(config, (f"--max-rmse={rmse}", "--min-lifetime=150"), 1)
+            for rmse in (0.07, 0.03, 0.02)
+        }
     farm = timed(FARM, FARM_DEMANDS, repeats)
     for name, (seconds, size) in (("smallest plan", smallest), ("farm plan", farm)):
         label, ratio = f"{name} ({size})", seconds / smallest[0]
         print(f"{label:<34}{seconds:>14.1f} s{ratio:>9.2f} × smallest plan", flush=True)
+    for rmse, (seconds, size) in large.items():
+        show(f"RMSE {rmse} ({size})", f"{seconds:.1f} s", seconds / farm[0], "farm plan")
 
 
 if __name__ == "__main__":

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from kofn.geometry import Design, Evaluation
     from kofn.model.estimators.base import EstimatorState
     from kofn.model.schedules.base import SchedulerState
-    from kofn.planner.plan import Plan
+    from kofn.planner.sizes.plan import Plan
     from kofn.planner.timetables.answer import Timetable
     from kofn.results.results import Results, load
 
@@ -60,7 +60,7 @@ _HOMES = {
     "geometry": ("Design", "Evaluation"),
     "model.estimators.base": ("EstimatorState",),
     "model.schedules.base": ("SchedulerState",),
-    "planner.plan": ("Plan",),
+    "planner.sizes.plan": ("Plan",),
     "planner.timetables.answer": ("Timetable",),
     "results.results": ("Results", "load"),
 }

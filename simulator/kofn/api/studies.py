@@ -15,8 +15,8 @@ from kofn.config.layers import Overrides
 from kofn.config.study import Source, read_study
 from kofn.execution.session import Options, executed
 from kofn.planner.demands import Demands, read_demands
-from kofn.planner.plan import Plan, confirmed, refused
-from kofn.planner.search import Planner
+from kofn.planner.sizes.plan import Plan, confirmed, refused
+from kofn.planner.sizes.search import Planner
 from kofn.report.progress import Console
 from kofn.results.folder import locked
 from kofn.results.results import Results, load, write_tables

@@ -1,7 +1,4 @@
-"""From demands on error and life to the smallest network that meets them.
+"""From demands on error and life to a size (`sizes`), or to who wakes when (`timetables`).
 
-Start with `search.Planner`. It reads `demands` and the config (`config`, `mounting`), and asks two
-questions of each size: does it live long enough (`lifetime`, with the exact `binomial` law), and is
-it accurate enough (`accuracy`)? `trials` runs their simulations. The answer is a `plan.Plan`,
-worded by `text` and `bottleneck`, or by `obstacle` if there is none.
+Both read their flags with `demands`, and share a few `phrases`.
 """

@@ -5,7 +5,6 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from kofn.base.text import clipped, percent, plural
-from kofn.planner.binomial import binomial_law
 from kofn.report import names
 from kofn.report.names import (
     ESTIMATORS,
@@ -21,6 +20,7 @@ from kofn.results.draws import medians
 from kofn.results.findings import DESIGN, LIVES, WORST_CASES, Finding
 from kofn.results.records import Record
 from kofn.settings.quantities import duration
+from kofn.theory.binomial import binomial_law
 
 _FEW_REPLICATIONS = 10
 _MOST_TIED = 3

@@ -4,8 +4,7 @@ import math
 from collections.abc import Iterator
 
 from kofn.base.text import listed, percent, plural
-from kofn.planner.bottleneck import guessed_awake_time
-from kofn.planner.text import amount, basis_of
+from kofn.planner.phrases import amount, basis_of, guessed_awake_time
 from kofn.planner.timetables.answer import Answer
 from kofn.planner.timetables.errors import EXACT_SIZE
 from kofn.planner.timetables.problem import MOST_ROWS, Found

@@ -12,7 +12,6 @@ from matplotlib.patches import Patch
 
 from kofn.base.arrays import Floats
 from kofn.base.text import percent
-from kofn.planner.binomial import binomial_law
 from kofn.report import names
 from kofn.report.figures import captions, front, style
 from kofn.report.names import METHODS, Variation
@@ -21,6 +20,7 @@ from kofn.results.findings import DESIGN
 from kofn.results.records import Milestone, Record
 from kofn.results.results import Results, records_of
 from kofn.settings.quantities import duration, time_unit
+from kofn.theory.binomial import binomial_law
 
 _MOST_LABELS = 16
 _PLANNED_RMSE = {

@@ -7,10 +7,11 @@ import numpy as np
 
 from kofn.base.text import percent
 from kofn.model.model import Model
-from kofn.planner.binomial import binomial_law
-from kofn.planner.search import Planner
+from kofn.planner.phrases import guessed_awake_time
+from kofn.planner.sizes.search import Planner
 from kofn.results.records import Record
 from kofn.settings.quantities import duration
+from kofn.theory.binomial import binomial_law
 
 _MOST_REPLICATIONS = 200
 
@@ -18,17 +19,6 @@ _MOST_REPLICATIONS = 200
 class Bottleneck(NamedTuple):
     cause: str | None  # `battery`, `sleep_drain`, `failures`, or None if nothing does
     text: str
-
-
-def guessed_awake_time(model: Model) -> str:
-    """A sentence on the preset's awake time, or "" if the user gave the cost of a reading."""
-    energy = model.energy
-    if energy is None or energy.awake_time or "awake_time" not in energy.amounts():
-        return ""
-    return (
-        f"A reading's cost rests on the preset's {duration(energy.values('awake_time')[0])} awake, "
-        "which is a guess: measure your own, and set energy.awake_time."
-    )
 
 
 def _failures(model: Model) -> Bottleneck:

@@ -14,12 +14,12 @@ from kofn.base.monitor import Monitor
 from kofn.config.designs import Recipe
 from kofn.config.layers import Overrides
 from kofn.config.study import Source, Study
-from kofn.planner.accuracy import AccuracySearch
-from kofn.planner.bisection import first_passing
-from kofn.planner.config import PlanConfig
 from kofn.planner.demands import WORST_SUBSET, Demands
-from kofn.planner.lifetime import LifetimeSearch
-from kofn.planner.trials import Trials
+from kofn.planner.sizes.accuracy import AccuracySearch
+from kofn.planner.sizes.bisection import first_passing
+from kofn.planner.sizes.config import PlanConfig
+from kofn.planner.sizes.lifetime import LifetimeSearch
+from kofn.planner.sizes.trials import Trials
 
 _SIZES_FOR_EACH_K, _SIZES_FOR_A_HELD_K = 3, 12
 

@@ -18,8 +18,8 @@ from kofn.execution.runner import study_id
 from kofn.model.energy import Energy
 from kofn.model.model import REGISTRIES, Model
 from kofn.planner.demands import ALL_ROUNDS, Demands, check_life, rounds_in
-from kofn.planner.mounting import DesignEntries
-from kofn.settings.quantities import duration, fraction, number
+from kofn.planner.sizes.mounting import DesignEntries
+from kofn.settings.quantities import fraction, number
 from kofn.settings.yaml_tree import Location, Node, from_python
 
 HORIZON = 4

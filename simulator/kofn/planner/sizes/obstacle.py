@@ -3,11 +3,11 @@
 import bisect
 
 from kofn.base.text import plural
-from kofn.planner.accuracy import Errors
-from kofn.planner.bottleneck import guessed_awake_time
 from kofn.planner.demands import ROUNDING
-from kofn.planner.search import Planner
-from kofn.planner.text import basis_of, demanded_life
+from kofn.planner.phrases import basis_of, guessed_awake_time
+from kofn.planner.sizes.accuracy import Errors
+from kofn.planner.sizes.search import Planner
+from kofn.planner.sizes.text import demanded_life
 from kofn.settings.quantities import duration
 
 

@@ -18,9 +18,9 @@ from kofn.execution.designs import make_design
 from kofn.geometry.designs import ALL_SINGULAR
 from kofn.geometry.theory.bounds import objective_floor
 from kofn.model.model import Model
-from kofn.planner.config import PlanConfig
 from kofn.planner.demands import ALL_ROUNDS, ROUNDING, USED_SUBSETS, WORST_SUBSET
-from kofn.planner.trials import Trials, joined
+from kofn.planner.sizes.config import PlanConfig
+from kofn.planner.sizes.trials import Trials, joined
 from kofn.results.evaluated import EvaluatedDesign
 from kofn.results.records import Record
 from kofn.results.statistics import Basis, Estimate, Limits, exact

@@ -4,6 +4,8 @@ import math
 import pytest
 
 import kofn
+from kofn.config.designs import Recipe
+from kofn.planner.sizes.lifetime import LifetimeSearch
 
 WORLD = {
     "energy": {"battery": 100, "per_reading": 1},
@@ -70,7 +72,7 @@ def test_without_batteries_all_sensors_are_awake():
         ((10, 400), {"energy": {"battery": 100, "sleep_power": 1}}, "lifetime", "sleep drain"),
         ((10, 4000, 20), {}, "lifetime", "even at K = 2"),
         ((0.1, 10, 20), {}, "rmse", "give 0.4472"),
-        ((2.44, 400, 15), {}, "both", "N = 15 and K = 3 reach an RMSE of 3.2"),
+        ((2.44, 400, 15), {}, "both", "N = 12 and K = 3 reach an RMSE of 2.449"),
         ((10, 10, 20), {"link": {"loss": 1}}, "outages", "100% of the rounds"),
     ],
 )
@@ -78,6 +80,44 @@ def test_the_demand_that_cannot_be_met_is_named(arguments, keys, unmet, words):
     found = plan(*arguments, **keys)
     assert (found.feasible, found.unmet, found.sensors) == (False, unmet, None)
     assert words in found.verdict
+
+
+def test_k_can_be_held():
+    demands = {"max_rmse": 4, "min_lifetime": 400, "quiet": True}
+    found = kofn.plan(WORLD, active=3, **demands)  # left alone, it builds 8 and wakes 2
+    assert (found.sensors, found.active) == (12, 3)
+    short = kofn.plan(WORLD, active=3, **demands | {"max_rmse": 1})
+    assert (short.unmet, "at K = 3: no design beats 1.155" in short.verdict) == ("rmse", True)
+    with pytest.raises(kofn.InputError, match="allow only 2 to 200 awake"):
+        kofn.plan(WORLD, active=1, **demands)
+
+
+def test_a_refusal_names_a_size_that_was_too_close_to_call(monkeypatch):
+    # Pretend that no number of replications settles (12, 3).
+    tried = LifetimeSearch._try
+
+    def close(self, model):
+        trial = tried(self, model)
+        is_close = (model.sensors, model.active) == (12, 3)
+        return trial._replace(is_enough=False, is_close=True) if is_close else trial
+
+    monkeypatch.setattr(LifetimeSearch, "_try", close)
+    verdict = plan(2.45, 400, 12).verdict
+    assert "N = 12 and K = 3 are accurate enough, but their life is too close to call" in verdict
+
+
+def test_a_large_plan_makes_few_searches(monkeypatch):
+    efforts, make = [], Recipe.make
+    monkeypatch.setattr(Recipe, "make", lambda r, p: efforts.append(r.effort) or make(r, p))
+    assert plan(0.3, 150).worst_rmse <= 0.3
+    assert sum(efforts) < 1.3  # of which even spacing, with no search, is 1
+
+
+@pytest.mark.parametrize("key", ["candidates", "keep"])
+def test_sensors_with_several_axes_are_refused(here, key):
+    (here / "parts.csv").write_text("part,x,y\na,1,0\na,0,1\nb,1,1\nb,1,-1\nc,1,2\n")
+    with pytest.raises(kofn.InputError, match="only for sensors with one axis"):
+        plan(4, 100, designs=[{"method": "optimal", key: "parts.csv"}])
 
 
 @pytest.mark.usefixtures("no_figures")

@@ -5,12 +5,12 @@ from dataclasses import dataclass, fields, replace
 from typing import Any
 
 from kofn.base.arrays import Floats
-from kofn.planner.accuracy import Errors
-from kofn.planner.bottleneck import Bottleneck, bottleneck
 from kofn.planner.demands import ALL_ROUNDS, USED_SUBSETS
-from kofn.planner.obstacle import obstacle
-from kofn.planner.search import Planner
-from kofn.planner.text import assumptions, explained
+from kofn.planner.sizes.accuracy import Errors
+from kofn.planner.sizes.bottleneck import Bottleneck, bottleneck
+from kofn.planner.sizes.obstacle import obstacle
+from kofn.planner.sizes.search import Planner
+from kofn.planner.sizes.text import assumptions, explained
 from kofn.results.records import Record
 from kofn.results.results import Results, design_file, records_of
 

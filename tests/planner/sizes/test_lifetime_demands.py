@@ -8,7 +8,7 @@ from scipy import stats
 
 import kofn
 from kofn.model.failures import WeibullLife
-from kofn.planner.binomial import BinomialLaw
+from kofn.theory.binomial import BinomialLaw
 
 YEAR = 365.25 * 86400
 FAILING = {"failures": {"model": "exponential", "mean_life": 100}, "replications": 2}
@@ -37,7 +37,7 @@ def test_the_binomial_mean_is_that_of_the_order_statistic(shape, sensors, active
 
 
 def test_failures_alone_are_planned_by_the_binomial_law(monkeypatch):
-    monkeypatch.delattr("kofn.planner.trials.Trials.lifetimes")
+    monkeypatch.delattr("kofn.planner.sizes.trials.Trials.lifetimes")
     config = {"failures": {"model": "exponential", "mean_life": "5 years"}, "replications": 2}
     found = plan(config, 1, "2 years", reliability="93%")
     assert (found.sensors, found.active, found.limited_by) == (5, 2, "failures")

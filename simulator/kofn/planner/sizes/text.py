@@ -7,11 +7,11 @@ import numpy as np
 
 from kofn.base.text import listed, percent, plural, shorten, visible
 from kofn.model.energy import Energy
-from kofn.model.model import Model
-from kofn.planner.accuracy import Errors
-from kofn.planner.config import PlanConfig
 from kofn.planner.demands import ALL_ROUNDS, USED_SUBSETS, WORST_SUBSET, Demands
-from kofn.planner.search import Planner
+from kofn.planner.phrases import amount, basis_of
+from kofn.planner.sizes.accuracy import Errors
+from kofn.planner.sizes.config import PlanConfig
+from kofn.planner.sizes.search import Planner
 from kofn.results.records import Record
 from kofn.results.results import Results, design_file, records_of
 from kofn.results.statistics import Limits
@@ -20,10 +20,6 @@ from kofn.settings.quantities import duration
 _LISTED_DIRECTIONS = 24
 _MANY_OUTAGES = 0.01
 _LOW_SHARE = 0.9
-
-
-def amount(model: Model, value: float) -> str:
-    return f"{value:.4g} {model.signal.unit or ''}".strip()
 
 
 def _as_typed(share: float) -> str:
@@ -107,12 +103,6 @@ def _pointing(planner: Planner, record: Record, has_folder: bool) -> str:
     if record.order_matters == "schedule" and planner.accuracy.rmse_of != WORST_SUBSET:
         text += f" The schedule takes them in the order of {source}, so keep that."
     return text
-
-
-def basis_of(basis: str, figure: Limits) -> str:
-    """What a figure rests on, with its interval unless that is too narrow to show."""
-    low, high = f"{figure.low:.4g}", f"{figure.high:.4g}"
-    return f" ({basis})" if low == high else f" ({basis}; 95% interval {low} to {high})"
 
 
 def _accuracy(planner: Planner, errors: Errors, records: list[Record]) -> str:

@@ -11,13 +11,13 @@ from kofn.base.errors import InputError
 from kofn.execution.cost import quickened
 from kofn.model.energy import CAPACITY, COST, LEAK
 from kofn.model.model import Model
-from kofn.planner.binomial import BinomialLaw, binomial_law
-from kofn.planner.bisection import first_passing
-from kofn.planner.config import HORIZON, PlanConfig
 from kofn.planner.demands import ROUNDING
-from kofn.planner.trials import Trials
+from kofn.planner.sizes.bisection import first_passing
+from kofn.planner.sizes.config import HORIZON, PlanConfig
+from kofn.planner.sizes.trials import Trials
 from kofn.results.lives import mean_life
 from kofn.results.statistics import CONFIDENCE, share_at_least
+from kofn.theory.binomial import BinomialLaw, binomial_law
 
 _FIRST_LOOK = 40  # replications, where failures make lives vary widely
 _FEWEST = 3  # and where only the schedule does
