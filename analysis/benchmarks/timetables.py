@@ -44,10 +44,9 @@ def case(sensors: int, active: int, repeats: int) -> None:
         }
         times = seconds(dict(jobs), repeats)
     best, taken = found[-1], times["timetable"]
+    quality = f"  {best.status}, gap {best.gap:.2%}"
     show(f"timetable, N = {sensors}, K ≤ {active}", f"{taken:.1f} s", taken / times["demo"], "demo")
-    show(
-        f"  {best.status}, gap {best.gap:.2%}", f"MSE {best.mse:.4g}", best.mse / rival, "geometry"
-    )
+    show(quality, f"{best.mse:.4g}", best.mse / rival, "geometry's MSE")
 
 
 def timetables() -> None:

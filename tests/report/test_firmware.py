@@ -10,7 +10,7 @@ import pytest
 import kofn
 
 pytestmark = pytest.mark.usefixtures("no_figures")
-NAMES = ['*/ "a"\\', "??/ %s", "=1+1", "Süd", "#endif"]
+NAMES = ['*/ "a"\\', "??/ %s", "=1+1", "Süd", "a #endif"]
 AXES = [(0, 1, 0), (0, 0, 1), (1, 1, 1), (2, 1, -1), (3, 2, 1), (3, 1, 2), (4, 0.3, -1)]
 PROGRAM = r"""
 #include <stdio.h>

@@ -168,7 +168,7 @@ def test_the_front_lies_under_a_studys_points(drawn):
 @pytest.mark.parametrize(
     ("options", "words"),
     [
-        ({"min_lifetime": 6001}, "No schedule lasts 1.667 h. One lasts 1.667 h"),
+        ({"min_lifetime": 6001}, "No schedule lasts 6,001 rounds. One lasts 6,000 rounds"),
         ({"max_rmse": 0.5}, "No schedule has an RMSE within 0.5. One reaches 0.8944"),
         ({"without": range(11)}, "of the 1 sensor that can be heard"),
     ],

@@ -153,10 +153,11 @@ def refusal(answer: Answer) -> str:
         )
     else:
         start = "No schedule" if answer.ceiling < goal.life else "No timetable was found that"
-        text = (
-            f"{start} lasts {_life(answer, goal.life)}. One lasts {_life(answer, nearest.life)}, "
-            f"with an RMSE of {_rmse(answer, nearest.error)}."
-        )
+        asked, most = _life(answer, goal.life), _life(answer, nearest.life)
+        if asked == most:
+            asked, most = plural(int(goal.life), "round"), plural(int(nearest.life), "round")
+        rmse = _rmse(answer, nearest.error)
+        text = f"{start} lasts {asked}. One lasts {most}, with an RMSE of {rmse}."
         if goal.life <= answer.ceiling < math.inf:
             text += f" None lasts more than {_life(answer, answer.ceiling)}."
         if config.filter_model:
