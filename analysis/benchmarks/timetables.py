@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 import kofn
-from timing import seconds, show
+from timing import Job, seconds, show
 
 DEMO = Path(__file__).parents[2] / "configs" / "demo.yaml"
 
@@ -38,11 +38,11 @@ def case(sensors: int, active: int, repeats: int) -> None:
     rival = kofn.run(config | keys | {"rounds": int(life)}, quiet=True).summary["mse_expected"][0]
     with tempfile.TemporaryDirectory() as folder:
         options: dict[str, Any] = {"out": folder, "overwrite": True, "workers": 1, "quiet": True}
-        jobs = {
+        jobs: dict[str, Job] = {
             "demo": partial(kofn.run, DEMO, **options),
             "timetable": lambda: found.append(kofn.schedule(config, min_lifetime=life, **options)),
         }
-        times = seconds(dict(jobs), repeats)
+        times = seconds(jobs, repeats)
     best, taken = found[-1], times["timetable"]
     quality = f"  {best.status}, gap {best.gap:.2%}"
     show(f"timetable, N = {sensors}, K ≤ {active}", f"{taken:.1f} s", taken / times["demo"], "demo")

@@ -89,4 +89,5 @@ def make_timetable(
         if folder:
             write_extras(folder, firmware(answer, monitor))
         write_results(results, monitor)
-    return answer.timetable(verdict, results, folder and str(folder.resolve() / FILE_NAME))
+    file = str(folder.resolve() / FILE_NAME) if folder else None
+    return answer.timetable(verdict, results, file)

@@ -15,6 +15,8 @@ the battery. However a sensor's readings fall, and however early it dies, those 
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
+from typing import Any
 
 import numpy as np
 from scipy.optimize import brentq, linprog, minimize_scalar
@@ -45,8 +47,9 @@ def _charge(problem: Problem, times: Floats) -> tuple[Floats, Floats]:
 def _mean_charge(problem: Problem, life: float) -> Floats:
     """Over the life, or over as much of it as the sensor lasts. Of shape (N,)."""
     charges = _charge(problem, (np.arange(_SLICES) + 0.5) / _SLICES * life)[0]
-    mean: Floats = np.nan_to_num(charges, posinf=0).sum(axis=0)
-    return mean / np.maximum(np.isfinite(charges).sum(axis=0), 1)
+    lasting = np.maximum(np.isfinite(charges).sum(axis=0), 1)
+    mean: Floats = np.nan_to_num(charges, posinf=0).sum(axis=0) / lasting
+    return mean
 
 
 def _excess(source: Source, prices: Floats, weight: float, goal: Goal, life: float) -> float:
@@ -72,9 +75,8 @@ def _scaled(excess: Callable[[float], float]) -> tuple[float, float]:
     """The greatest value of a concave function of a scale near 1, and that scale."""
     if (plain := excess(1.0)) > -_TIGHT:
         return plain, 1.0
-    options = {"xatol": 2e-3}
     best = minimize_scalar(
-        lambda x: -excess(math.exp(x)), bounds=(-3, 3), method="bounded", options=options
+        lambda x: -excess(math.exp(x)), bounds=(-3, 3), method="bounded", options={"xatol": 2e-3}
     )
     return max((plain, 1.0), (-float(best.fun), math.exp(best.x)))
 
@@ -97,30 +99,33 @@ def error_floor(source: Source, life: float, near: float, offers: Sequence[Float
     """
     life = max(life, 1e-9)
 
-    def excess(prices: Floats, error: float) -> float:
-        return _excess(source, prices, 1 / (near * life), Goal(error=error), life)
+    def excess(prices: Floats, error: float, scale: float) -> float:
+        return _excess(source, prices * scale, 1 / (near * life), Goal(error=error), life)
 
-    tried = [(*_scaled(lambda x, p=p: excess(p * x, near)), p) for p in offers if p.any()]  # type: ignore[misc]
     free = np.zeros(source.problem.sensors)
-    _, scale, prices = max([*tried, (excess(free, near), 1.0, free)], key=lambda trial: trial[0])
+    tried = [(excess(free, near, 1.0), 1.0, free)]
+    tried += [(*_scaled(partial(excess, offer, near)), offer) for offer in offers if offer.any()]
+    _, scale, prices = max(tried, key=lambda trial: trial[0])
     least = 1e-12 * near
-    if excess(prices * scale, least) <= 0:
+    if excess(prices, least, scale) <= 0:
         return 0.0
-    return _proven(lambda error: excess(prices * scale, error), least, 2 * near)
+    return _proven(partial(excess, prices, scale=scale), least, 2 * near)
 
 
 def life_ceiling(source: Source, goal: Goal, near: float, offers: Sequence[Floats]) -> float:
     """No schedule within `goal.error` lasts longer. `near` is a life that can be reached."""
     if math.isinf(near):
         return math.inf
+
+    def weighted(prices: Floats, weight: float, scale: float) -> float:
+        return _excess(source, prices, weight * scale, goal, near)
+
     tried = []
     for offer in filter(np.any, offers):
         prices, usual = offer / offer.sum(), 1 / (goal.mean_limit * near * offer.sum())
         value, weight = _excess(source, prices, 0.0, goal, near), 0.0
         if usual and value < -_TIGHT:
-            best, scale = _scaled(
-                lambda x, p=prices, u=usual: _excess(source, p, u * x, goal, near)
-            )  # type: ignore[misc]
+            best, scale = _scaled(partial(weighted, prices, usual))
             value, weight = max((value, weight), (best, usual * scale))
         tried.append((value, weight, prices))
     _, weight, prices = max(tried, key=lambda trial: trial[0])
@@ -160,7 +165,7 @@ def aim(source: Searched, solution: Solution) -> Floats:
         cuts.append(np.append(-np.einsum("ij,njk,ki->n", tangent, information, tangent), -1))
         if np.trace(tangent) < best:
             shares, best = point, float(np.trace(tangent))
-        result = linprog(
+        result: Any = linprog(
             np.append(np.zeros(len(pool)), 1),
             [*cuts, np.append(np.ones(len(pool)), 0)],
             [*(-2 * np.trace(tangent) for tangent in tangents), problem.active],

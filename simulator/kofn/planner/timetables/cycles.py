@@ -193,7 +193,7 @@ class FilterPlanner:
 
     def _greedy_cycles(self, covariance: Floats) -> Iterator[Ints]:
         """The ends of a run of `greedy`, cut where its covariance came nearest to the last."""
-        problem, chosen, spreads = self.problem, [], []
+        problem, chosen, spreads = self.problem, list[Ints](), list[Floats]()
         while len(chosen) < _GREEDY_ROUNDS and covariance.trace() < math.sqrt(LOST):
             awake, covariance = self._greedy_step(covariance, problem.usable, problem.active)
             chosen.append(awake)

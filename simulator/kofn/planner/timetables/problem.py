@@ -173,4 +173,5 @@ def rounds_given(rounds: Ints, life: float) -> Ints:
     if math.isinf(life):
         return rounds
     passes, place = divmod(int(life), int(rounds.sum()))
-    return passes * rounds + np.clip(place - (np.cumsum(rounds) - rounds), 0, rounds)
+    given: Ints = passes * rounds + np.clip(place - (np.cumsum(rounds) - rounds), 0, rounds)
+    return given

@@ -7,7 +7,7 @@ phase for all, the subsets can be spread evenly over the whole life.
 
 import math
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -169,13 +169,16 @@ class Programme:
             demand = row(nothing, total=-1, inverse=goal.life / self._unit)
             if math.isinf(goal.life):
                 demand = row(nothing, inverse=1)
-        use = sparse.hstack([use * self._unit, -np.ones((sensors, 1))])
-        order = sparse.hstack([order, np.zeros((order.shape[0], 1))])
-        result = linprog(
+        use = sparse.hstack([use * self._unit, sparse.csr_array(-np.ones((sensors, 1)))], "csr")
+        order.resize(order.shape[0], width)
+        # The stubs know nothing of sparse constraints.
+        upper: Any = sparse.vstack([use, sparse.csr_array(demand[None])])
+        equal: Any = sparse.vstack([order, sparse.csr_array(scale[None])])
+        result: Any = linprog(
             objective,
-            sparse.vstack([use, demand]),
+            upper,
             np.zeros(sensors + 1),
-            sparse.vstack([order, scale]),
+            equal,
             np.append(np.zeros(order.shape[0]), 1),
             options={"primal_feasibility_tolerance": 1e-9, "dual_feasibility_tolerance": 1e-9},
         )

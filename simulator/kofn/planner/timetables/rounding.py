@@ -74,7 +74,8 @@ def rounded(problem: Problem, goal: Goal, solution: Solution) -> Found | None:
         if not goal.is_met(found.life, found.error):
             continue
         shorter = solution.life / found.life if found.life < solution.life else 1.0
-        losses = (shorter, found.error / solution.error)[:: 1 if goal.error else -1]
+        worse = found.error / solution.error
+        losses = (shorter, worse) if goal.error else (worse, shorter)
         if losses < least or max(losses) <= CLOSE:
             best, least = found._replace(has_phases=has_phases), losses
         if max(least) <= CLOSE:
@@ -85,7 +86,7 @@ def rounded(problem: Problem, goal: Goal, solution: Solution) -> Found | None:
 def _candidates(problem: Problem, goal: Goal, solution: Solution) -> Iterator[Ints]:
     """Each subset's rounds in one cycle, for ever longer cycles."""
     life, shares = solution.life, solution.shares
-    size = _ROUNDS_FOR_EACH_SUBSET * np.count_nonzero(shares)
+    size = _ROUNDS_FOR_EACH_SUBSET * int(np.count_nonzero(shares))
     if not solution.phases.any():
         multiples = np.arange(1, _SHORT_CYCLES + 1)[:, None] * shares
         for counts in multiples[np.abs(multiples - multiples.round()).max(axis=1) < 1e-5][:1]:
@@ -128,9 +129,12 @@ def _whole(problem: Problem, goal: Goal, solution: Solution, size: float) -> Ite
     )
 
     def solved(objective: Floats, rule: LinearConstraint) -> Ints:
-        options = {"mip_rel_gap": 2e-4, "node_limit": 30}
         result = milp(
-            objective, integrality=total, bounds=near, constraints=[*rules, rule], options=options
+            objective,
+            integrality=total.astype(np.int64),
+            bounds=near,
+            constraints=[*rules, rule],
+            options={"mip_rel_gap": 2e-4, "node_limit": 30},
         )
         return 0 * counts if result.x is None else result.x[:count].round().astype(np.int64)
 

@@ -4,7 +4,8 @@ Each source proposes subsets that are cheap at given prices, and says what none 
 """
 
 import math
-from typing import NamedTuple
+from collections.abc import Iterable
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -28,6 +29,13 @@ class Prices(NamedTuple):
     reading: Floats  # each member adds its own
     waiting: Floats  # of the others' sleep, which the member that retires first decides
     round: float
+
+    def smoothed(self, last: "Prices | None") -> "Prices":
+        """Duals swing from pass to pass, and their running mean leads to better subsets."""
+        if last is None or (last.error > 0) != (self.error > 0):
+            return self
+        pairs: Iterable[tuple[Any, Any]] = zip(last, self, strict=True)
+        return Prices(*(_SMOOTH * old + (1 - _SMOOTH) * new for old, new in pairs))
 
     def of(self, subsets: Columns) -> Floats:
         """Reduced costs. A subset whose cost is negative would improve the programme."""
@@ -123,15 +131,7 @@ class Searched:
         """It starts from the subsets `near`, and from random ones of about their sizes."""
         problem, random = self.problem, self._random
         near = near[random.integers(len(near), size=self._count)]
-        # Duals swing from pass to pass, and their running mean leads to better subsets.
-        last = (
-            self._prices
-            if self._prices and (self._prices.error > 0) == (prices.error > 0)
-            else prices
-        )
-        prices = self._prices = Prices(
-            *(_SMOOTH * a + (1 - _SMOOTH) * b for a, b in zip(last, prices, strict=True))
-        )
+        prices = self._prices = prices.smoothed(self._prices)
         sizes = (near < problem.sensors).sum(axis=1) + random.choice([-1, 0, 0, 1], len(near))
         sizes[::8] = random.integers(1, problem.active + 1, len(sizes[::8]))
         starts = self._starts(sizes.clip(1, problem.active), near[: len(near) // 2])
@@ -190,9 +190,8 @@ class Searched:
                 inverses = np.einsum("ikc,jkc->ijc", roots, roots)
                 mse = np.einsum("ijc,jkc,ikc->c", inverses, summed(self._noises), inverses)
                 mse[np.einsum("iic->c", inverses) * self._ridge[0, 0, 0] > 1e-3] = np.nan
-        return np.nan_to_num(mse, nan=1e12 * np.nanmin(mse, initial=1e100)).reshape(
-            len(members), -1
-        )
+        rough: Floats = np.nan_to_num(mse, nan=1e12 * np.nanmin(mse, initial=1e100))
+        return rough.reshape(len(members), -1)
 
     def least(self, prices: Floats, weight: float, level: float, limit: float) -> Floats:
         problem, tangent = self.problem, self.tangent
@@ -208,10 +207,11 @@ class Searched:
         floors = [
             _least_sum(prices[:, pool], gains * arrival, certain, size, weight * chance, limit)
             - weight * chance * level
-            for size in sizes
+            for size in sizes.tolist()
             for chance in (chances if weight else [1.0])
         ]
-        return np.min([np.full(len(prices), np.inf), *floors], axis=0)
+        least: Floats = np.min([np.full(len(prices), np.inf), *floors], axis=0)
+        return least
 
 
 def _least_sum(
