@@ -32,6 +32,12 @@ def test_each_fault_is_named_with_its_stretch(made, replayed, kind, size, during
         assert found.suspects[0]["size"] == pytest.approx(-0.8 if size < 0 else 8, rel=0.25)
 
 
+def test_spikes_that_keep_coming_are_noise(made, replayed):
+    network = made.Network(rounds=2000)
+    found = replayed(network, made.spoil(network.log(1), "s4", "spiking", 2, slice(1000, 1500)))
+    assert told(found) == [near(4, "noisy", 1000, 1499, within=40)]
+
+
 def test_faults_that_overlap_or_follow_each_other_are_told_apart(made, replayed):
     network = made.Network(made.fan(8), rounds=3000)
     log = made.spoil(network.log(2), "s1", "biased", 2, slice(500, 1500))

@@ -299,7 +299,7 @@ class Detective:
         sensor, during = stretch
         scores = seen.scores[sensor, during] / usual[sensor]
         level = max(float(np.median(_known(scores))) / 16, _LEVEL)
-        sums = np.append(0, np.nancumsum(np.minimum(scores, 4 * level) - level))
+        sums = np.append(0, np.nancumsum(np.minimum(scores, max(4 * level, _CAP)) - level))
         first = int(sums[: len(sums) // 2].argmin())
         spare = int(sums[::-1][: len(sums) // 2].argmax())
         heard = self.heard[:, self.rows[sensor][0]]
