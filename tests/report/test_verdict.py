@@ -132,6 +132,16 @@ def test_exclusion_reports_its_rates_and_where_its_bound_applied(study, here, no
     assert f"no violation in {8000 - row.bound_unchecked:,.0f} estimates" in page
 
 
+def test_a_schedule_that_attains_the_floor_is_at_it(study):
+    """With every sensor awake there is only one schedule."""
+    keys = {"sensors": 3, "designs": "uniform", "signal": WALK, "estimator": "kalman"}
+    verdict = study(**keys, rounds=2000, warmup_rounds=200, replications=20).verdict
+    assert "the MSE is at it" in verdict
+    assert (
+        "warmup_rounds" in study(**keys, warmup_rounds=100, energy=BATTERY | {"battery": 9}).verdict
+    )
+
+
 def test_the_table_has_the_worst_that_each_schedule_used(study):
     results = study(designs="uniform", noise={"sigma": 1}, sweep={"schedule": ["all", "geometry"]})
     heading, everyone, spread = summary_text(results).splitlines()[:3]

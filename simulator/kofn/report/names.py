@@ -12,7 +12,7 @@ from ruamel.yaml.error import YAMLError
 
 from kofn.base.errors import InputError
 from kofn.base.text import listed, percent, visible
-from kofn.results.findings import DESIGN, LIVES, figure
+from kofn.results.findings import DESIGN, LIVES, above_floor, figure
 from kofn.results.records import Record
 from kofn.settings import quantities
 
@@ -64,6 +64,16 @@ def figure_text(record: Record, measure: str, digits: int = 4) -> str:
     if measure in LIVES:
         return record.milestone(measure).text(interval=False)
     return amount(measure, value, digits)
+
+
+def from_floor(record: Record) -> str:
+    """Where a row's MSE stands to its floor: "21% above", "at" or "below". "" if it has none."""
+    value, low, high = record.best().with_limits()
+    if math.isnan(gap := above_floor(record)) or math.isnan(value):
+        return ""
+    if low <= record.mse_floor <= high:
+        return "at"
+    return f"{share(gap)} above" if gap else "below"
 
 
 def has_short_rounds(record: Record) -> bool:

@@ -250,7 +250,7 @@ class Wording:
         estimate = record.best()
         value, low, high = estimate.with_limits()
         if math.isnan(value):
-            return "no round gave an estimate."
+            return self.no_estimate(record)
         source: str = estimate.basis
         if estimate.doubt:
             source += ", with a doubtful interval"
@@ -304,12 +304,17 @@ class Wording:
 
     def floor(self, records: Sequence[Record]) -> Iterator[str]:
         """How far these rows are from the least MSE that any schedule could have."""
-        gaps = {row: gap for row in records if not math.isnan(gap := findings.above_floor(row))}
-        if above := [f"{names.share(gap)}{self._for(row)}" for row, gap in gaps.items() if gap]:
-            yield f"The MSE exceeds the floor, which no schedule can beat, by {', '.join(above)}."
-        if below := [row for row, gap in gaps.items() if not gap]:
-            cure = f"raise {self.length}"
-            yield f"The MSE{self._for(below[0])} is below the long-run floor: {cure}."
+        standings = {row: standing for row in records if (standing := names.from_floor(row))}
+        if standings:
+            text = ", ".join(f"{where} it{self._for(row)}" for row, where in standings.items())
+            cure = " This run is too short for it." if "below" in standings.values() else ""
+            yield f"No schedule beats the floor in the long run: the MSE is {text}.{cure}"
+
+    def no_estimate(self, record: Record) -> str:
+        """For a row that has no MSE. It starts in lower case."""
+        if record.rounds and not record.rounds_judged:
+            return "the network ended within warmup_rounds: lower that."
+        return "no round gave an estimate."
 
 
 def _estimates(records: Sequence[Record]) -> int:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from kofn.base.text import listed
+from kofn.report import names
 from kofn.report.names import TITLES, Variation, never_ended, number, share
 from kofn.results.findings import DESIGN, Finding, above_floor
 from kofn.results.records import Record
@@ -111,8 +112,9 @@ def condition_number(record: Record) -> str:
 
 
 def times_floor(record: Record) -> str:
-    gap = above_floor(record)
-    return number(1 + gap, 4) if gap else "below"
+    """The MSE as a multiple of its floor. It is about 1 if its interval holds the floor."""
+    plain = {"at": "≈1", "below": "below"}
+    return plain.get(names.from_floor(record), number(1 + above_floor(record), 4))
 
 
 def milestone(name: str) -> Callable[[Record], str]:

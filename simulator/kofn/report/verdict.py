@@ -113,7 +113,7 @@ def _add_life(wording: Wording, record: Record, core: list[str], extras: list[st
     if record.model.harvests:
         core[:0] = life
     elif life:
-        extras.insert(0, " ".join(life))
+        extras.append(" ".join(life))
 
 
 def _alone(wording: Wording, record: Record) -> Paragraph:
@@ -146,7 +146,7 @@ def _told(wording: Wording, contest: Contest, told: Sequence[str]) -> Paragraph:
             extras += wording.floor(named)
         core += wording.doubts(finding)
     if all(math.isnan(figure(row, "mse")) for row in first.rows):
-        core.append("No round gave an estimate.")
+        core.append(wording.no_estimate(first.best))
     if "lifetime" in told:
         shortest = list(contest["lifetime"].duels)[-1]
         extras += [f"For {wording.name(shortest)}: {s}" for s in wording.cause_of_end(shortest)]

@@ -9,7 +9,6 @@ from matplotlib.axes import Axes
 
 from kofn.report import names
 from kofn.report.figures import captions, style
-from kofn.results.findings import above_floor
 from kofn.results.records import Record
 from kofn.results.results import Results
 
@@ -24,8 +23,8 @@ def _remarks(record: Record, worst: float, with_life: bool) -> list[str]:
         remarks.append("some K give no estimate")
     if record.best("outage_rate").value > 0:
         remarks.append(f"{names.figure_text(record, 'outage_rate')} outages")
-    if not math.isnan(gap := above_floor(record)):
-        remarks.append(f"{names.share(gap)} above the floor" if gap else "below the floor")
+    if standing := names.from_floor(record):
+        remarks.append(f"{standing} the floor")
     return [*remarks, "doubtful interval"] if record.best().doubt else remarks
 
 
