@@ -97,11 +97,11 @@ class Wording:
         self.length = "duration" if "duration" in used else "rounds"
         self.more = "Lower precision." if "precision" in used else "Raise replications."
 
-    def name(self, record: Record) -> str:
+    def name(self, record: Record, is_first: bool = False) -> str:
         """What sets a row apart from its rivals: "uniform", "kalman" or "active = 3"."""
         value = clipped(self.variation.value(record, self.question), 60, 6)
-        # Alone, a schedule such as all or random would read as something else.
-        is_plain = self.question in (DESIGN, *ESTIMATORS)
+        # At first mention, a schedule such as all or random would read as something else.
+        is_plain = self.question in (DESIGN, *(ESTIMATORS if is_first else METHODS))
         return value if is_plain else self._is(self.question, value)
 
     def _is(self, key: str, value: str) -> str:
@@ -168,7 +168,8 @@ class Wording:
         measure, duel, told = finding.measure, finding.duel, [finding.best, finding.runner_up]
         if measure in LIVES and never_ended(finding.best, measure):
             return self._outlived(finding)
-        (best, second), (value, other) = map(self.name, told), _two_figures(finding)
+        best, second = self.name(told[0], is_first=True), self.name(told[1])
+        value, other = _two_figures(finding)
         title, is_life = TITLES[measure], measure in LIVES
         aim = f"the {'longest' if is_life else 'lowest'} {title}"
         if duel.outcome == "tie":

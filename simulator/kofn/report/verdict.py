@@ -93,7 +93,8 @@ def measures(contest: Contest) -> list[str]:
 
 def _capitalised(sentence: str, wording: Wording, rows: Sequence[Record]) -> str:
     """A name keeps its own case."""
-    is_name = wording.question and sentence.startswith(tuple(map(wording.name, rows)))
+    starts = (wording.question, *map(wording.name, rows)) if wording.question else ()
+    is_name = sentence.startswith(starts)
     return sentence if is_name else sentence[0].upper() + sentence[1:]
 
 
@@ -152,10 +153,10 @@ def _told(wording: Wording, contest: Contest, told: Sequence[str]) -> Paragraph:
         extras += [f"For {wording.name(shortest)}: {s}" for s in wording.cause_of_end(shortest)]
     else:
         _add_life(wording, first.best, core, extras)
-    if "lifetime" in told and "useful_life" in contest:
-        extras.append(wording.finding(contest["useful_life"], winners)[0])
-    else:
+    if "lifetime" not in told or "useful_life" not in contest:
         extras += wording.useful_life(first.best)
+    elif contest["useful_life"].duel.value < contest["lifetime"].duel.value:
+        extras.append(wording.finding(contest["useful_life"], winners)[0])
     paragraph = _paragraph(wording, core, extras, list(dict.fromkeys(rows)))
     return paragraph._replace(finding=first)
 

@@ -116,7 +116,7 @@ def test_each_schedule_has_its_distance_from_the_floor(study, drawn):
     gaps = best / table.mse_floor - 1
     assert [found.runner_up_above_floor, found.best_above_floor] == pytest.approx(list(gaps))
     assert f"{1 + gaps[0]:.4g}" in summary_text(results).splitlines()[1]
-    assert f"{100 * gaps[0]:,.0f}% above it for schedule = round_robin" in results.verdict
+    assert f"{100 * gaps[0]:,.0f}% above it for round_robin" in results.verdict
     assert drawn(plots.errors(results)).has_point(table.mse_floor[1], 1)
     assert drawn(plots.sweep(results)).has_line([0, 1], table.mse_floor)
 

@@ -141,7 +141,7 @@ def distribution(
         ax.plot(totals.error_edges()[0], beyond, markevery=spacing, **item.line())
     ax.set_yscale("log")
     largest = [item.record.outcome.totals.max_error for item in shown]
-    if style.scale(ax, "x", largest, ratio=10):
+    if style.scale(ax, "x", [min(largest) / 300, *largest], ratio=3000):
         ax.set_xlim(left=min(largest) / 300)
     else:
         ax.set_xlim(left=0)
