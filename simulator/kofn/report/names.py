@@ -30,6 +30,7 @@ TITLES = {
 """What each of the findings' measures is called."""
 MATERIAL_OUTAGES = 1e-3
 """The share of rounds with no estimate above which an MSE is not given without it."""
+_NEAR_FLOOR = 0.05  # an interval that holds the floor from further off is merely wide
 _SYMBOLS = {"sensors": "N", "active": "K", "dimension": "M"}
 
 
@@ -71,7 +72,7 @@ def from_floor(record: Record) -> str:
     value, low, high = record.best().with_limits()
     if math.isnan(gap := above_floor(record)) or math.isnan(value):
         return ""
-    if low <= record.mse_floor <= high:
+    if low <= record.mse_floor <= high and abs(value / record.mse_floor - 1) < _NEAR_FLOOR:
         return "at"
     return f"{share(gap)} above" if gap else "below"
 

@@ -112,7 +112,7 @@ def condition_number(record: Record) -> str:
 
 
 def times_floor(record: Record) -> str:
-    """The MSE as a multiple of its floor. It is about 1 if its interval holds the floor."""
+    """The MSE as a multiple of its floor. One that is at the floor shows no gap."""
     plain = {"at": "≈1", "below": "below"}
     return plain.get(names.from_floor(record), number(1 + above_floor(record), 4))
 
