@@ -75,7 +75,7 @@ def test_sleep_is_not_taken_for_loss(here):
 
 
 @pytest.mark.usefixtures("no_drawing")
-def test_the_fitted_scenario_runs_and_plans_as_it_stands(here, made, replayed):
+def test_the_fitted_scenario_is_run_planned_and_scheduled_as_it_stands(here, made, replayed):
     network = made.Network(sigma=SIGMA, loss=[0.1, 0.1, 0, 0.2, 0.1, 0.1], burst=6)
     log = made.spoil(network.log(1), "s2", "dead", 0, slice(3000, None))
     Path("sun.csv").write_text("irradiance\n0\n100\n")
@@ -90,6 +90,7 @@ def test_the_fitted_scenario_runs_and_plans_as_it_stands(here, made, replayed):
 
     plan = kofn.plan("a/b/fitted.yaml", max_rmse=0.6, min_lifetime=100, quiet=True)
     assert plan.results.manifest["config"]["noise"]["sigma"] == max(fitted["noise"]["sigma"])
+    assert kofn.schedule("a/b/fitted.yaml", max_rmse=0.3, quiet=True).mse <= 0.3**2
     again = kofn.replay({"scenario": "a/b/fitted.yaml"}, log.iloc[:, :6], quiet=True)
     assert again.sleeping["predicted"] == pytest.approx(found.sleeping["refitted"], rel=0.01)
 
