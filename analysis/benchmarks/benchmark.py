@@ -21,6 +21,7 @@ from layouts import layouts
 from plans import plans
 from reading import reading, replaying
 from selection import selection
+from theory import theory
 from timetables import timetables
 from timing import BASE, Job, compare, seconds, show, study
 from tracking import KEYS as TRACKING
@@ -214,6 +215,7 @@ if __name__ == "__main__":
         axes,
         estimators,
         tracking,
+        theory,
         years,
         plans,
         timetables,

@@ -14,8 +14,9 @@ def student(dof: float) -> dict[str, Any]:
     return {"model": "student_t", "sigma": 1, "dof": dof}
 
 
-def exponential(mean_life: float, **keys: float) -> dict[str, Any]:
-    return {"model": "exponential", "mean_life": mean_life, **keys}
+def exponential(mean_life: float, mean_repair: float | None = None) -> dict[str, Any]:
+    repairs = {"mean_repair": mean_repair} if mean_repair else {}
+    return {"model": "exponential", "mean_life": mean_life, **repairs}
 
 
 class HoldLast:
@@ -70,7 +71,6 @@ UNEQUAL = {"designs": RANDOM, "energy": {"battery": [5, 20, 30] * 4, "per_readin
 LOSS, RARE_LOSS = {"link": {"loss": 0.1}}, {"link": {"loss": 0.002}}
 PAIR = {"designs": close_pair(0.1)}
 MIXED = {"noise": {"sigma": [0.2, 1] * 6}}
-ONE_NOISY = {"sensors": 40, "noise": {"sigma": [30] + [1] * 39}, "failures": "survivors"}
 # Only the last of these 40 sensors sees much of the second component.
 LONE: dict[str, Any] = {"sensors": 40, "active": 40, "rounds": 20}
 LONE |= {"designs": [{"angles_deg": [*(i / 4 for i in range(39)), 90]}]}
@@ -78,4 +78,6 @@ STUCK = {"corruption": "stuck", "signal": {"model": "gaussian", "scale": 10}}
 EXCLUSION = {"active": 6, "estimator": "exclusion"}
 KALMAN = {"estimator": "kalman", "signal": {"model": "random_walk", "step": 0.1}}
 CUSTOM = {"estimator": HoldLast, "rounds": 20}
-THREE_OR_FOUR = swept("active", 3, 4)
+TURNS = {"schedule": "round_robin"}
+MOTES: dict[str, Any] = {"energy": {"battery": 100, "per_reading": 1}, "failures": exponential(600)}
+MOTES |= {"link": {"loss": 0.02}, "rounds": 1000}

@@ -1,124 +1,133 @@
-"""How often the 95% intervals hold the true value, in ordinary and in awkward studies.
+"""How often the 95% intervals hold the true value, and how wide they are.
 
-    python analysis/interval_coverage/measure.py [RUNS [WORD]]
-
-RUNS is the number of runs of each case, and WORD picks the cases whose name contains it.
-Replications are independent, so one long simulation is cut into many runs. The truth is found by
-enumeration or a closed form where the case gives one, and otherwise from all the replications.
-The cases are in coverage_cases.py. The folder is not called coverage, since Numba would take it for
-the package of that name.
+Replications are independent, so one long simulation is cut into many runs of 20. The truth is the
+best figure of the whole. The folder is not called coverage, since Numba would take it for the
+package of that name.
 """
 
+import argparse
 import contextlib
 import math
-import sys
 import tempfile
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
 import kofn
-from coverage_cases import CASES, Case
+from coverage_cases import ORDINARY, RARE, Case
 from coverage_configs import BASE, sun
 from kofn.results import statistics
 from kofn.results.contrasts import paired
 from kofn.results.records import Record
 from kofn.results.results import records_of
+from kofn.results.statistics import Basis
+
+REPLICATIONS = 20
+Cell = Sequence[Record]
 
 
-def figures(cell: Sequence[Record], column: str) -> tuple[float, float, float]:
-    """A column's value and limits. A limit that the run could not give is infinite."""
+class Coverage(NamedTuple):
+    """Shares of the runs, and a ratio."""
+
+    covered: float
+    doubted: float
+    honest: float  # covered or doubted
+    width: float  # the median, over the 3.92 standard deviations of the runs' own values
+
+
+def figure(cell: Cell, column: str, basis: Basis) -> tuple[float, float, float, bool]:
+    """A column's value, its limits, and whether it is doubted."""
     record, other = cell[0], cell[-1]
+    if column == "ratio" or column.endswith("_difference"):
+        measure = "mse" if column == "ratio" else column.removesuffix("_difference")
+        first, second = paired(record, other, measure, basis=basis)
+        gap = first - second
+        limits = (gap.value, *gap.interval())
+        return *(statistics.paired_ratio(first, second) if column == "ratio" else limits), bool(
+            gap.doubt
+        )
+    if column in ("mse", "outage_rate"):
+        estimate = record.estimates(column)[basis]
+        return *estimate.with_limits(), bool(estimate.doubt)
     if column.startswith("lifetime_p"):
-        value, low, high = record.lifetime_quantile(int(column[-2:]) / 100)
-        return value, low, math.inf if math.isnan(high) else high
-    if column == "mse":
-        return record.mse.with_limits()
-    if column.endswith("_difference"):
-        first, second = paired(record, other, column.removesuffix("_difference"))
-        difference = first - second
-        return difference.value, *difference.interval()
-    if column == "ratio":
-        return statistics.paired_ratio(*paired(record, other))
-    if column == "lifetime_factor":
-        return record.lifetime_factor().with_limits()
-    if column == "outage_rate":
-        return record.outage_limits()
-    if column == "longest_outage":
-        return record.longest_outage()
-    if column in record.model.estimator.figures:
-        return record.figure(column)
-    milestone = record.milestone(column)
-    return milestone.mean, milestone.low, milestone.high
+        limits = record.lifetime_quantile(int(column[-2:]) / 100)
+    elif column == "lifetime_factor":
+        limits = record.lifetime_factor().with_limits()
+    elif column == "longest_outage":
+        limits = record.longest_outage()
+    elif column in record.model.estimator.figures:
+        limits = record.figure(column)
+    else:
+        limits = record.life(column).with_limits()
+    return *limits, column in record.doubts
 
 
-def true_value(case: Case, cell: Sequence[Record]) -> float:
-    if case.truth is None:
-        return figures(cell, case.column)[0]
-    one, other = case.truth(cell[0]), case.truth(cell[-1])
-    return {"mse_difference": one - other, "ratio": one / other}.get(case.column, one)
+_last: dict[str, tuple[Cell, list[Cell]]] = {}
 
 
-def split(whole: Record, runs: int) -> Iterator[Record]:
-    """One long simulation as this many short ones."""
-    for rows in np.split(whole.outcome.rows, runs):
-        yield replace(whole, outcome=replace(whole.outcome, rows=rows))
-
-
-def _run(case: Case, **keys: Any) -> Sequence[Record]:
-    config = {key: value for key, value in (BASE | case.keys | keys).items() if value is not None}
-    with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
-        Path("sun.csv").write_text(sun())
-        return records_of(kofn.run(config, quiet=True, workers=1))
-
-
-_last: dict[str, tuple[Sequence[Record], list[Sequence[Record]]]] = {}
-
-
-def simulate(case: Case, runs: int) -> tuple[float, list[Sequence[Record]]]:
-    """The true value, and the records of each run. The columns of one study share its runs."""
-    if "precision" in case.keys:  # each run decides its own length
-        cells = [_run(case, seed=seed, replications=case.replications) for seed in range(runs)]
-        return true_value(case, cells[0]), cells
-    replications = runs * case.replications
-    if (study := repr((case.keys, runs, replications))) not in _last:
-        whole = _run(case, replications=replications)
+def simulate(case: Case, runs: int) -> tuple[Cell, list[Cell]]:
+    """The records of the whole, and of each run. The columns of one study share its runs."""
+    if (study := repr((case.keys, runs))) not in _last:
+        config = BASE | case.keys | {"replications": runs * REPLICATIONS}
+        with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
+            Path("sun.csv").write_text(sun())
+            given = {key: value for key, value in config.items() if value is not None}
+            whole = records_of(kofn.run(given, quiet=True, workers=1))
+        parts = [
+            [
+                replace(r, outcome=replace(r.outcome, rows=rows))
+                for rows in np.split(r.outcome.rows, runs)
+            ]
+            for r in whole
+        ]
         _last.clear()
-        _last[study] = whole, list(zip(*(split(record, runs) for record in whole), strict=True))
-    whole, cells = _last[study]
-    if case.column == "longest_outage" and "sample" in case.keys:  # that is biased, so step
-        whole = _run(case, replications=replications, sample=None)
-    return true_value(case, whole), cells
+        _last[study] = whole, list(zip(*parts, strict=True))
+    return _last[study]
 
 
-def measure(case: Case, runs: int) -> tuple[float, float, float]:
-    """The shares of runs that cover and that are doubted, and the median width over the truth."""
-    truth, cells = simulate(case, runs)
-    low, high = np.array([figures(cell, case.column)[1:] for cell in cells]).T
-    column = "mse" if case.column in ("mse_difference", "ratio") else case.column
-    doubted = np.mean([any(column in record.doubts for record in cell) for cell in cells])
-    covered = np.mean(((low <= truth) & (truth <= high))[~np.isnan(low)])
-    return (
-        float(covered),
-        float(doubted),
-        float(np.nanmedian(high - low) / abs(truth)) if truth else math.nan,
-    )
+def measure(case: Case, runs: int) -> Coverage:
+    """Of the best figure's interval. Where that figure needs no run, of the measured one."""
+    whole, cells = simulate(case, runs)
+    name = "mse" if case.column == "ratio" else case.column.removesuffix("_difference")
+    is_expected = name in ("mse", "outage_rate") and "expected" in whole[0].estimates(name)
+    basis: Basis = "expected" if is_expected else "measured"
+    truth = figure(whole, case.column, basis)[0]
+    if math.isclose(figure(cells[0], case.column, basis)[0], truth, rel_tol=1e-12):
+        basis = "measured"
+    values, low, high, doubted = np.array([figure(c, case.column, basis) for c in cells], float).T
+    covered = ~((truth < low) | (high < truth))  # a limit that is nan is no limit
+    needed = 3.92 * np.nanstd(values)
+    width = np.nanmedian(high - low) / needed if needed else math.nan
+    return Coverage(covered.mean(), doubted.mean(), (covered | (doubted > 0)).mean(), width)
 
 
-def main(runs: int = 400, word: str = "") -> None:
-    print("| Case | Column | Covered | Doubted | Median width |\n|---|---|---|---|---|")
-    for case in CASES:
-        if word in case.name:
-            covered, doubted, width = measure(case, runs)
-            reach = (
-                "truth is 0" if math.isnan(width) else f"{width:.0%}".replace("inf%", "unbounded")
-            )
-            shares = f"{covered:.1%} | {doubted:.0%} | {reach}"
-            print(f"| {case.name} | `{case.column}` | {shares} |", flush=True)
+def _row(title: str, found: Sequence[Coverage]) -> str:
+    ranges = []
+    for values, form in zip(np.array(found).T, (".1%", ".0%", ".1%", ".2f"), strict=True):
+        ends = (f"{end:{form}}" for end in (np.fmin.reduce(values), np.fmax.reduce(values)))
+        ranges.append(" to ".join(dict.fromkeys(ends)))
+    return f"| {title} | {len(found)} | {' | '.join(ranges)} |"
+
+
+def main(runs: int, word: str | None) -> None:
+    """Print a row for each group, or with `word` for each case whose group or name has it."""
+    print("| Group | Cases | Covered | Doubted | Covered or doubted | Width |\n" + "|---" * 6 + "|")
+    for kind, groups in (("Ordinary", ORDINARY), ("Rare events", RARE)):
+        for group, cases in groups.items():
+            if word is None:
+                print(_row(f"{kind}: {group}", [measure(case, runs) for case in cases]), flush=True)
+            for case in cases:
+                title = f"{kind}: {group}: {case.name}, `{case.column}`"
+                if word is not None and word in title:
+                    print(_row(title, [measure(case, runs)]), flush=True)
 
 
 if __name__ == "__main__":
-    main(*map(int, sys.argv[1:2]), *sys.argv[2:3])  # type: ignore[arg-type]
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("--runs", type=int, default=400, help="of each case (default: 400)")
+    parser.add_argument("--cases", metavar="WORD", help="list the cases whose title has this word")
+    arguments = parser.parse_args()
+    main(arguments.runs, arguments.cases)

@@ -59,7 +59,7 @@ class Woken(NamedTuple):
 
 def census_top(model: Model) -> int:
     """The number alive from which on a census does not tell numbers apart."""
-    return min(max(model.slots, model.fewest) + 1, model.sensors)
+    return min(max(model.slots, model.dimension) + 1, model.sensors)
 
 
 def census_columns(model: Model) -> tuple[str, ...]:

@@ -25,7 +25,7 @@ _HEAVY_KURTOSIS = 6.0  # that of Student's t at 6 degrees, where its square lose
 _ROUNDING = 1e-10
 _MOST_OF_VARIANCE = 0.9
 _FEWEST_TO_JUDGE = 10
-_MOST_HIDDEN = 0.01  # of the longest outage
+_SLIGHT = 0.01  # share of a figure
 
 HEAVY_NOISE = (
     "the noise has tails so heavy that a run misses part of its mean square. "
@@ -103,7 +103,8 @@ class Averages:
         is_thinned = ~np.isnan(column("averaged_error"))
         errors = np.where(is_thinned, column("averaged_error"), column("expected_error"))
         outages = np.where(is_thinned, column("averaged_outages"), column("outages"))
-        moments = np.column_stack([errors, column("judged") - outages, outages])
+        estimates = column("judged") - outages
+        moments = np.column_stack([errors, estimates * (estimates > _ROUNDING * outages), outages])
         is_known = not (np.isnan(errors).any() or np.isnan(column("fewest_alive")).any())
         return Sums(moments, np.zeros(3)) if is_known else None
 
@@ -140,7 +141,8 @@ class Averages:
         value = errors.sum() / estimates.sum()
         sampled = math.hypot(sums.standard_errors[ERROR], value * sums.standard_errors[ESTIMATE])
         expected = self._expected(errors, estimates, sampled, value)
-        if sums.unsure_error / estimates.mean() > expected.interval()[1] - value:
+        reach = np.fmin(expected.interval()[1] - value, _SLIGHT * value)
+        if sums.unsure_error / estimates.mean() > reach:
             return replace(expected, doubt=UNLISTED_SUBSETS)
         if not self._is_left_to_chance:
             return expected
@@ -159,7 +161,9 @@ class Averages:
         if is_lasting or kurtosis > _HEAVY_KURTOSIS or seen < _ESTIMATES_PER_KURTOSIS * kurtosis**2:
             return False
         events = exposure.bad_subsets(measured) + exposure.wrong_readings(measured)
-        return chance_of_missing(events, measured) < _SPANNED
+        # To span costs little, so this asks for several times as many of the worst events.
+        fewer = [Events(added, np.divide(expected, UNSEEN_EVENTS)) for added, expected in events]
+        return chance_of_missing(fewer, measured) < _SPANNED
 
     def _without_theory(self, measured: Estimate) -> Estimate:
         noise, exposure, squares = self.theory.model.noise, self._exposure, measured.influence**2
@@ -216,8 +220,10 @@ class Averages:
         is_repeated = not (self.hears_at_random or self.theory.model.is_sampled)
         if (is_repeated and self.theory.holds) or (not outages.any() and self._never_lacks):
             return statistics.certain(statistics.ratio(outages, rounds))
-        burst = max(sample_spacing(self.theory, self.outcome), self._exposure.burst)
-        return statistics.rate(outages, rounds, burst)
+        # Bursts show in the spread between replications, unless few of those met any.
+        burst = self._exposure.burst if statistics.ratio(outages, rounds).mostly_agrees else 1
+        spacing = sample_spacing(self.theory, self.outcome)
+        return statistics.rate(outages, rounds, max(spacing, burst))
 
     @cached_property
     def _may_lack_spells(self) -> bool:
@@ -277,7 +283,7 @@ class Averages:
             step = min(1.0, UNSEEN_EVENTS / len(longest.influence))
             longest = longest.reaching(step, min(step, together - longest.value))
         hidden = self._hidden_spell() if model.is_sampled and together else 0.0
-        if hidden <= _MOST_HIDDEN * longest.value:
+        if hidden <= _SLIGHT * longest.value:
             return longest.reaching(0.0, hidden)
         if np.isnan(self.outcome.column("fewest_alive")).any():  # an old folder keeps its figure
             return replace(longest, doubt=UNSEEN_SPELLS)

@@ -192,7 +192,7 @@ class Exposure:
         usual = variance * self._usual
         if not self.theory.holds and (model.slots < model.fewest or mse.value < _POOLED * usual):
             return self._for_a_filter(mse.value, usual) if usual > 0 else []
-        total, events = self.outcome.column("estimates").sum(), []
+        total, events = max(self.outcome.column("estimates").sum(), 1), []
         for stage in self.stages:
             is_averaged = self._is_averaged(stage, is_expected)
             if is_averaged and not stage.replications:
@@ -210,20 +210,16 @@ class Exposure:
         """An estimator that errs less than least squares can draws on earlier rounds.
 
         So only the sensors that are left can harm it. As for a filter on a random walk, its error
-        goes by the root of that of least squares, and drifts in a direction that nobody sees.
+        goes by the root of that of least squares, and grows no faster than the signal drifts.
         """
-        model, total, events = self.theory.model, self.outcome.column("estimates").sum(), []
-        drift = mse**2 / usual / model.dimension
-        for stage in (stage for stage in self.stages if stage.replications):
-            errors, chances = np.array([math.inf]), np.array([self.blind_chance(stage)])
-            if stage.alive >= model.fewest:
-                law = self.law(self.woken(stage))
-                errors, chances = np.append(errors, law.errors), np.append(chances, law.chances)
-            more = mse * (np.sqrt(errors / self._usual) - 1)
-            more = np.minimum(more, drift * stage.rounds / stage.replications)
-            events.append(
-                Events(stage.rounds / total * chances * more, stage.replications * chances)
-            )
+        model, events = self.theory.model, []
+        total, drift = self.outcome.column("estimates").sum(), mse**2 / usual / model.dimension
+        for stage in self.stages:
+            if stage.replications and stage.alive >= model.fewest:
+                law, spell = self.law(self.woken(stage)), stage.rounds / stage.replications
+                more = np.minimum(mse * (np.sqrt(law.errors / self._usual) - 1), drift * spell)
+                added = stage.rounds / total * law.chances * more
+                events.append(Events(added, stage.replications * law.chances))
         return events
 
     def _blind_spells(self) -> Iterator[tuple[float, float]]:

@@ -53,3 +53,19 @@ def mean_life(model: Model, lives: Floats, milestone: str = "lifetime") -> Estim
     step = unseen * model.period
     most = float(np.max(lives)) * model.period + step * model.drains_at_random
     return replace(life.reaching(step, step), most=min(life.most, most))
+
+
+def _unseen(life: Estimate) -> Floats:
+    """How far down and up, in seconds, a life's interval reaches for what the run may lack."""
+    gap = life.spanned.value - life.value if life.spanned else 0.0
+    return np.maximum([life.below, life.above], [-gap, gap])
+
+
+def life_factor(model: Model, lives: Floats, always_on: Floats) -> Estimate:
+    """The mean life over that of the same sensors if none slept. Both are given in rounds."""
+    factor = statistics.ratio(lives, always_on)
+    if not (factor.value > 0 and model.has_choice):
+        return factor
+    life, baseline = mean_life(model, lives), mean_life(model.never_sleeping(), always_on)
+    below, above = (_unseen(life) + factor.value * _unseen(baseline)[::-1]) / baseline.value
+    return factor.reaching(below, above)

@@ -14,7 +14,7 @@ from kofn.results import statistics
 from kofn.results.average import Averages
 from kofn.results.estimator_figures import estimator_figure
 from kofn.results.evaluated import EvaluatedDesign
-from kofn.results.lives import latest, mean_life
+from kofn.results.lives import latest, life_factor, mean_life
 from kofn.results.statistics import Basis, Estimate, Limits
 from kofn.settings.quantities import duration
 from kofn.theory.design import Theory
@@ -236,16 +236,7 @@ class Record:
     def lifetime_factor(self) -> Estimate:
         """Mean life over that of the same sensors if none slept. nan if a life is censored."""
         lives, always_on = (self.outcome.column(n) for n in ("lifetime", "always_on_lifetime"))
-        factor = statistics.ratio(lives, always_on)
-        never_sleeps = self.subsets == "all" or self.model.active == self.model.sensors
-        if not factor.value > 0 or never_sleeps or self.model.failures.leaves_no_choice:
-            return factor
-        life = self.life()
-        baseline = mean_life(self.model.never_sleeping(), always_on)
-        return factor.reaching(
-            (life.below + factor.value * baseline.above) / baseline.value,
-            (life.above + factor.value * baseline.below) / baseline.value,
-        )
+        return life_factor(self.model, lives, always_on)
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,7 @@ from kofn.geometry.subsets.listing import list_subsets
 from kofn.model.model import Model
 from kofn.model.sensors import SensorArray
 from kofn.theory.living import binomial, rounds_by_alive
-from kofn.theory.subsets import ERROR, ESTIMATE, LISTED_NUMBERS, OUTAGE, Subsets
+from kofn.theory.subsets import ERROR, ESTIMATE, LISTED_NUMBERS, OUTAGE, SAMPLED_NUMBERS, Subsets
 
 _NEGLIGIBLE = 1e-20  # share of the rounds
 _ROUNDING = 1e-12
@@ -147,7 +147,7 @@ class Theory:
             error = regular and regular * known.mean_mse
             return np.array([error, regular, known.singular_fraction]), np.zeros(3), False
         is_large = share > 0.1 or size <= self.model.fewest + 2
-        law = subsets.law(size, LISTED_NUMBERS // (1 if is_large else 40), self.model.seed)
+        law = subsets.law(size, SAMPLED_NUMBERS // (1 if is_large else 40), self.model.seed)
         is_regular = known and size >= known.active and known.accuracy["sigma_min"].low > 0
         return law.moments, law.standard_errors * ([1, 0, 0] if is_regular else 1), law.is_heavy
 

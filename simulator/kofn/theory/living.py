@@ -57,9 +57,13 @@ def rounds_by_alive(model: Model) -> tuple[Ints, Floats] | None:
 
 def rounds_with_at_least(model: Model, alive: int) -> float:
     """The mean rounds until fewer than so many live or the run ends. nan if that is not known."""
-    life = model.failures.life
-    if life is None or model.can_run_empty:
+    life, stop = model.failures.life, model.rounds
+    if life is None:
         return math.nan
-    rounds, weights = _quadrature(0, model.rounds)
+    if model.energy and model.can_run_empty:
+        if model.has_choice or model.harvests or model.has_unequal_batteries:
+            return math.nan
+        stop = int(min(stop, model.energy.longest_life(model.sizes, never_sleeping=True)))
+    rounds, weights = _quadrature(0, stop)
     working = life.chance_working(rounds * model.period)
     return float(weights @ bdtrc(max(alive, model.needed) - 1, model.sensors, working))

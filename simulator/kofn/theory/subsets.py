@@ -15,8 +15,9 @@ from kofn.geometry.subsets.windows import circular_order
 
 ERROR, ESTIMATE, OUTAGE = range(3)
 """The columns of `moments`: a round's mean squared error, with 0 for an outage, and two chances."""
-LISTED_NUMBERS = 4_000_000
+LISTED_NUMBERS = 12_000_000
 """Subsets are listed if their rows hold no more numbers than this."""
+SAMPLED_NUMBERS = 4_000_000
 _AT_ONCE = 200_000  # numbers
 _FEWEST_SAMPLES, _MOST_SAMPLES = 32, 200_000
 _FEW_ACTIVE = 10
@@ -106,7 +107,7 @@ class Subsets:
         count = count_subsets(self.sensors, size)
         return count == 1 or count * self.numbers(size) <= numbers
 
-    def law(self, size: int, sampled: int = LISTED_NUMBERS, seed: int = 0) -> SizeLaw:
+    def law(self, size: int, sampled: int = SAMPLED_NUMBERS, seed: int = 0) -> SizeLaw:
         """From every subset if they can be listed, or else from a sample of so many numbers."""
         return _listed(self, size) if self.can_list(size) else self.sample(size, sampled, seed)
 

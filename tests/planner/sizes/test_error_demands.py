@@ -60,10 +60,19 @@ def test_a_lossy_link_takes_a_design_for_fewer_readings():
     found = plan(0.3, options={"max_outages": "1%"}, link={"loss": "5%"})
     assert (found.sensors, found.active) == (12, 3)
     assert np.isfinite(subset_mses(found.vectors, 2)).all()
-    assert found.outage_rate == pytest.approx(0.00725, abs=0.0006)
-    assert "too near" not in found.verdict
-    barely = plan(0.3, options={"max_outages": found.outage_rate + 1e-6}, link={"loss": "5%"})
-    assert "too near the limit" in barely.verdict
+    assert found.outage_rate == pytest.approx(0.00725)
+    assert "no estimate (exact)" in found.verdict
+    for limit, active in ((0.00726, 3), (0.00724, 4)):
+        assert plan(0.3, options={"max_outages": limit}, link={"loss": "5%"}).active == active
+
+
+def test_simulated_outages_are_judged_by_their_upper_limit():
+    options = {"max_outages": "1%", "rmse_of": "all_rounds"}
+    keys = {"link": {"loss": "5%"}, "estimator": "exclusion"}
+    found = plan(0.3, options=options, **keys)
+    assert (found.active, "(measured; at most 0.7" in found.verdict) == (3, True)
+    barely = plan(0.3, options=options | {"max_outages": found.outage_rate + 1e-6}, **keys)
+    assert barely.active == 4
 
 
 def test_a_filter_may_wake_one_sensor_at_a_time():
