@@ -1,4 +1,4 @@
-"""What no design can pass under its constraints. docs/mounting.md has the arguments."""
+"""What no design can pass under its constraints. docs/mathematics.md has the arguments."""
 
 import math
 from collections.abc import Iterator
