@@ -61,7 +61,7 @@ def test_links_lead_somewhere(name):
         assert path.exists()
         if anchor:
             headings = re.findall(r"^#+ (.+)", path.read_text("utf-8"), re.MULTILINE)
-            assert anchor in [heading.lower().replace(" ", "-") for heading in headings]
+            assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
     assert name == "README.md" or f"(docs/{name})" in text("README.md")
 
 
