@@ -170,7 +170,7 @@ class Programme:
             if math.isinf(goal.life):
                 demand = row(nothing, inverse=1)
         use = sparse.hstack([use * self._unit, sparse.csr_array(-np.ones((sensors, 1)))], "csr")
-        order.resize(order.shape[0], width)
+        order = sparse.hstack([order, sparse.csr_array((order.shape[0], 1))], "csr")
         # The stubs know nothing of sparse constraints.
         upper: Any = sparse.vstack([use, sparse.csr_array(demand[None])])
         equal: Any = sparse.vstack([order, sparse.csr_array(scale[None])])

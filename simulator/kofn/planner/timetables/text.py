@@ -65,6 +65,8 @@ def _cautions(answer: Answer, found: Found) -> Iterator[str]:
             "Sleep drains the batteries, so it uses sensors up in turn, which beats an even "
             "spread. Start it at its first row, with full batteries."
         )
+    if not config.model.failures.never_fails:
+        yield "Nobody stands in for a sensor that fails. Plan anew then, with --without."
     if found.outage_rate > 1e-9:
         warning = "Warning: lost" if found.outage_rate > _MANY_OUTAGES else "Lost"
         yield (
@@ -136,7 +138,9 @@ def explained(answer: Answer, record: Record) -> str:
 def refusal(answer: Answer) -> str:
     """Why there is no timetable, and what can be had."""
     goal, nearest, config = answer.goal, answer.nearest, answer.config
-    if not nearest:
+    if not config.problem.active:
+        text = "No sensor can be heard: each is left out, loses all, or cannot pay for one reading."
+    elif not nearest:
         usable = plural(len(config.problem.usable), "sensor")
         failing = "keeps the filter's error finite" if config.filter_model else "gives an estimate"
         text = (
@@ -160,9 +164,11 @@ def refusal(answer: Answer) -> str:
         text = f"{start} lasts {asked}. One lasts {most}, with an RMSE of {rmse}."
         if goal.life <= answer.ceiling < math.inf:
             text += f" None lasts more than {_life(answer, answer.ceiling)}."
-        if config.filter_model:
+        if goal.life * config.problem.sleep[config.problem.usable].min() > 1:
+            text += " The sleep drain alone empties every battery before then."
+        elif config.filter_model:
             text += f" A cycle has at most {MOST_ROWS:,} rounds."
-        text += " Use larger batteries or a longer period, or ask for less."
+        text += " Use larger batteries, or ask for less."
     if any(aside.may_help for aside in config.asides):
         text += f" That leaves out {listed(aside.what for aside in config.asides)}."
     return f"{text}\n{_assumptions(answer)}"
