@@ -1,4 +1,4 @@
-"""The time of `kofn.schedule` against the demo's, and its error against that of `geometry`.
+"""The time of `kofn.schedule` against the demo's with its page, and its error against `geometry`.
 
 python analysis/benchmarks/timetables.py
 """
@@ -31,21 +31,29 @@ def network(sensors: int, active: int) -> dict[str, Any]:
 
 
 def case(sensors: int, active: int, repeats: int) -> None:
-    """A timetable for the life that `geometry` has with one fewer awake. Both write their pages."""
+    """A timetable for the life that `geometry` has with one fewer awake."""
     config, found = network(sensors, active), list[kofn.Timetable]()
     keys = {"schedule": "geometry", "active": active - 1}
     life = kofn.run(config | keys, quiet=True).summary["lifetime"][0]
     rival = kofn.run(config | keys | {"rounds": int(life)}, quiet=True).summary["mse_expected"][0]
+    plan = partial(kofn.schedule, config, min_lifetime=life)
     with tempfile.TemporaryDirectory() as folder:
         options: dict[str, Any] = {"out": folder, "overwrite": True, "workers": 1, "quiet": True}
         jobs: dict[str, Job] = {
             "demo": partial(kofn.run, DEMO, **options),
-            "timetable": lambda: found.append(kofn.schedule(config, min_lifetime=life, **options)),
+            "timetable": lambda: found.append(plan(workers=1, quiet=True)),
+            "page": partial(plan, **options),
         }
         times = seconds(jobs, repeats)
     best, taken = found[-1], times["timetable"]
     quality = f"  {best.status}, gap {best.gap:.2%}"
     show(f"timetable, N = {sensors}, K ≤ {active}", f"{taken:.1f} s", taken / times["demo"], "demo")
+    show(
+        "  with its page and firmware",
+        f"{times['page']:.1f} s",
+        times["page"] / times["demo"],
+        "demo",
+    )
     show(quality, f"{best.mse:.4g}", best.mse / rival, "geometry's MSE")
 
 

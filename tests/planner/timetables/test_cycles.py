@@ -52,8 +52,9 @@ def test_batteries_and_loss():
 
 def test_the_longest_life_within_a_limit():
     config = MOVING | {"sensors": 2, "energy": {"battery": 1000, "per_reading": 1}}
-    config["signal"] = {"model": "random_walk", "step": 0.001}
+    config["signal"] = {"model": "random_walk", "step": 0.002}
     # A walk that is read in a share p of the rounds has an MSE of about step·σ/√p on each axis.
-    found = kofn.schedule(config, max_rmse=0.02, quiet=True)
-    assert found.mse <= 0.02**2
-    assert 3900 < found.lifetime <= found.lifetime_ceiling < 4100
+    # That makes p = 0.48, and the filter's own reading takes 1% off the error.
+    found = kofn.schedule(config, max_rmse=0.024, quiet=True)
+    assert found.mse <= 0.024**2
+    assert 2080 < found.lifetime <= found.lifetime_ceiling < 2130

@@ -162,7 +162,7 @@ def test_the_front_lies_under_a_studys_points(drawn):
     lives, errors = plot.curve()
     awake, lives = np.arange(2, 6), lives * plot.seconds
     assert (lives[0], lives[-1]) == pytest.approx((2400, 6000))
-    assert errors**2 == pytest.approx(np.interp(12000 / lives, awake, 4 / awake), rel=0.005)
+    assert errors**2 == pytest.approx(np.interp(12000 / lives, awake, 4 / awake), rel=0.01)
 
 
 @pytest.mark.parametrize(

@@ -128,7 +128,7 @@ class FilterPlanner:
         problem = self.problem
         others = [*self._known, *self._for_least_squares(life)]
         starts = [cycle for cycle in others if self._lasts(cycle, life)]
-        ranked = self._ranked([*starts, *self._by_shares(life)])
+        ranked = self._ranked([*starts, *self._by_shares(life, is_final)])
         if is_final:
             short = {len(cycle): cycle for cycle in reversed(ranked) if len(cycle) <= _SHORT}
             chosen = {id(cycle): cycle for cycle in [*ranked[:2], *short.values()]}
@@ -206,7 +206,7 @@ class FilterPlanner:
         for most in (16, 128, len(apart)):
             yield np.array(chosen[-1 - int(np.argmin(apart[:most])) :])
 
-    def _by_shares(self, life: float) -> Iterator[Ints]:
+    def _by_shares(self, life: float, is_final: bool) -> Iterator[Ints]:
         """Cycles of all short lengths, and of the longer ones that can follow the shares best."""
         problem, lengths = self.problem, np.arange(1, MOST_ROWS + 1)
         quotas = self._quotas(life, lengths)
@@ -225,7 +225,7 @@ class FilterPlanner:
             error, covariance = self.filter.predictions(even[None])
             if best < _MOST_PACED and error[0] < math.inf:
                 yield self._paced(counts[best], best + 1, covariance[0])
-            if low > _MOST_PACED and misfit[best] < 1e-5:
+            if low > (_MOST_PACED if is_final else 4 * _SHORT) and misfit[best] < 1e-5:
                 break
 
     def _paced(self, counts: Ints, rounds: int, covariance: Floats | None) -> Ints:

@@ -13,17 +13,18 @@ from kofn.planner.timetables.programme import Programme, Solution
 from kofn.planner.timetables.rounding import CLOSE, rounded
 from kofn.planner.timetables.subsets import Listed, Searched, source_of
 
-_FRONT_POINTS, _MOST_POINTS = 12, 40
+_FRONT_POINTS, _MOST_POINTS = 12, 24
+_STRAIGHT = 1.01
 
 
-def even_front(problem: Problem) -> Floats:
+def even_front(problem: Problem, most_error: float) -> Floats:
     """The front of evenly spread timetables: lives and MSEs, of shape (2, points).
 
     Without a sleep drain it is the front of all schedules. Two timetables mix into any point
     between them, where the MSE is linear in 1/life, and the points are so close that this is right
-    to about 0.5%.
+    to about 1%, up to an MSE of `most_error`.
     """
-    programme = Programme(problem, source_of(problem), lambda: None)
+    programme = Programme(problem, source_of(problem), lambda: None, tolerance=1e-3)
     ends = [(goal, programme.solve(goal, programme.one_phase)) for goal in (LEAST_ERROR, LONGEST)]
     points = [programme.undominated(goal, end)[:2] for goal, end in ends if end]
     if not points or math.isinf(points[-1][0]):
@@ -31,13 +32,13 @@ def even_front(problem: Problem) -> Floats:
     spans = [(points[0], points[1])]
     while spans and len(points) < _MOST_POINTS:
         short, long = spans.pop(0)
-        if long[0] < short[0] * CLOSE or long[1] < short[1] * CLOSE:
+        if long[0] < short[0] * CLOSE or long[1] < short[1] * _STRAIGHT or short[1] > most_error:
             continue
         life = math.sqrt(short[0] * long[0])
         if found := programme.solve(Goal(life), programme.one_phase):
             points.append(middle := (life, found.error))
             chord = np.interp(-1 / life, [-1 / short[0], -1 / long[0]], [short[1], long[1]])
-            if chord > found.error * CLOSE:
+            if chord > found.error * _STRAIGHT:
                 spans += [(short, middle), (middle, long)]
     return np.array(sorted(points)).T
 

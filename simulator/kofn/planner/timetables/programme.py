@@ -62,10 +62,14 @@ class Programme:
         problem: What is planned on.
         source: Of its subsets. At least one must give an estimate.
         tick: Called now and then, to show progress.
+        tolerance: A listed subset is added only if it gains about this share or more.
     """
 
-    def __init__(self, problem: Problem, source: Source, tick: Callable[[], None]) -> None:
+    def __init__(
+        self, problem: Problem, source: Source, tick: Callable[[], None], tolerance: float = 1e-9
+    ) -> None:
         self.problem, self.source, self.tick = problem, source, tick
+        self._tolerance = tolerance
         self.pool = self.best = source.best()
         self.least_error = float((self.pool.error / self.pool.chance).min(initial=math.inf))
         # Time goes to the solver in units of a typical life, so that its tolerances mean the same.
@@ -137,7 +141,7 @@ class Programme:
             costs.append(goal.cost(found.life, found.error))
             offers = self.source.propose(prices, limit, near)
             if isinstance(self.source, Listed):
-                offers = offers.take(prices.of(offers) < -1e-9)
+                offers = offers.take(prices.of(offers) < -self._tolerance)
             more = _distinct(joined(columns, offers))
             if isinstance(self.source, Listed):
                 if len(more.error) == len(columns.error):

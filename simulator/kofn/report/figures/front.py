@@ -30,13 +30,14 @@ def _problem(record: Record) -> Problem | None:
     return problem if problem.sigma.all() and problem.active else None
 
 
-def _curve(problem: Problem) -> tuple[Floats, Floats]:
-    """Lives in rounds, and RMSEs."""
-    known, errors = even_front(problem)
+def _curve(problem: Problem, most: float) -> tuple[Floats, Floats]:
+    """Lives in rounds, and RMSEs up to `most`."""
+    known, errors = even_front(problem, most**2)
     if not len(known):
         return known, errors
     lives = np.unique(np.append(np.geomspace(known[0], known[-1], 100), known))
-    return lives, np.sqrt(np.interp(-1 / lives, -1 / known, errors))
+    rmse = np.sqrt(np.interp(-1 / lives, -1 / known, errors))
+    return lives[rmse <= most], rmse[rmse <= most]
 
 
 def draw(
@@ -60,13 +61,12 @@ def draw(
         return []
     is_alone, worst = len({record.entry for record in records}) == 1, max(ax.dataLim.y1, 0)
     for record, problem in problems.values():
-        lives, errors = _curve(problem)
+        lives, errors = _curve(problem, 2 * worst)
         colour = "#444444" if is_alone else style.styled(results, [record])[0].colour
-        shown = errors <= 2 * worst
         marker = "_" if len(lives) and lives[-1] < 1.01 * lives[0] else ""
         ax.plot(
-            lives[shown] * record.model.period / seconds,
-            errors[shown],
+            lives * record.model.period / seconds,
+            errors,
             color=colour,
             marker=marker,
             zorder=1.5,
