@@ -31,7 +31,8 @@ def even_front(problem: Problem, most_error: float) -> Floats:
         return np.zeros((2, 0))
     spans = [(points[0], points[1])]
     while spans and len(points) < _MOST_POINTS:
-        short, long = spans.pop(0)
+        spans.sort(key=lambda span: span[1][1] / span[0][1])  # the steepest is split first
+        short, long = spans.pop()
         if long[0] < short[0] * CLOSE or long[1] < short[1] * _STRAIGHT or short[1] > most_error:
             continue
         life = math.sqrt(short[0] * long[0])
