@@ -13,8 +13,8 @@ from kofn.planner.timetables.programme import Programme, Solution
 from kofn.planner.timetables.rounding import CLOSE, rounded
 from kofn.planner.timetables.subsets import Listed, Searched, source_of
 
-_FRONT_POINTS, _MOST_POINTS = 12, 24
-_STRAIGHT = 1.01
+_FRONT_POINTS, _MOST_POINTS = 12, 16
+_STRAIGHT = 1.02  # a chord this near the front is split once more, and no further
 
 
 def even_front(problem: Problem, most_error: float) -> Floats:
@@ -33,7 +33,7 @@ def even_front(problem: Problem, most_error: float) -> Floats:
     while spans and len(points) < _MOST_POINTS:
         spans.sort(key=lambda span: span[1][1] / span[0][1])  # the steepest is split first
         short, long = spans.pop()
-        if long[0] < short[0] * CLOSE or long[1] < short[1] * _STRAIGHT or short[1] > most_error:
+        if long[0] < short[0] * CLOSE or long[1] < short[1] * 1.01 or short[1] > most_error:
             continue
         life = math.sqrt(short[0] * long[0])
         if found := programme.solve(Goal(life), programme.one_phase):
