@@ -108,6 +108,8 @@ def _turn(header: list[str], cells: list[str]) -> Turn:
 
 def _is_whole(text: str) -> bool:
     """Whether it is 0, 1, 2…, perhaps as a spreadsheet writes that: 2.0 or 1E+06."""
+    if re.fullmatch(r"\d{1,3}\.000", text):  # the point may mark thousands
+        return False
     try:
         return float(text) >= 0 and float(text).is_integer()
     except ValueError:

@@ -47,6 +47,7 @@ def test_what_is_written_is_read(here, sizes, rows):
         ("1,0 1 2 3", "wakes 4 sensors in line 2, but active is 3"),
         ("1,0 1\n1,2 2", "line 3.*has a sensor twice"),
         ("1,0 1\n0,2 3", "line 3.*'0' is no number of rounds"),
+        ("2.000,0 1", "line 2.*'2.000' is no number of rounds"),
         ("1.5,0 1", "line 2.*'1.5' is no number of rounds"),
         ("1,0 1\n1,north east\n1,2 3", "line 3.*is no list of sensors"),
         ("1,0 1\n1,2 3\nsoon,4 5", "line 4.*'soon' is no number of rounds"),

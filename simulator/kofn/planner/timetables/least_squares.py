@@ -13,8 +13,8 @@ from kofn.planner.timetables.programme import Programme, Solution
 from kofn.planner.timetables.rounding import CLOSE, rounded
 from kofn.planner.timetables.subsets import Listed, Searched, source_of
 
-_FRONT_POINTS, _MOST_POINTS = 12, 16
-_STRAIGHT = 1.02  # a chord this near the front is split once more, and no further
+_FRONT_POINTS, _MOST_POINTS = 12, 24
+_STRAIGHT = 1.005  # a chord this near the front is split once more, and no further
 
 
 def even_front(problem: Problem, most_error: float) -> Floats:
