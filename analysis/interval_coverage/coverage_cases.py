@@ -1,4 +1,4 @@
-"""The studies whose intervals measure.py checks, in the groups of docs/coverage.md."""
+"""The studies whose intervals measure.py checks, in the groups of docs/comparing.md."""
 
 from typing import Any, NamedTuple
 

@@ -64,7 +64,7 @@ def test_rare_events_are_covered_or_doubted(case):
 
 
 def test_the_manuals_table_has_the_scripts_groups(checkout, capsys):
-    page = (checkout / "docs" / "coverage.md").read_text("utf-8")
+    page = (checkout / "docs" / "comparing.md").read_text("utf-8")
     for kind, groups in (("Ordinary", STUDY["ORDINARY"]), ("Rare events", STUDY["RARE"])):
         assert all(f"| {kind}: {name} | {len(cases)} |" in page for name, cases in groups.items())
     STUDY["main"](5, "Laplace")
