@@ -1,4 +1,21 @@
-"""What no design can pass under its constraints. docs/mathematics.md has the arguments."""
+"""What no design can pass under its constraints. The rows are aᵢ/σᵢ, and the least bound holds.
+
+- Free directions: the n shortest rows do no better than n free sensors as long as their longest.
+- Tight frame: the K + 1 shortest rows, whose squared lengths sum to T, have
+  σmin² ≤ T(1/M − 1/(K + 1)).
+- Trace, and kept sensors: see `_filled`.
+- Cone of half-angle α: seen along the axis, the design has M − 1 dimensions, and added rows are
+  shorter by sin α. In the plane, K of the n added sensors also lie within 2α/⌊(n − 1)/(K − 1)⌋.
+
+The other searches have bounds of their own:
+
+- Candidates: along any direction η, no choice beats the sum of the K smallest (a·η)² among the
+  rows that see most of η.
+- Parts: if each part is blind along some normal, two normals have a cosine c of at least Welch's or
+  Rankin's bound, so σmin² ≤ (K − 1 − c) λmax of one part.
+- Coverage: a covered point is seen by at least N − K + M sensors, which limits the share that N
+  fields of view can cover.
+"""
 
 import math
 from collections.abc import Iterator
