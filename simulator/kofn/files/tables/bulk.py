@@ -8,6 +8,7 @@ import contextlib
 import itertools
 import re
 from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from functools import cache, partial
 from typing import Any, NamedTuple
 
@@ -133,22 +134,29 @@ def _split(
 
     names = list(map(str, range(width)))
     types = {str(at): pa.float64() if flag else pa.string() for at, flag in is_numeric.items()}
+
+    def read(gaps: list[str], part: Letters) -> Any:
+        return pyarrow.csv.read_csv(
+            pa.BufferReader(pa.py_buffer(part)),
+            pyarrow.csv.ReadOptions(column_names=names, use_threads=False),
+            pyarrow.csv.ParseOptions(delimiter=delimiter),
+            pyarrow.csv.ConvertOptions(
+                column_types=types,
+                include_columns=list(types),
+                null_values=[*gaps, *(f" {gap}" for gap in gaps)],
+                decimal_point=mark,
+                check_utf8=False,
+            ),
+        )
+
+    middle = len(letters) // 2
+    cut = middle + letters[middle : middle + 2**16].tobytes().find(b"\n") + 1
+    halves = np.split(letters, [cut] if cut > middle else [])
     # A gap that starts with a sign slows every negative number, so those are tried last.
     for gaps in ([gap for gap in _GAPS if not gap.startswith("-")], _GAPS):
-        with contextlib.suppress(pa.ArrowException, ValueError):
-            table = pyarrow.csv.read_csv(
-                pa.BufferReader(pa.py_buffer(letters)),
-                pyarrow.csv.ReadOptions(column_names=names, use_threads=False),
-                pyarrow.csv.ParseOptions(delimiter=delimiter),
-                pyarrow.csv.ConvertOptions(
-                    column_types=types,
-                    include_columns=list(types),
-                    null_values=[*gaps, *(f" {gap}" for gap in gaps)],
-                    decimal_point=mark,
-                    check_utf8=False,
-                ),
-            )
-            return list(table.columns)
+        # Unlike PyArrow's own threads, these have ended before the process forks or exits.
+        with contextlib.suppress(pa.ArrowException, ValueError), ThreadPoolExecutor(2) as pool:
+            return list(pa.concat_tables(pool.map(partial(read, gaps), halves)).columns)
     return []
 
 
@@ -252,7 +260,11 @@ def cut_at_clock(cells: Texts, width: int | None) -> tuple[Distinct, Distinct]:
 
     def halves(chunk: Texts) -> Texts:
         ends, letters = _letters(chunk)
-        colons = pc.find_substring(chunk, ":").to_numpy()
+        # Searching is slow, and most records have the colon at one place in every stamp.
+        colons = pc.find_substring(chunk[:1], ":").to_numpy()
+        is_fixed = (colons > 0).all() and (np.diff(ends) == np.diff(ends[:2])).all()
+        if not (is_fixed and (letters[ends[:-1] + colons] == ord(":")).all()):
+            colons = pc.find_substring(chunk, ":").to_numpy()
         cuts = ends[:-1] + np.maximum(colons, 0)
         for _ in range(2 if len(letters) else 0):
             cuts -= (cuts > ends[:-1]) & (letters[cuts - 1] - ord("0") < 10)

@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Iterable
 from enum import Enum
+from functools import lru_cache
 from typing import NamedTuple
 
 
@@ -85,6 +86,7 @@ def counts_from(start: int, cells: Iterable[str]) -> bool:
     return all(cell == str(number) for number, cell in enumerate(cells, start))
 
 
+@lru_cache(maxsize=4096)  # the first rows are looked at many times
 def kind_of(cell: str) -> Kind:
     text = cell.strip()
     if not text:

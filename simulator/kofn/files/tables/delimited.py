@@ -22,7 +22,9 @@ _RUN_TOGETHER = re.compile(r"(?=.*\d)(?=.*[\s,;|])[-+−\d.eE°\s,;|]++")
 # A line of YAML or JSON, and one that shows it to be more than a list of labelled rows.
 _KEY = r"""["']?\w[\w. -]{0,60}["']?:"""
 _ENTRY = re.compile(rf'[\s\[{{]*+(- |{_KEY}(\s|$)|"\w+":|[\]}}]|---|$)')
-_NESTING = re.compile(rf"\s*+(- +({_KEY}|[\[{{])|{_KEY} *($|[\[{{]|-?[\d.]+,)|[\[{{ ]++($|{_KEY}))")
+_NESTING = re.compile(
+    rf"\s*+(- +({_KEY}|[\[{{]|- +\d)|{_KEY} *($|[\[{{]|-?[\d.]+,)|[\[{{ ]++($|{_KEY}))"
+)
 _ONE_COMMA = re.compile(r"[-+−]?\d+(,\d+(e[-+]?\d+)?)?°?", re.IGNORECASE)
 
 
@@ -56,7 +58,9 @@ def read_delimited(text: str, name: str, delimiter: str | None = None) -> Source
     # Those that never occur fit equally, so the most trusted of them stands for all.
     absent = [mark for mark in _DELIMITERS[:-1] if mark not in "".join(lines + dense)]
     marks = [mark for mark in _DELIMITERS if mark not in absent[1:]]
-    delimiter = min(marks, key=lambda mark: (_misfit(dense, mark)[:2], _misfit(lines, mark)))
+    misfits = {mark: _misfit(dense, mark)[:2] for mark in marks}
+    best = [mark for mark in marks if misfits[mark] == min(misfits.values())]
+    delimiter = min(best, key=lambda mark: _misfit(lines, mark)) if best[1:] else best[0]
     if delimiter == "," and _is_one_column_with_decimal_commas(text, sample, name):
         delimiter = " "
     return Source(partial(_rows, text, delimiter, name), delimiter)

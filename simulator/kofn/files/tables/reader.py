@@ -3,6 +3,7 @@
 import hashlib
 import re
 from collections.abc import Collection
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from pathlib import Path
 
@@ -59,12 +60,14 @@ def read_table(
             table gets its `clock`, and if it is long, its `cells` are whole only once `loaded`.
     """
     data = read_bytes(path, limits.TABLE_BYTES)
-    digest, name = hashlib.sha256(data).hexdigest(), shown(path)
+    beside = ThreadPoolExecutor(1)
+    hashed, name = beside.submit(hashlib.sha256, data), shown(path)
+    beside.shutdown(wait=False)
     if data.startswith(b"\x1f\x8b"):
         data = unpacked(data, name)
     request = Request(wanted, choose, check_size, is_log)
     if table := _read_binary(data, name, request):
-        return table, digest
+        return table, hashed.result().hexdigest()
     if data.startswith(b"PK\x03\x04"):
         from kofn.files.tables.workbook import read_workbook  # openpyxl is slow to import
 
@@ -76,7 +79,7 @@ def read_table(
             text, notes = _decoded(data, path)
             del data
             table = read_rows(read_delimited(text, name), name, request)[0].noting(*notes)
-    return table if choose else _without_empty_columns(table), digest
+    return table if choose else _without_empty_columns(table), hashed.result().hexdigest()
 
 
 def _decoded(data: bytes, path: Path) -> tuple[str, list[str]]:
