@@ -64,7 +64,15 @@ FORMS = [
     ("time", "%Y-%m-%d_%H-%M-%S"),
     ("a,b,c,d,valid", "A,B,C,D,%Y-%m-%d %H:%M"),
     ("saved,date,datetime", "2040-01-01,%Y-%m-%d,%Y-%m-%d %H:%M"),
+    ("LST_DATE,LST_TIME", "%Y%m%d,%H%M"),
+    ("Data,Hora UTC", "%Y/%m/%d,%H%M UTC"),
+    ("date,time,AM/PM", "%m/%d/%Y,%I:%M,%p"),
+    ("date,sunrise,time", "%Y-%m-%d,08:10,%H:%M"),
+    ("stamp", "%Y-%m-%d %H:%M:%S:000"),
     ("timestamp", epoch),
+    ("dt", epoch),
+    ("", epoch),
+    ("millis", lambda time: int((time - TIMES[0]).total_seconds() * 1000)),
     ("time", lambda time: int(epoch(time) * 1000)),
     ("Date", lambda time: epoch(time) / 86400 + 25569),
     ("t_ms", lambda time: int((time - TIMES[0]).total_seconds() * 1000)),
@@ -107,7 +115,12 @@ def test_a_typical_year_runs_on(stamps):
 @pytest.mark.parametrize("way", [1, -1])
 @pytest.mark.parametrize("minutes", [15, 60])
 @pytest.mark.parametrize(
-    ("change", "shift"), [(datetime(2031, 3, 30, 2), HOUR), (datetime(2031, 10, 26, 3), -HOUR)]
+    ("change", "shift"),
+    [
+        (datetime(2031, 3, 30, 2), HOUR),
+        (datetime(2031, 10, 26, 3), -HOUR),
+        (datetime(2031, 4, 6), -HOUR),
+    ],
 )
 def test_summer_time_neither_adds_nor_loses_an_hour(stamps, change, shift, minutes, way):
     true = [change + timedelta(minutes=minutes * row) for row in range(-30, 30)]
@@ -153,10 +166,41 @@ def test_readings_are_not_taken_for_a_time(stamps, header):
 
 
 @pytest.mark.parametrize("cell", ["", "soon", "2031-02-30 00:00"])
-def test_a_damaged_stamp_is_named(stamps, tmp_path, cell):
+def test_many_damaged_stamps_are_not_used(stamps, tmp_path, cell):
     with pytest.raises(InputError, match="line 5, column 1"):
-        stamps("time", [*TIMES[:3], cell, *TIMES[4:]])
+        stamps("time", [*TIMES[:3], *[cell] * 30, *TIMES[33:]])
     assert "stamps are not used, because of line 5" in read_signal(tmp_path / "log.csv").notes[-1]
+
+
+@pytest.mark.parametrize("way", [1, -1])
+@pytest.mark.parametrize("form", [str, epoch, "{:%d.%m.%Y %H:%M}".format])
+def test_a_few_damaged_stamps_follow_their_neighbours(stamps, form, way):
+    cells = list(map(form, TIMES))
+    cells[3], cells[100], cells[101], cells[-1] = "", "NaN", "", ""
+    cells[0] = cells[200] = form(datetime(2000, 1, 1))
+    found = stamps("time", cells[::way])
+    np.testing.assert_allclose(found.seconds, 600 * STEPS)
+    assert "is damaged in 6 rows" in found.notes[0]
+
+
+def test_a_long_record_keeps_its_gaps_beside_a_damaged_stamp(stamps):
+    cells = list(map(str, pd.date_range("2031", periods=5000, freq="min").delete(4000)))
+    cells[3000] = "2031-01-0"
+    assert stamps("time", cells).seconds.tolist() == [60 * n for n in range(5000) if n != 4000]
+
+
+def test_a_spreadsheet_may_keep_only_minutes_and_seconds(stamps):
+    times = [datetime(2031, 1, 1, 0, 59, 50) + timedelta(seconds=step / 10) for step in STEPS]
+    found = stamps("time", [f"{time:%M:%S.%f}"[:7] for time in times])
+    np.testing.assert_allclose(found.seconds, STEPS / 10)
+
+
+def test_a_loggers_title_does_not_hide_the_header_once_padded(tmp_path):
+    top = ["TOA5,mast,CR1000,123,Std.32,CPU:a,456,Table1", "TIMESTAMP,u,v,,,,,", "TS,m/s,m/s,,,,,"]
+    rows = [f"{time},{at}.5,2,,,,," for at, time in enumerate(TIMES[:30])]
+    (tmp_path / "a.csv").write_text("\n".join([*top, ",Avg,Avg,,,,,", *rows]))
+    signal = read_signal(tmp_path / "a.csv", columns=["u", "v"])
+    assert signal.values[:, 0].tolist() == [at + 0.5 for at in range(30)]
 
 
 @pytest.mark.parametrize(

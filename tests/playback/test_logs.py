@@ -41,6 +41,7 @@ SHAPES = {
     "with units": lambda log: log.rename(
         columns=lambda name: f"{name.upper()} (m/s)"
     ).reset_index(),
+    "a clock not yet set": lambda log: log.rename({log.index[9]: pd.Timestamp(0)}).reset_index(),
     "newest first": lambda log: log[::-1].reset_index(),
     "by order": lambda log: log[NAMES].set_axis(list("pqrw"), axis=1).reset_index(),
     "gap codes": lambda log: log.fillna(-9999).reset_index(),
@@ -101,7 +102,7 @@ def test_a_sensor_that_only_ever_sends_a_code_is_dead(log):
         (lambda log: packets(log).replace(NAMES, list("pqrs")), [], "do not match the 4"),
         (lambda log: packets(log).replace("door", "dor"), [], "no sensor 'door', but has 'dor'"),
         (lambda log: packets(log).drop(columns="time"), [], "headed time or round"),
-        (lambda log: log.rename({log.index[9]: pd.Timestamp(0)}), [], "The time jumps by"),
+        (lambda log: pd.concat([log.shift(-20_000, "D"), log]), [], "The time jumps by"),
     ],
 )
 def test_a_log_that_cannot_be_used_gets_a_clear_error(command, log, change, arguments, words):

@@ -108,7 +108,10 @@ def _continues(block: Block, line: int, row: list[str], is_sheet: bool) -> bool:
     has_every_cell = is_sheet or len(row) == len(block.last_row)
     cells = (row[column] for column in block.numeric if column < len(row))
     if not any(kind_of(cell) in (Kind.NUMBER, Kind.DAMAGED) for cell in cells):
-        # A row of gaps, unless it is a remark that a spreadsheet has padded with empty cells.
+        # A row of gaps, unless it is a header under a title, or a remark, that a spreadsheet has
+        # padded with empty cells.
+        if block.count == 1 and sum(cell[:1].isalpha() for cell in row[:2]) == 2:
+            return False
         return has_every_cell and not block.has_words_in(row) and (is_next or width >= block.width)
     if width == block.width:
         return True

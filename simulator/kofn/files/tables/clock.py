@@ -18,7 +18,8 @@ _HEADINGS = {
     "hour": "hour stunde | hh hr h",
     "minute": "minute | mm mn mi min",
     "second": "| second sec ss",
-    "count": "hhmm hrmn | lst gmt [ecmp][sd]t ces?t",
+    "count": "hhmm hrmn millis micros gpstime | lst(time)? gmt [ecmp][sd]t ces?t hora(utc)?",
+    "half": "| ampm",
 }
 # Without a unit of time, a capital T is a temperature.
 _ELAPSED = re.compile(r"t|[tT][ _(\[]+([mµun]?s|sec|min|h)[)\]]?")
@@ -30,8 +31,9 @@ _DATE = re.compile(
 )
 COMPACT_DATE = r"(?:19|20)\d\d(?:0[1-9]|1[0-2])(?:0[1-9]|[12]\d|3[01])"
 _COMPACT = re.compile(rf"{COMPACT_DATE}([T_ :]?([01]\d|2[0-4])(:?[0-5]\d){{0,2}}Z?)?")
-_CLOCK = re.compile(r"\d+:\d\d")
+_CLOCK = re.compile(r"\d+:\d\d|\d{4} UTC")
 _YEAR = re.compile(r"(19|20)\d\d")
+_UNIX = re.compile(r"1\d{9}(\d{3})*([.,]\d+)?")
 _RANGES = {"month": (1, 12), "day": (1, 31), "yday": (1, 366), "hour": (0, 24), "minute": (0, 60)}
 # How records with no header lay out their first columns. The first has the date twice.
 _BARE_LAYOUTS = (
@@ -47,9 +49,9 @@ def time_columns(
 ) -> dict[str, int]:
     """The first column for each part of the time.
 
-    The parts are "date" (text, perhaps with a time of day), "clock" (text such as 13:30), the
-    numbers "year", "month", "day", "yday", "hour", "minute" and "second", and "count" for any other
-    number that is headed as a time.
+    The parts are "date" (text, perhaps with a time of day), "clock" (text such as 13:30), "half"
+    (AM or PM), the numbers "year", "month", "day", "yday", "hour", "minute" and "second", and
+    "count" for any other number that is headed as a time.
 
     Args:
         header: The table's headings, if it has any.
@@ -65,7 +67,7 @@ def time_columns(
             continue
         follows, part = at - 1 in parts.values(), None
         if header:
-            leads = at == 0 and len(header) > 1 and bool(_headed_part(header[1], True, ()))
+            leads = at == 0 and len(header) > 1 and _is_time(header[1])
             part = _headed_part(header[at], follows or leads, parts)
             part = "count" if not parts and _ELAPSED.fullmatch(header[at]) else part
         if _DATE.match(filled[0]) or all(map(_COMPACT.fullmatch, filled)):
@@ -75,15 +77,19 @@ def time_columns(
             if part and rank > date_rank:
                 parts[part], date_rank = at, rank
         elif _CLOCK.match(filled[0]):
+            if part and header and "clock" in parts and not _is_time(header[parts["clock"]]):
+                del parts["clock"]  # such as that of the sunrise
             part = "clock" if part or follows or at < 2 else None
         elif not header and at - 1 == parts.get("date") and _is_military(filled):
             part = "count"
-        elif not any(map(str.isdigit, filled[0])):
+        elif not any(map(str.isdigit, filled[0])) and part != "half":
             part = None
         elif part == "count" and not any(map(parse, filled)):
             part = "date"  # in a form of its own
         if part:
             parts.setdefault(part, at)
+    if not parts and columns and 0 not in readings and _is_unix(columns[0]):
+        return {"count": 0}
     if parts or header:
         return parts
     return _bare_parts([[] if at in readings else cells for at, cells in enumerate(columns[:6])])
@@ -99,6 +105,15 @@ def _headed_part(heading: str, follows: bool, earlier: Collection[str]) -> str |
             return part
     is_time = described.role is Role.TIME and described.stem not in ("t", "day", "month", "year")
     return "count" if is_time else None
+
+
+def _is_time(heading: str) -> bool:
+    return bool(_headed_part(heading, True, ()))
+
+
+def _is_unix(cells: list[str]) -> bool:
+    is_in_order = len(set(cells)) > 2 and sorted(cells) in (cells, cells[::-1])
+    return is_in_order and all(map(_UNIX.fullmatch, cells))
 
 
 def _is_military(cells: list[str]) -> bool:

@@ -100,6 +100,11 @@ class Table:
         whole = tuple(self.whole[column] for column in columns) if self.whole else ()
         return replace(self, header=header, cells=cells, positions=positions, whole=whole)
 
+    def rows(self, is_kept: NDArray[np.bool_]) -> Self:
+        return replace(
+            self, cells=self.loaded().cells[is_kept], lines=self.lines[is_kept], whole=()
+        )
+
     def texts(self, column: int) -> bulk.Texts:
         """A whole column as text. `bulk.distinct` turns a column of labels into numbers."""
         return self.whole[column].texts() if self.whole else bulk.as_texts(self.cells[:, column])

@@ -8,18 +8,20 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from kofn.base.arrays import Floats
+from kofn.base.arrays import Flags, Floats
 from kofn.base.errors import InputError
 from kofn.base.text import quote
 from kofn.files.tables import bulk, headings
+from kofn.files.tables.cells import parse
 from kofn.files.tables.clock import COMPACT_DATE
 from kofn.files.tables.numbers import complete_numbers
 from kofn.files.tables.table import Clock
 from kofn.files.units import stated_unit
 
 HOUR, DAY = 3600, 86_400
+FEW = 0.05  # the share of the stamps that may be damaged
 _ZONE = r" *(?P<half>[ap]\.?m\.?)? *(?:utc|gmt)?(?P<zone>z|[-+]\d\d?:?(?:\d\d)?)?(?:$|[ /a-z])"
-_SECOND = r"(?P<second>[0-6]?\d(?:[.,]\d+)?)"
+_SECOND = r"(?P<second>[0-6]?\d(?:[.,]\d+|:\d{3})?)"
 _CLOCK = rf"(?i)^$|^(?P<hour>\d{{1,6}}):(?P<minute>[0-5]?\d)(?::(?:{_SECOND})?)?{_ZONE}"
 # Some countries write 13.30 or 13h30, and names of files 13-30-00.
 _NO_COLONS = r"(\d)[ T_]+(\d\d?)[-.h](\d\d)(?:[-.](\d\d))?$"
@@ -48,8 +50,31 @@ class Times:
     order: str = ""  # of day, month and year
 
 
+class DamagedStampsError(InputError):
+    """Some stamps cannot be read. The message names the first, and `rows` marks them all."""
+
+    rows: Flags
+
+
 def read_times(clock: Clock) -> list[Times]:
     """Each way to read a record's time: several if day and month could be swapped, or none."""
+    ways = _ways(clock)
+    if ways and all(way.is_dated for way in ways):
+        is_wild = np.logical_and.reduce([_far_off(way.seconds) for way in ways])
+        if is_wild.any() and is_wild.mean() <= FEW:
+            raise _unreadable(clock, is_wild, ways[0].parts[0])
+    return ways
+
+
+def _far_off(seconds: Floats) -> Flags:
+    """The stamps that lie years from the rest, as those of a logger whose clock was not yet set."""
+    low, high = np.quantile(seconds[:: 1 + len(seconds) // 1000], [FEW, 1 - FEW])
+    reach = max(high - low, 2 * 365 * DAY)
+    far: Flags = (seconds < low - reach) | (seconds > high + reach)
+    return far
+
+
+def _ways(clock: Clock) -> list[Times]:
     if "date" in clock.parts:
         days = _written_dates(clock)
         if (days[0].seconds[:1000] % DAY).any():
@@ -63,7 +88,7 @@ def read_times(clock: Clock) -> list[Times]:
     if within is None:
         return days or ([_count(clock)] if "count" in clock.parts else [])
     if not days:
-        cycle = DAY if within.seconds.max() <= DAY + HOUR else None
+        cycle = within.cycle or (DAY if within.seconds.max() <= DAY + HOUR else None)
         return [replace(within, is_local=False, cycle=cycle)]
     return [
         replace(
@@ -78,16 +103,26 @@ def read_times(clock: Clock) -> list[Times]:
 
 def _numbers(clock: Clock, part: str) -> Floats:
     table = clock.table.take([clock.parts[part]]).loaded()
-    return complete_numbers(table, [0], "Give each row its time.").values[:, 0]
+    try:
+        return complete_numbers(table, [0]).values[:, 0]
+    except InputError:
+        texts, rows = bulk.distinct(table.texts(0).fill_null(""))
+        if not (is_wrong := np.array([not parse(text) for text in texts])).any():
+            raise
+        raise _unreadable(clock, is_wrong[rows], part) from None
 
 
-def _unreadable(clock: Clock, row: int, part: str) -> InputError:
-    return clock.table.error(
+def _unreadable(clock: Clock, rows: Flags, part: str) -> DamagedStampsError:
+    row = int(rows.argmax())
+    placed = clock.table.error(
         f"{quote(clock.cell(row, part))} is not a time like those of the other rows. Write all in "
         "one form, such as 2031-04-02 13:30.",
         row,
         clock.parts[part],
     )
+    error = DamagedStampsError(str(placed))
+    error.rows = rows
+    return error
 
 
 def _written_dates(clock: Clock) -> list[Times]:
@@ -111,7 +146,7 @@ def _written_dates(clock: Clock) -> list[Times]:
     fitting = [order for order, days in ways.items() if not np.isnan(days).any()]
     if not fitting:
         best = min(ways.values(), key=lambda days: np.isnan(days).sum())
-        raise _unreadable(clock, int(np.isnan(best[rows]).argmax()), "date")
+        raise _unreadable(clock, np.isnan(best[rows]), "date")
     # The heading may no longer fit, since a spreadsheet writes the dates anew.
     stated = _stated_order(texts[0], clock.heading("date"))
     return [
@@ -136,7 +171,7 @@ def _written_clock(clock: Clock, part: str, cells: bulk.Distinct, pattern: str) 
     if part == "clock" and "" in texts:
         is_wrong[texts.index("")] = True
     if is_wrong.any():
-        raise _unreadable(clock, int(is_wrong[rows].argmax()), part)
+        raise _unreadable(clock, is_wrong[rows], part)
 
     def field(name: str, read: Callable[[str], float]) -> Floats:
         values, places = bulk.distinct(found.field(name))
@@ -144,7 +179,7 @@ def _written_clock(clock: Clock, part: str, cells: bulk.Distinct, pattern: str) 
 
     hours, afternoon = field("hour", float), field("half", lambda text: text[0] == "p")
     hours = np.where(np.isnan(afternoon), hours, hours % 12 + 12 * afternoon)
-    seconds = field("second", lambda text: float(text.replace(",", ".")))
+    seconds = field("second", lambda text: float(re.sub("[,:]", ".", text)))
     zone = field("zone", _zone)
     within = np.nansum([hours * HOUR, field("minute", float) * 60, seconds, -zone], axis=0)
     return Times(within[rows], (part,), is_local=bool(np.isnan(zone).all()))
@@ -217,14 +252,29 @@ def _numbered_dates(clock: Clock) -> list[Times]:
     else:
         return []
     if np.isnan(days).any():
-        raise _unreadable(clock, int(np.isnan(days).argmax()), parts[-1])
+        raise _unreadable(clock, np.isnan(days), parts[-1])
     cycle = 365 * DAY if year is None else None
     return [Times(days * DAY, parts, is_dated=True, is_local=year is not None, cycle=cycle)]
 
 
+def _clock_column(clock: Clock, has_date: bool) -> Times:
+    import pyarrow.compute as pc
+
+    cells, first = clock.texts("clock"), clock.cell(0, "clock")
+    if "half" in clock.parts:
+        cells = pc.binary_join_element_wise(cells, clock.texts("half"), " ")
+    texts, rows = bulk.distinct(cells)
+    # A spreadsheet shows a stamp that has a fraction of a second as 59:55.0, and saves it so.
+    if not has_date and re.fullmatch(r"[0-5]\d:\d\d[.,]\d+", first):
+        times = _written_clock(clock, "clock", ([f"0:{text}" for text in texts], rows), _CLOCK)
+        return replace(times, cycle=HOUR)
+    pattern = _COMPACT_CLOCK if ":" not in first else _CLOCK
+    return _written_clock(clock, "clock", (texts, rows), pattern)
+
+
 def _time_of_day(clock: Clock, has_date: bool) -> Times | None:
     if "clock" in clock.parts:
-        return _written_clock(clock, "clock", bulk.distinct(clock.texts("clock")), _CLOCK)
+        return _clock_column(clock, has_date)
     parts = tuple(part for part in _LENGTHS if part in clock.parts)
     if "hour" in parts and len(parts) > 1:
         return Times(np.sum([_numbers(clock, p) * _LENGTHS[p] for p in parts], axis=0), parts)
@@ -258,6 +308,8 @@ def _unit(clock: Clock) -> float | None:
     heading = clock.heading("count")
     if headings.stem(heading) in ("jd", "mjd", "julian", "juliandate"):
         return DAY
+    if size := {"millis": 1e-3, "micros": 1e-6}.get(headings.stem(heading)):
+        return size
     stated = stated_unit(heading, (), ["time"])
     return stated.size if stated else None
 

@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from kofn.base.arrays import Floats, Ints
+from kofn.base.arrays import Flags, Floats, Ints
 from kofn.base.errors import InputError
 from kofn.base.text import listed, plural, quote
 from kofn.files.tables.table import Clock, Table
-from kofn.files.time.calendar import DAY, HOUR, Times, read_times
+from kofn.files.time.calendar import DAY, FEW, HOUR, DamagedStampsError, Times, read_times
 from kofn.settings.quantities import duration
 
 _YEAR = 365 * DAY
@@ -58,13 +58,14 @@ def read_stamps(table: Table, *, repeats: bool = False) -> Stamps | None:
             that goes back is then put in order, and not taken for a logger's restart.
 
     Raises:
-        InputError: A stamp is missing or cannot be read.
+        InputError: More than a few stamps are missing or cannot be read.
     """
     if table.clock is None or table.height < 2:
         return None
+    readings, notes = _mended_times(table.clock)
     ways = [
-        (stamps, times.order)
-        for times in read_times(table.clock)
+        (replace(stamps, notes=(*notes, *stamps.notes)), times.order)
+        for times in readings
         if (stamps := _in_order(times, table.clock.only(times.parts), repeats))
     ]
     if len(ways) < 2:
@@ -92,10 +93,44 @@ def usable_stamps(table: Table) -> tuple[Stamps | None, tuple[str, ...]]:
 
 def row_rounds(table: Table, stamps: Stamps | None) -> tuple[Ints, Ints]:
     """The rows in the order of time, and for each its step from 0, with those left out counted."""
+    if stamps and (np.diff(stamps.seconds) == stamps.step).all():
+        return stamps.order, np.arange(table.height)
     if stamps:
         return stamps.order, np.cumsum(np.maximum(stamps.steps(), 1)) - 1
     order = np.arange(table.height)
     return order, order + np.searchsorted(table.empty_rows, table.lines)
+
+
+def _mended_times(clock: Clock) -> tuple[list[Times], list[str]]:
+    """As `read_times`, with a note if a few damaged stamps are made to follow their neighbours."""
+    is_sound, sound = np.ones(clock.table.height, bool), clock
+    first: DamagedStampsError | None = None
+    while True:
+        try:
+            ways = read_times(sound)
+            break
+        except DamagedStampsError as error:
+            first = first or error
+            is_sound[is_sound] = ~error.rows
+            if np.mean(~is_sound) > FEW:
+                raise first from None
+            sound = replace(clock, table=clock.table.rows(is_sound))
+    if first is None:
+        return ways, []
+    row = int(is_sound.argmin())
+    note = (
+        f"The time is damaged in {plural(int((~is_sound).sum()), 'row')}, from "
+        f"{clock.table.row_place(row)}. Such a row is placed a step from the one above it."
+    )
+    return [replace(way, seconds=_filled(way.seconds, is_sound)) for way in ways], [note]
+
+
+def _filled(seconds: Floats, is_sound: Flags) -> Floats:
+    """A time for every row, from those of the sound ones."""
+    above = np.maximum(np.cumsum(is_sound) - 1, 0)
+    rows_on = np.arange(len(is_sound)) - np.flatnonzero(is_sound)[above]
+    filled: Floats = seconds[above] + rows_on * np.median(np.diff(seconds))
+    return filled
 
 
 def _breaks(stamps: Stamps) -> int:
@@ -192,14 +227,15 @@ def _typical_year(seconds: Floats, apart: Floats, odd: Ints, step: float) -> tup
 def _summer_time(seconds: Floats, apart: Floats, odd: Ints, step: float) -> tuple[Ints, Floats]:
     """The rows among `odd` after which a clock was put on or back, and the true time that passed.
 
-    Nearly everywhere, that is done in the small hours of a Sunday in spring or autumn.
+    Nearly everywhere, that is done in the night before a Sunday in spring or autumn.
     """
     # An hour that is repeated shows as a repeated stamp only where those are rare.
     if np.count_nonzero(apart[odd] == 0) > 1 + len(apart) / 1000:
         odd = odd[apart[odd] != 0]
     after, shift = seconds[odd + 1], apart[odd] - step
     month = after.astype("datetime64[s]").astype("datetime64[M]").astype(int) % 12 + 1
-    since_sunday = (after - 3 * DAY) % (7 * DAY)  # 1970 began on a Thursday
+    # 1970 began on a Thursday. Some countries go back from midnight to 23:00 on the Saturday.
+    into_night = (after - 3 * DAY + HOUR) % (7 * DAY)
     found = np.abs(np.abs(shift) - HOUR) <= min(step, HOUR) / 2
-    found &= np.isin(month, (3, 4, 9, 10, 11)) & (since_sunday <= 4 * HOUR + step)
+    found &= np.isin(month, (3, 4, 9, 10, 11)) & (into_night <= 5 * HOUR + step)
     return odd[found], (apart[odd] - HOUR * np.sign(shift))[found]
