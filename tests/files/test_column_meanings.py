@@ -5,6 +5,7 @@ import re
 import numpy as np
 import pytest
 import scipy.io
+import scipy.sparse
 
 from kofn.base.errors import InputError
 from kofn.files.designs import read_design
@@ -69,6 +70,13 @@ def test_equally_close_headings_are_refused(header):
         ("rad_kJ_m2", [], 1000, "irradiation"),
         ("Q (0.01 MJ/m2)", [], 1e4, "irradiation"),
         ("Solar (Ly)", [], 41840, "irradiation"),
+        ("GHI.Wh.m2", [], 3600, "irradiation"),
+        ("GHI/Wh m-2", [], 3600, "irradiation"),
+        ("GHI..Wh.m2.", [], 3600, "irradiation"),
+        ("GHI (Wh/m?)", [], 3600, "irradiation"),
+        ("G (Wh/qm)", [], 3600, "irradiation"),
+        ("H (Mj/m2)", [], 1e6, "irradiation"),
+        ("P", ["T in C; P in mW"], 1e-3, "power"),
         ("Panel (mW)", [], 1e-3, "power"),
         ("Yield [kWh]", [], 3.6e6, "energy"),
         ("Q", ["QN = in W/m2", "Q = Straling (in J/cm2) / Radiation"], 1e4, "irradiation"),
@@ -96,6 +104,12 @@ def test_a_signals_components_are_put_in_one_unit(write):
     assert "'v (km/h)' is converted from km/h to m/s" in signal.notes[0]
 
 
+def test_a_tracks_coordinates_are_put_in_one_unit_unless_they_are_degrees(write):
+    rows = [[1.5, 2500], [2.5, 500]]
+    assert read_signal(write("x_m,y_mm", rows)).values.tolist() == [[1.5, 2.5], [2.5, 0.5]]
+    assert "not lengths" in read_signal(write("lat,lon", rows), columns=[1, 2]).notes[0]
+
+
 @pytest.mark.parametrize("stamp", ["{}", "2031-04-02 0{}:00"])
 def test_numbers_that_head_columns_are_no_readings(write, stamp):
     rows = [[stamp.format(hour), hour + 0.5, 2.5, 4] for hour in range(6)]
@@ -106,7 +120,8 @@ def test_numbers_that_head_columns_are_no_readings(write, stamp):
 @pytest.mark.parametrize(
     ("header", "order", "columns"),
     [
-        ("Northing,Easting,Elevation", [0, 1, 2], None),
+        ("Easting,Northing,Elevation", [0, 1, 2], None),
+        ("long (m),lat (m),height (masl)", [0, 1, 2], None),
         ("N,E,Elevation (m)", [0, 1, 2], ["N", "E", "Elevation"]),
         ("altitude,x,y", [2, 0, 1], None),
         ("x,y,Ground elevation [m a.s.l.]", [0, 1, 2], None),
@@ -127,6 +142,14 @@ def test_the_elevation_of_a_place_is_its_height(write, header, order, columns):
         ("gw_lng,gw_lat,z", "are not lengths"),
         ("GPSLatitude,GPSLongitude,z", "are not lengths"),
         ("x (deg),y (deg),z", "are not lengths"),
+        ("GPSLat,GPSLon,z", "are not lengths"),
+        ("XLAT,XLONG,z", "are not lengths"),
+        ("X_WGS84,Y_WGS84,z", "are not lengths"),
+        ("E (m),N (m),Elevation (ft MSL)", "different units"),
+        ("E (ftUS),N (ftUS),Elevation (m a.s.l.)", "different units"),
+        ("X_KM,Y_KM,Z_m", "different units"),
+        ("# x and y in km, z in m\nx,y,z", "different units"),
+        ("# x: mm\n# y: mm\n# z: m\nx,y,z", "different units"),
         ("x/m,y/m,z/mm", "different units"),
         ("x (mm),y (mm),z (m)", "'y (mm)' in 'mm', 'z (m)' in 'm'"),
         ("x_km,y_km,elevation_ft", "different units"),
@@ -139,6 +162,13 @@ def test_places_must_be_lengths_in_one_unit(write, header, message):
         read_design(write(header, PLACES), positions=True)
 
 
+@pytest.mark.parametrize("header", ["Northing,Easting,Elevation", "Elevation,Easting,Northing"])
+def test_an_unusual_order_is_pointed_out(write, header):
+    design = read_design(write(header, PLACES), positions=True)
+    assert design.vectors.tolist() == PLACES
+    assert "same order as the columns" in design.notes[0]
+
+
 def test_lengths_can_be_chosen_beside_latitudes(write):
     path = write("lat,lon,x,y", [[63.4, 10.4, *place[:2]] for place in PLACES])
     assert read_design(path, positions=True, columns=["x", "y"]).vectors.shape == (4, 2)
@@ -149,8 +179,9 @@ def test_a_height_is_left_out_in_the_plane(write):
     assert design.vectors.tolist() == [place[:2] for place in PLACES]
 
 
-def test_bare_degrees_are_pointed_out(write):
-    path = write("x,y", np.array(PLACES)[:, :2] / 500 + [10.4, 63.4])
+@pytest.mark.parametrize(("header", "scale"), [("x,y", 500), ("# EPSG:4326\nx,y", 1)])
+def test_bare_degrees_are_pointed_out(write, header, scale):
+    path = write(header, np.array(PLACES)[:, :2] / scale + [10.4, 63.4])
     assert "look like latitude and longitude" in read_design(path, positions=True).notes[0]
 
 
@@ -161,6 +192,7 @@ def test_bare_degrees_are_pointed_out(write):
         "anchors:\n  - {id: 1, x: 0, y: 1.5}\n  - {id: 2, x: 4.2, y: 0}",
         "- id: 1\n  position: [0, 1.5, 2]\n- id: 2\n  position: [4.2, 0, 2]",
         "- x: 0\n  y: 1.5\n- x: 4.2\n  y: 0",
+        "- - 0\n  - 1.5\n- - 4.2\n  - 0",
         "A: 0, 1.5, 2\nB: 4.2, 0, 2",
         "A: [0, 1.5, 2]\nB: [4.2, 0, 2]",
         '[\n {"x": 0, "y": 1.5},\n {"x": 4.2, "y": 0}\n]',
@@ -186,6 +218,13 @@ def test_a_complex_variable_is_not_dropped(tmp_path):
     with pytest.raises(InputError, match="'z' is complex"):
         read_design(tmp_path / "a.mat")
     assert "not used: 'z'" in read_design(tmp_path / "a.mat", columns=["x", "y"]).notes[0]
+
+
+def test_a_variable_that_cannot_be_read_is_listed(tmp_path):
+    x, y, z = np.array(PLACES).T + 1
+    for unread in (z.astype(object), scipy.sparse.csc_matrix(z)):
+        scipy.io.savemat(tmp_path / "a.mat", {"x": x, "y": y, "z": unread})
+        assert "not used: 'z'" in read_design(tmp_path / "a.mat").notes[0]
 
 
 def test_version_4_is_named(tmp_path):

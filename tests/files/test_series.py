@@ -110,7 +110,7 @@ def test_a_unit_is_taken_from_wherever_the_column_is_given_one(tmp_path, top, fo
     (tmp_path / "a.csv").write_text("\n".join([top, *rows, foot]), "utf-8")
     series = read_series(tmp_path / "a.csv", column="G" if "time" in top else 2)
     np.testing.assert_allclose(series.values, SUN)
-    assert ("No unit of power is stated" in series.notes[-1]) == (worth == 1)
+    assert ("No known unit of power is stated" in series.notes[-1]) == (worth == 1)
 
 
 def test_a_running_total_and_a_day_with_no_night_are_pointed_out(read):

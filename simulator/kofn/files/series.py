@@ -100,7 +100,7 @@ def read_series(
         values = _converted(values, stated, spacing if are_sums else None, notes)
     else:
         base = "W/m²" if is_sunlight else "W"
-        notes.append(f"No unit of power is stated, so {base} is assumed. If not, give unit.")
+        notes.append(f"No known unit of power is stated, so {base} is assumed. If not, give unit.")
     if is_sunlight and (stated is None or stated.is_per_area):
         notes += _check_sunlight(table, values, spacing, is_given=unit is not None)
     description = (

@@ -21,7 +21,7 @@ from kofn.files.tables.named import find_columns
 from kofn.files.tables.reader import check_first_row, read_table
 from kofn.files.tables.table import Table
 from kofn.files.time.stamps import row_rounds, usable_stamps
-from kofn.files.units import to_one_unit
+from kofn.files.units import geographic_columns, to_one_unit
 
 __all__ = ["SignalFile", "read_signal"]
 
@@ -77,6 +77,11 @@ def read_signal(
         notes += _check_polar(table, values)
     else:
         notes += to_one_unit(table, values)
+        if found := geographic_columns(table, range(table.width)):
+            notes.append(
+                f"Degrees of latitude and longitude are not lengths, so errors in "
+                f"{listed(map(table.label, found))} are no distances. Convert them to metres."
+            )
     gaps = np.asarray(np.isnan(values).any(axis=1))
     if gaps.all():
         raise table.error(

@@ -11,7 +11,14 @@ from kofn.settings.units import tidied
 
 # A unit starts a word. It may have a scale such as 0.1 before it, but no height such as 10 m.
 _START = re.compile(
-    r"(?:(?<![^\W_])(?<![/^.])|(?<=^[xyzt]/))(?:(?<![-+])(?:0\.0*1|10+|1e-?\d) *\*? *)?[^\W\d_]"
+    r"(?:(?<![^\W_])(?<![/^.])|(?<=^[xyzt]/)|(?<=[/.])(?=[kM]?(?:Wh?|J)[ .]))"
+    r"(?:(?<![-+])(?:0\.0*1|10+|1e-?\d) *\*? *)?[^\W\d_]"
+)
+# What may follow the unit of a height, as in (ft MSL).
+_DATUM = re.compile(r"(?i)[ _,]+(a\.?)?(m?\.?s\.?l|g\.?l|[no]\.?[nd]|navd ?\d*|above [a-z ]+)\b\.?")
+_GEOGRAPHIC = re.compile(
+    r"\b(gps|x)?(lat|lon|long|lng)(\d|deg|dd|wgs\d*)?\b|latt?itud|longt?itude?\b"
+    r"|(breit|l[ae]ng)(en|te)gra|breedtegra|^[xyne] deg|^[xy] wgs ?84$|[纬经緯経]度|широта|долгота"
 )
 # Where a legend goes on to another column.
 _CLAUSE = re.compile(r"[;,] *[\w()]+ *[:=](?<!unit:)(?<!units:)")
@@ -37,9 +44,24 @@ def stated_unit(heading: str, legend: Sequence[str], kinds: Sequence[str]) -> Co
                 unit := _unit_in(_CLAUSE.split(line[named.end() - 1 :])[0], kinds, is_prose=True)
             ):
                 return unit
+    for line in legend if name else ():
+        # As in "x, y in mm; z in m", where the unit may be too short to tell from a word elsewhere.
+        said = re.search(rf"(?<![\w/]){name}(?:[, ]+\w+){{0,3}}?(?: in|:) +([^\s,;]+)", line[:500])
+        if said and (unit := _unit_in(f"({said[1].rstrip('.')})", kinds, is_prose=True)):
+            return unit
     general = [line for line in legend if _OF_ALL_COLUMNS.match(line[:500])]
     units = [unit for line in general if (unit := _unit_in(line, kinds, is_prose=True))]
     return units[0] if len({unit[1:] for unit in units}) == 1 else None
+
+
+def geographic_columns(table: Table, columns: Sequence[int]) -> list[int]:
+    """Those of the columns that are headed as a latitude or a longitude, and not as a length."""
+    return [
+        column
+        for column in columns
+        if _GEOGRAPHIC.search(" ".join(headings.words(table.heading(column))))
+        and not _unit_in(table.heading(column), ["length"])
+    ]
 
 
 def to_one_unit(table: Table, values: Floats) -> list[str]:
@@ -52,8 +74,11 @@ def to_one_unit(table: Table, values: Floats) -> list[str]:
     Returns:
         A note for each column that is converted.
     """
-    # Only brackets are trusted here: the N of Speed_80m_N is a side of the mast, and no unit.
-    stated = [headings.unit_of(table.heading(column)) for column in range(table.width)]
+    # Only brackets and x_mm are trusted: the N of Speed_80m_N is a side of the mast, and no unit.
+    stated = [
+        headings.unit_of(heading) or "".join(re.findall(r"^[a-zA-Z]+_([kcm]?m|ft)$", heading))
+        for heading in map(table.heading, range(table.width))
+    ]
     if len(set(stated) - {""}) < 2:
         return []
     first: dict[str, ColumnUnit] = {}
@@ -69,7 +94,7 @@ def to_one_unit(table: Table, values: Floats) -> list[str]:
 
 def _unit_in(text: str, kinds: Sequence[str], is_prose: bool = False) -> ColumnUnit | None:
     """The unit that fills brackets, or else ends a heading, or else has a stroke or a power."""
-    text = tidied(text[:500]).strip()
+    text = _DATUM.sub("", tidied(text[:500])).strip()
     found: list[tuple[int, bool, ColumnUnit]] = []
     for start in _START.finditer(text):
         if (found and start.start() < found[-1][0]) or not (

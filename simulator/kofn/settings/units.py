@@ -16,7 +16,7 @@ _TIMES = {
     "year": "y yr yrs",
 }
 _SYMBOLS = {word: name for name, words in _TIMES.items() for word in words.split()}
-_SYMBOLS |= {"cm": "cm", "mm": "mm", "m": "meter", "in": "inch", "vdc": "volt"}
+_SYMBOLS |= {"km": "km", "cm": "cm", "mm": "mm", "m": "meter", "in": "inch", "vdc": "volt"}
 _PREFIXES = {"": "", "k": "kilo", "m": "milli", "u": "micro", "n": "nano", "p": "pico"}
 _BASES = {
     **dict.fromkeys(("s", "sec", "secs"), "second"),
@@ -33,8 +33,9 @@ _MAY_BE_MEGA = {"second": "s", "watt": "W", "joule": "J", "watt_hour": "Wh"}
 # As times, these would be hectoseconds, yoctoseconds and deciseconds.
 _PLURALS = {"hs": "h for hours", "ys": "years", "ds": "days"}
 # In a record's headings, these mean what weather services mean by them.
-_IN_RECORDS = {"MJ": "megajoule", "MW": "megawatt", "MWh": "megawatt_hour", "m": "meter"}
+_IN_RECORDS = {"MJ": "megajoule", "Mj": "megajoule", "MW": "megawatt", "MWh": "megawatt_hour"}
 _IN_RECORDS |= dict.fromkeys(("ly", "Ly"), "langley") | dict.fromkeys(("kt", "kts", "kn"), "knot")
+_IN_RECORDS |= dict.fromkeys(("m", "masl"), "meter") | dict.fromkeys(("ftUS", "USft"), "sft")
 _FACTOR = re.compile(
     r"[ _*·⋅.-]*(?P<per>/ *\(?|per[ _]|an? (?=day|hour))?(?P<square>square[ _]|sq[. _]? ?)?"
     r"(?P<name>[^\W\d_]{1,24})(?:\^?(?P<open>\()?(?P<power>[-+]?[12])(?!\d)(?(open)\)))?",
@@ -103,6 +104,7 @@ def tidied(text: str) -> str:
     """Text with its powers as plain digits, and with a space in a unit such as Wm-2."""
     text = text.replace("\u00c2", "")  # in front of ², where UTF-8 was once read as Windows-1252
     text = unicodedata.normalize("NFKC", text).replace("\u2212", "-").replace("**", "^")
+    text = re.sub(r"(?<=/)(?:(c?m)[?\ufffd]|q(c?m)\b)", r"\1\g<2>2", text)  # a lost ², or German
     return re.sub(r"(?i)(?<![a-z])([km]?(?:wh?|j))(c?m\^?-?2)", r"\1 \2", text)
 
 

@@ -10,12 +10,10 @@ from kofn.base.text import listed, quote
 from kofn.files.tables import headings
 from kofn.files.tables.headings import Heading, Role
 from kofn.files.tables.table import Table
-from kofn.files.units import stated_unit
+from kofn.files.units import geographic_columns, stated_unit
 
 _HEIGHT = re.compile(r"height|elevation|altitude|h(oe|o)he")
-_GEOGRAPHIC = re.compile(
-    r"\b(lat|lon|long|lng)(\d|deg|dd)?\b|latitud|longitude?\b|(breit|lang)engrad|^[xyne] deg"
-)
+_ON_GLOBE = re.compile(r"(?i)\b4326\b|wgs ?84|latitude|longitude|\bbreite\b")
 _PROJECT = (
     "Convert them to metres east and north of any point nearby, as UTM does, and give the target "
     "in the same way."
@@ -38,13 +36,22 @@ def with_heights(described: list[Heading], dimension: int | None) -> list[Headin
 
 
 def refuse_geographic(table: Table, columns: Sequence[int]) -> None:
-    said = {column: " ".join(headings.words(table.heading(column))) for column in columns}
-    if found := [column for column in columns if _GEOGRAPHIC.search(said[column])]:
+    if found := geographic_columns(table, columns):
         raise table.error(
             "degrees of latitude and longitude are not lengths, so "
             f"{listed(map(table.label, found))} cannot be coordinates. {_PROJECT} If other "
             "columns hold such lengths, choose them with --columns (in a config, columns)."
         )
+
+
+def on_order(table: Table, columns: list[int]) -> list[str]:
+    """A note if the target's coordinates are due in another order than east, north and height."""
+    stems = [headings.stem(table.heading(column)) for column in columns]
+    is_north_first = stems[0] in ("n", "north", "northing")
+    if not (is_north_first or any(map(_HEIGHT.search, stems[:-1]))):
+        return []
+    order = listed(map(table.label, columns))
+    return [f"The target's coordinates are read in the same order as the columns: {order}."]
 
 
 def check_lengths(table: Table, columns: list[int], places: Floats) -> list[str]:
@@ -74,7 +81,9 @@ def check_lengths(table: Table, columns: list[int], places: Floats) -> list[str]
     plane = places[:, :2]
     is_on_globe = plane.shape[1] == 2 and (np.sort(np.abs(plane).max(axis=0)) <= (90, 360)).all()
     # A site is small beside its distance from the equator and from Greenwich.
-    if is_on_globe and not stated and 0 < np.ptp(plane, axis=0).max() < np.abs(plane).max() / 50:
+    is_site = 0 < np.ptp(plane, axis=0).max() < np.abs(plane).max() / 50
+    is_hinted = any(map(_ON_GLOBE.search, (*table.legend, *map(table.heading, columns))))
+    if is_on_globe and not (stated.keys() & columns[:2]) and (is_site or is_hinted):
         return [
             "The coordinates are read as lengths, but look like latitude and longitude. If they "
             f"are, the result is wrong. {_PROJECT}"

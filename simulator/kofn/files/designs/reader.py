@@ -22,7 +22,7 @@ from kofn.files.designs.columns import (
     with_headings,
 )
 from kofn.files.designs.orientation import is_unit, one_row_a_sensor, regrouped
-from kofn.files.designs.positions import check_lengths, refuse_geographic, with_heights
+from kofn.files.designs.positions import check_lengths, on_order, refuse_geographic, with_heights
 from kofn.files.tables import headings
 from kofn.files.tables.headings import ANGULAR, Heading, Role
 from kofn.files.tables.named import is_position
@@ -116,6 +116,7 @@ def read_design(
     ]
     if positions:
         notes += check_lengths(table, reading.columns, vectors)
+        notes += [] if columns else on_order(table, reading.columns)
     else:
         notes += design_notes.on_vectors(table, vectors)
         if not columns and dimension is None:

@@ -21,7 +21,7 @@ from kofn.files.tables.table import Table
 _MATRIX, _COMPRESSED = 14, 15
 _NUMBER_TYPES = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 9: "f8"}
 _NUMBER_TYPES |= {12: "i8", 13: "u8"}
-_STRUCT, _NUMERIC_CLASSES = 2, range(6, 16)
+_CELL, _STRUCT, _SPARSE, _NUMERIC_CLASSES = 1, 2, 5, range(6, 16)
 _COMPLEX, _LOGICAL = 0x0800, 0x0200
 _MOST_ELEMENTS = 100_000
 
@@ -169,7 +169,7 @@ class _Parser:
         parts = list(self._elements(data))
         flags = int(self._numbers(parts[0])[0]) if parts else 0
         is_numeric = flags & 0xFF in _NUMERIC_CLASSES and not flags & _LOGICAL
-        if not is_numeric and (flags & 0xFF != _STRUCT or field):
+        if not is_numeric and flags & 0xFF not in (_CELL, _STRUCT, _SPARSE):
             return
         shape = self._numbers(parts[1])[:3].tolist()
         key = field or bytes(parts[2][1]).decode("latin-1")
@@ -178,8 +178,10 @@ class _Parser:
             array = self._numbers(parts[3]).reshape(shape, order="F")
             # Of a complex array, only the shape and the type are of use.
             yield key, np.broadcast_to(0j, shape) if flags & _COMPLEX else array
-        elif not is_numeric and shape == [1, 1]:
+        elif flags & 0xFF == _STRUCT and shape == [1, 1] and not field:
             size, names = int(self._numbers(parts[3])[0]), bytes(parts[4][1])
             for at, (_, content) in enumerate(parts[5:]):
                 name = names[at * size : (at + 1) * size].split(b"\0")[0].decode("latin-1")
                 yield from self._arrays(content, f"{key}.{name or '?'}")
+        elif key:
+            yield key, np.empty((0, 0))  # never chosen, but listed as not used
