@@ -4,6 +4,9 @@ import numpy as np
 import pytest
 
 import kofn
+from kofn.base.monitor import Monitor
+from kofn.planner.timetables.config import TimetableConfig, read_wishes
+from kofn.planner.timetables.riccati import Filter
 
 FILTER = {"estimator": "kalman", "active": 1, "rounds": 3200, "warmup_rounds": 2000}
 FILTER["replications"] = 2
@@ -48,6 +51,19 @@ def test_batteries_and_loss():
     cycle = [[i in awake for i in range(6)] for rounds, awake in found.rows for _ in range(rounds)]
     assert (np.resize(cycle, (6000, 6)).sum(axis=0) <= energy["battery"]).all()
     assert found.mse_floor < found.mse == pytest.approx(predicted(found.results), rel=0.03)
+
+
+def test_a_precise_sensor_that_is_seldom_heard_is_not_relied_on():
+    config = MOVING | {"sensors": 3, "designs": [{"angles_deg": [0, 90, 90]}], "period": 2.5}
+    config |= {"noise": {"sigma": [0.1, 0.05, 0.2]}, "link": {"loss": [0, 0.6, 0]}}
+    found = kofn.schedule(config, quiet=True)
+    assert [row.awake for row in found.rows] == [(0, 2)]
+
+
+def test_a_covariance_too_vast_to_update_does_not_stop_the_search():
+    config = TimetableConfig(MOVING, (), read_wishes(None, None, None, ""), Monitor())
+    judge = Filter(config.problem, config.filter_model.dynamics)
+    assert judge.next_prediction(np.full((4, 4), 1e30), np.array([1, 2])).trace() > 1e30
 
 
 def test_the_longest_life_within_a_limit():

@@ -159,7 +159,7 @@ class FilterPlanner:
         def score(cycle: Ints) -> float:
             shares = np.bincount(cycle.ravel(), minlength=problem.sensors + 1)[:-1] / len(cycle)
             use = (shares * problem.reading + problem.sleep * (shares > 0)).max() or 1.0
-            error = self.filter.predictions(cycle[None])[0][0]
+            error = self.filter.errors(cycle[None])[0]
             return float(error * (1 + _ALIKE * (math.log10(len(cycle)) + 10 * math.log10(use))))
 
         return sorted({cycle.tobytes(): cycle for cycle in cycles}.values(), key=score)
@@ -249,7 +249,7 @@ class FilterPlanner:
         """Replace members, or swap them between near rounds, for as long as that helps."""
         random, (rounds, active) = self._random, cycle.shape
         count = min(_ROUNDS_AT_ONCE // rounds, 200)
-        error, each, failures = self.filter.predictions(cycle[None])[0][0], np.arange(count), 0
+        error, each, failures = self.filter.errors(cycle[None])[0], np.arange(count), 0
         for _ in range(_MOST_BATCHES if count > 4 else 0):
             self._tick()
             trials = np.tile(cycle, (count, 1, 1))
@@ -263,7 +263,7 @@ class FilterPlanner:
                 trials[some, now, slot] = np.where(swaps, trials[some, then, other], new)
                 trials[some[swaps], then[swaps], other[swaps]] = old[swaps]
             trials = np.unique(trials[self._fits(trials, life)], axis=0)
-            errors = self.filter.predictions(np.concatenate([trials, cycle[None]]))[0]
+            errors = self.filter.errors(np.concatenate([trials, cycle[None]]))
             if errors.min() < error * (1 - 1e-6) and errors.argmin() < len(trials):
                 cycle, error, failures = trials[errors.argmin()], errors.min(), 0
             elif (failures := failures + 1) == _PATIENCE:

@@ -1,6 +1,7 @@
 """A Kalman filter's covariance once it has settled into a repeating cycle of subsets."""
 
 import math
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +13,7 @@ from kofn.planner.timetables.problem import Problem
 _DOUBLINGS = 44
 _MOST_PASSES = 60
 _SETTLED = 1e-10
+_RUN_IN = 30  # rounds in which losses take their toll, before a cycle is judged
 _SAMPLED_ROUNDS, _SAMPLED_NUMBERS = 50_000, 1_000_000
 
 
@@ -79,7 +81,8 @@ class Filter:
         size = len(dynamics.transition)
         self._if_heard = np.zeros((problem.sensors + 1, size, size))
         self._if_heard[:-1, signal, signal] = problem.information
-        self._information = self._if_heard * np.append(problem.arrival, 0)[:, None, None]
+        self._arrival = np.append(problem.arrival, 0)[:, None, None]
+        self._information = self._if_heard * self._arrival
 
     def predictions(self, cycles: Ints, *, all_arrive: bool = False) -> tuple[Floats, Floats]:
         """Each of B cycles' MSE, and P before its first round, by the sensors' mean information.
@@ -104,6 +107,38 @@ class Filter:
             return errors, first
         return np.where(errors > 0, errors, np.inf), before[0]
 
+    def errors(self, cycles: Ints) -> Floats:
+        """The MSEs by which to compare B cycles. Under loss, about those of `steady`.
+
+        The mean information would not do there: it makes a precise sensor that is seldom heard
+        look as good as a poorer one that always is.
+        """
+        if not self.problem.is_lossy:
+            return self.predictions(cycles)[0]
+        errors, covariance = self.predictions(np.roll(cycles, _RUN_IN, axis=1))
+        (transition, noise), rounds = self.dynamics, cycles.shape[1]
+        total = np.where(errors < np.inf, 0.0, np.inf)
+        with np.errstate(all="ignore"):
+            for now in range(-_RUN_IN, rounds):
+                after = self._mean_after(covariance, cycles[:, now % rounds])
+                total += (now >= 0) * after[:, self._signal, self._signal].trace(axis1=1, axis2=2)
+                covariance = transition @ after @ transition.T + noise
+        return np.where(total > 0, total / rounds, np.inf)
+
+    def _mean_after(self, covariance: Floats, awake: Ints) -> Floats:
+        """P (…, S, S) after the readings of subsets (…, K), averaged over each one's loss."""
+        with suppress(np.linalg.LinAlgError):  # P is so vast that the cycle is of no use
+            if self.problem.is_lossy:
+                for sensors in awake.T:
+                    arrival, heard = (
+                        self._arrival[sensors],
+                        _after(covariance, self._if_heard[sensors]),
+                    )
+                    covariance = arrival * heard + (1 - arrival) * covariance
+            else:
+                covariance = _after(covariance, self._if_heard[awake].sum(axis=-3))
+        return (covariance + covariance.mT) / 2
+
     def sampled_error(self, cycle: Ints) -> float:
         """The MSE on a lossy link, from the filter's covariance over one long run of losses."""
         rounds = min(_SAMPLED_ROUNDS, _SAMPLED_NUMBERS // self._if_heard[0].size)
@@ -115,10 +150,9 @@ class Filter:
         return float(self.predictions(heard[None], all_arrive=True)[0][0])
 
     def next_prediction(self, covariance: Floats, awake: Ints) -> Floats:
-        """P before the next round, by the mean information of those who are awake."""
+        """P before the next round, averaged over the losses."""
         transition, noise = self.dynamics
-        after = _after(covariance, self._information[awake].sum(axis=0))
-        return transition @ ((after + after.T) / 2) @ transition.T + noise
+        return transition @ self._mean_after(covariance, awake) @ transition.T + noise
 
     def steady(self, cycle: Ints) -> Steady:
         """The best fixed gains, and their exact MSE. Under loss, a Kalman filter errs less.
