@@ -68,13 +68,19 @@ def figure_text(record: Record, measure: str, digits: int = 4) -> str:
 
 
 def from_floor(record: Record) -> str:
-    """Where a row's MSE stands to its floor: "21% above", "at" or "below". "" if it has none."""
+    """Where a row's MSE stands to its floor, such as "21% above" or "at". "" if it has none.
+
+    It is "below" only where chance cannot explain that, as after a confident start.
+    """
     value, low, high = record.best().with_limits()
     if math.isnan(gap := above_floor(record)) or math.isnan(value):
         return ""
     if low <= record.mse_floor <= high and abs(value / record.mse_floor - 1) < _NEAR_FLOOR:
         return "at"
-    return f"{share(gap)} above" if gap else "below"
+    if gap:
+        return f"{share(gap)} above"
+    is_short = min(high, record.figure("mse_predicted").value * (1 + 1e-6)) < record.mse_floor
+    return "below" if is_short else "by chance below"
 
 
 def has_short_rounds(record: Record) -> bool:

@@ -309,7 +309,8 @@ class Wording:
         if standings:
             text = ", ".join(f"{where} it{self._for(row)}" for row, where in standings.items())
             cure = " This run is too short for it." if "below" in standings.values() else ""
-            yield f"No schedule beats the floor in the long run: the MSE is {text}.{cure}"
+            which = "that lasts as long " if any(row.model.energy for row in standings) else ""
+            yield f"No schedule {which}beats the floor in the long run: the MSE is {text}.{cure}"
 
     def no_estimate(self, record: Record) -> str:
         """For a row that has no MSE. It starts in lower case."""

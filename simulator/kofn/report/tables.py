@@ -113,8 +113,10 @@ def condition_number(record: Record) -> str:
 
 def times_floor(record: Record) -> str:
     """The MSE as a multiple of its floor. One that is at the floor shows no gap."""
-    plain = {"at": "≈1", "below": "below"}
-    return plain.get(names.from_floor(record), number(1 + above_floor(record), 4))
+    standing = names.from_floor(record)
+    if standing.endswith("below"):
+        return standing
+    return "≈1" if standing == "at" else number(1 + above_floor(record), 4)
 
 
 def milestone(name: str) -> Callable[[Record], str]:

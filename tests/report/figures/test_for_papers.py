@@ -121,6 +121,20 @@ def test_each_schedule_has_its_distance_from_the_floor(study, drawn):
     assert drawn(plots.sweep(results)).has_line([0, 1], table.mse_floor)
 
 
+def test_only_a_run_that_is_too_short_for_the_floor_is_called_so(study):
+    keys = {"designs": "uniform", "active": 1, "estimator": "kalman", "replications": 3}
+    keys |= {"sensors": 12, "schedule": "greedy", "rounds": 3000, "warmup_rounds": 300}
+    lucky = study(**keys, signal={"model": "random_walk", "step": 0.02})
+    row = lucky.summary.iloc[0]
+    assert row.mse < 0.95 * row.mse_floor < row.mse_floor < min(row.mse_predicted, row.mse_high)
+    assert "by chance below" in lucky.verdict
+    assert "too short" not in lucky.verdict
+    assert (
+        "too short"
+        in study(**keys, signal={"model": "random_walk", "step": 1e-6, "scale": 0}).verdict
+    )
+
+
 def test_sensors_with_several_axes_count_once(study, here):
     (here / "triads.csv").write_text(TRIADS)
     keys = {"sensors": None, "active": 2, "designs": ["triads.csv"], "trace": 10}
