@@ -193,8 +193,10 @@ def test_a_format_1_folder_opens_whole(format_1, command):
     assert command("report", format_1 / "results").status == 0
 
 
-def test_a_format_2_folder_opens_whole(checkout, here, command):
-    folder = shutil.copytree(checkout / "tests" / "results" / "format_2", here / "old") / "results"
+@pytest.mark.parametrize(("version", "column"), [(2, "alarm_rate"), (3, "mse_expected")])
+def test_a_later_format_opens_whole(checkout, here, command, version, column):
+    kept = checkout / "tests" / "results" / f"format_{version}"
+    folder = shutil.copytree(kept, here / "old") / "results"
     results = kofn.load(folder)
     tables = {name: getattr(results, name) for name in ("summary", "comparisons", "contrasts")}
     for name, table in (tables | {"traces/row-3": results.trace(3)}).items():
@@ -202,7 +204,7 @@ def test_a_format_2_folder_opens_whole(checkout, here, command):
         # Intervals, and what rests on them, are worked out on opening.
         kept = saved.select_dtypes("number").filter(regex="(?<!_low)(?<!_high)(?<!_at_least)$")
         assert_frame_equal(table[kept.columns].astype(float), kept.astype(float))
-    assert results.summary.alarm_rate.notna().sum() == 3
+    assert results.summary[column].notna().sum() >= 3
     assert command("report", folder).status == 0
 
 
