@@ -147,3 +147,18 @@ def test_the_shipped_log_is_what_its_script_makes(here, checkout, monkeypatch):
     runpy.run_path(str(checkout / "analysis/replay/example.py"))["write"](here)
     for name in ("replay_log.csv", "replay_design.csv"):
         pd.testing.assert_frame_equal(pd.read_csv(name), pd.read_csv(checkout / "configs" / name))
+
+
+@pytest.mark.parametrize("slot", [0, 100])
+@pytest.mark.parametrize("order", ["time", "sensor", "value"])
+def test_readings_in_any_order_and_in_time_slots_keep_their_rounds(made, order, slot):
+    """The log spans a Sunday in March, and has a gap then that looks like summer time."""
+    network = made.Network(rounds=400, loss=0.2)
+    wide = network.log(1).filter(regex="^s")
+    wide.iloc[0], wide.loc[148:153, "s1"], wide.loc[[147, 154], "s1"] = 3.0, np.nan, 3.0
+    wide.index = pd.date_range("2024-03-02", periods=400, freq="10min", name="time")
+    long = wide.reset_index().melt("time", var_name="sensor").dropna()
+    long["time"] += pd.to_timedelta(slot * long.sensor.str[1].astype(int), unit="s")
+    found = kofn.replay(network.config, long.sort_values(order, kind="stable"), quiet=True)
+    wanted = kofn.replay(network.config, wide, quiet=True)
+    np.testing.assert_allclose(found.estimates.estimate_1, wanted.estimates.estimate_1)

@@ -18,6 +18,7 @@ from kofn.settings.quantities import duration
 
 _SENDER = re.compile(r"(sensor|node|mote|device|dev|channel|part|station)?(id|name|no|number)?")
 _VALUES = ("value", "reading", "measurement", "val")
+_STEADY = 20  # rounds in which clocks hardly drift
 
 
 def _holds_words(table: Table, column: int) -> bool:
@@ -175,15 +176,14 @@ def _round_length(stamps: Stamps, senders: Ints, wanted: Wanted) -> float:
 
 
 def _rounds(seconds: Floats, step: float) -> Ints:
-    """Each reading's round. One lasts from its first reading to the middle of the lull after it.
-
-    No grid is laid over the times, since clocks drift.
-    """
-    apart = np.minimum(np.diff(seconds), step)
-    lull = np.quantile(apart, 1 - apart.mean() / step / 2, method="higher")
-    following = np.searchsorted(seconds, seconds + step - lull / 2).tolist()
-    starts = [0]
-    while following[starts[-1]] < len(seconds):
-        starts.append(max(following[starts[-1]], starts[-1] + 1))
-    steps = np.maximum(np.rint(np.diff(seconds[starts], prepend=0.0) / step), 1).astype(np.int64)
-    return np.repeat(np.cumsum(steps) - 1, np.diff([*starts, len(seconds)]))
+    """Each reading's round. Rounds part in a lull, which is followed as the clocks drift."""
+    turns, edge, rounds = seconds / step, -0.01, []
+    filled = np.count_nonzero(np.diff(np.floor(turns)))
+    for piece in np.array_split(turns, 1 + filled // _STEADY):
+        phases = np.sort((piece - edge) % 1)
+        lulls = np.diff(phases, append=phases[0] + 1)
+        shifts = ((phases + lulls / 2 + 0.5) % 1 - 0.5)[lulls >= lulls.max() / 2]
+        edge += shifts[np.abs(shifts).argmin()]
+        rounds.append(np.floor(piece - edge))
+    found: Ints = np.maximum.accumulate(np.concatenate(rounds)).astype(np.int64)
+    return found - int(found[0])

@@ -238,4 +238,8 @@ def _summer_time(seconds: Floats, apart: Floats, odd: Ints, step: float) -> tupl
     into_night = (after - 3 * DAY + HOUR) % (7 * DAY)
     found = np.abs(np.abs(shift) - HOUR) <= min(step, HOUR) / 2
     found &= np.isin(month, (3, 4, 9, 10, 11)) & (into_night <= 5 * HOUR + step)
+    if found.any():  # rows that are shuffled, or grouped by sensor, jump by an hour by chance
+        times = np.append(0.0, np.cumsum(apart))
+        found &= np.maximum.accumulate(times)[odd] <= times[odd] + step
+        found &= np.minimum.accumulate(times[::-1])[::-1][odd + 1] >= times[odd + 1] - step
     return odd[found], (apart[odd] - HOUR * np.sign(shift))[found]
