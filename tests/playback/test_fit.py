@@ -103,3 +103,10 @@ def test_a_design_of_parts_keeps_its_names_in_the_scenario(made, triads):
     again = kofn.replay("out/fitted.yaml", log.iloc[:, ::-1], quiet=True)
     assert again.sigma == pytest.approx(first.sigma, rel=0.02)
     assert list(again.sensors.name) == list(log)
+
+
+def test_no_interval_of_a_mean_square_reaches_below_zero(made, replayed):
+    network = made.Network(rounds=500)
+    log = network.log(1)
+    log.loc[250, "x1"] += 20
+    assert replayed(network, log, truth=True).all_sound["mse_low"] == 0

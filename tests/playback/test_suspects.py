@@ -122,7 +122,7 @@ def test_sound_sensors_are_not_accused(made, replayed, name):
     network = made.Network(rounds=3000, **keys)
     found = replayed(network, change(network.log(1)) if change else network.log(1))
     assert found.suspects == []
-    assert found.verdict.startswith("No sensor stands out")
+    assert "No sensor stands out" in found.verdict
 
 
 def test_a_gain_error_is_found_among_sensors_that_wander(made, replayed):
@@ -143,3 +143,56 @@ def test_a_part_is_named_whether_one_axis_fails_or_all(made, triads):
     assert "aft (only aft y) went bad at round 200" in found.verdict
     assert (len(found.sigma), len(found.loss)) == (9, 3)
     assert found.sleeping["mse"] == pytest.approx(found.sleeping["predicted"], rel=0.15)
+
+
+@pytest.mark.parametrize("first", [0, 250])
+def test_two_neighbours_that_go_wrong_together_are_not_mistaken_for_others(made, replayed, first):
+    network = made.Network(rounds=600)
+    log = network.log(1)
+    log.loc[first:, ["s2", "s3"]] += 2
+    found = replayed(network, log)
+    assert told(found) == [(2, "biased", first, 599), (3, "biased", first, 599)]
+    assert [one["size"] for one in found.suspects] == pytest.approx([2, 2], abs=0.05)
+
+
+def test_biases_that_others_could_have_are_told_without_a_name(made, replayed):
+    network = made.Network(made.fan(5), rounds=600, bias=[-1, 0, 0, 0, 1])
+    found = replayed(network, network.log(1))
+    assert found.suspects == []
+    assert found.verdict.startswith("The sensors disagree steadily")
+
+
+@pytest.mark.parametrize(
+    "spoil",
+    [
+        lambda log: log.assign(x1=log.x1 + 3 * (log.index > 400)),
+        lambda log: log.assign(x1=log.x2, x2=log.x1),
+    ],
+)
+def test_a_wrong_truth_is_not_laid_on_the_sensors(made, replayed, spoil):
+    network = made.Network(rounds=600)
+    found = replayed(network, spoil(network.log(1)), truth=True)
+    assert found.suspects == []
+    assert "the truth is wrong" in found.verdict.split("\n")[0]
+
+
+def test_a_sensor_that_is_wired_backwards_is_not_called_noisy(made, replayed):
+    network = made.Network(rounds=600, step=0.5)
+    log = network.log(1)
+    log[:] = log - log.mean()
+    found = replayed(network, log.assign(s2=-log.s2))
+    assert told(found) == [(2, "biased", 0, 599)]
+    assert "a wrong gain" in found.verdict
+
+
+def test_a_coarse_sensor_that_the_signal_never_moves_is_not_stuck(made, replayed):
+    network = made.Network(np.ones((4, 1)), rounds=600, step=0.002, sigma=[0.02, 0.3, 0.3, 0.3])
+    log = network.log(1).round()
+    assert log.s0.nunique() == 1
+    assert replayed(network, log).suspects == []
+
+
+def test_a_frozen_logger_is_the_first_finding(made, replayed):
+    network = made.Network(rounds=600)
+    found = replayed(network, network.log(1)[:400].reindex(range(600)).ffill())
+    assert found.verdict.startswith("No reading changes in 200 rounds, first at round 400")

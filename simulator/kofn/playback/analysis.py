@@ -15,12 +15,21 @@ from kofn.files.logs.log import Log
 from kofn.model.model import Setup
 from kofn.model.sensors import SensorArray
 from kofn.playback import links, noise
-from kofn.playback.disagreement import Detective, unnamed_bias
+from kofn.playback.culprits import is_shared, lifelong_biases
+from kofn.playback.disagreement import Detective
 from kofn.playback.estimating import Track, by_sensor, play
-from kofn.playback.faults import Evidence, Fault, silences, standstills, stuck_values, without
+from kofn.playback.faults import (
+    Evidence,
+    Fault,
+    silences,
+    spaced,
+    standstills,
+    stuck_values,
+    without,
+)
 from kofn.playback.intervals import Figure, mean_square
 from kofn.playback.recording import Recording
-from kofn.playback.residuals import solve
+from kofn.playback.residuals import compare, solve
 
 _GAPS = 0.1  # of the rounds may lack the truth, if faults are to be judged against it
 
@@ -42,10 +51,10 @@ class Analysis:
     noise: noise.NoiseFit
     links: links.LinkFit
     step: Figure
-    has_sleep: bool  # whether the sensors took turns when the log was made
     breaks: int  # rounds in which the logger, and not the links, seems to have been down
     wild: int  # rounds with a single reading that is far out
-    still: int  # rounds in which no reading changed
+    still: Flags  # (R,): the rounds in which no reading changed
+    has_unexplained: bool  # a large disagreement that is no sensor's own: with the truth, or steady
     logged: Track  # the config's schedule and estimator, on the readings as they were logged
     predicted: Floats  # (R,): that track's squared error, by the config
     everyone: Track  # the estimator on all sound readings
@@ -83,7 +92,8 @@ class _Diagnosis(NamedTuple):
     kept: Floats  # (R, rows): the readings that were fitted
     sound: Floats  # (R, rows): those with nothing against them
     wild: int
-    still: int
+    still: Flags
+    has_unexplained: bool
 
 
 def _diagnose(recording: Recording, expected: Flags) -> _Diagnosis:
@@ -96,23 +106,36 @@ def _diagnose(recording: Recording, expected: Flags) -> _Diagnosis:
     values, vectors = (
         against_truth(readings, log, array) if has_truth else (readings, array.vectors)
     )
-    evidence = Evidence(readings, values, vectors, sigma, array.owners)
+    evidence = Evidence(readings, array.vectors, values, vectors, sigma, array.owners)
     grid = array.rows_of(np.arange(setup.model.sensors)[:, None])
     stuck, still = stuck_values(evidence), standstills(readings)
     detective = Detective(replace(evidence, values=without(values, stuck, still)), grid)
-    faults = stuck + detective.faults()
+    accused = detective.faults()
+    faults = stuck + [fault for fault in accused if not (has_truth and is_shared(fault, evidence))]
+    has_unexplained = len(faults) < len(stuck) + len(accused)
 
     is_sound = np.ones(len(sigma), bool)
     is_sound[[row for fault in faults if fault.is_lifelong for row in fault.rows]] = False
     kept = without(readings, [f for f in faults if not f.is_lifelong], still, detective.wild)
     fit = noise.fit_noise(*against_truth(kept, log, array), sigma, is_sound)
-    if is_sound.all() and not has_truth:
-        offsets = np.array([offset.value for offset in fit.offset])
-        faults += unnamed_bias(offsets, replace(evidence, sigma=np.fmax(sigma, fit.working)), grid)
+    offsets = np.array([offset.value for offset in fit.offset])
+    steady = [f for f in faults if f.is_lifelong and f.kind == "biased" and not math.isnan(f.size)]
+    if log.truth is not None:
+        # Errors that are each sensor's own show against the other sensors too, and score 1.
+        some, size = kept[spaced(0, len(kept))], np.hypot(fit.working, np.nan_to_num(offsets))
+        scores = compare(some, ~np.isnan(some), array.vectors, size).scores
+        scores = scores[~np.isnan(scores)]
+        has_unexplained |= fit.common.is_known and len(scores) > 100 and scores.mean() < 0.25
+    elif is_sound.all() or len(steady) >= max(2, (len(sigma) - array.vectors.shape[1]) / 2):
+        # Nobody stands out, or so many that others could as well be the ones.
+        floored = replace(evidence, sigma=np.fmax(sigma, fit.working))
+        biased, has_unexplained = lifelong_biases(offsets, floored, grid)
+        faults = [fault for fault in faults if fault not in steady] + biased
     sound = without(readings, faults, detective.wild)
     faults += silences(~np.isnan(readings), expected[:, array.owners], array.owners)
     faults.sort(key=lambda fault: (fault.start, fault.sensor))
-    return _Diagnosis(faults, fit, kept, sound, len(set(detective.wild[0])), int(still.sum()))
+    wild = len(set(detective.wild[0]))
+    return _Diagnosis(faults, fit, kept, sound, wild, still, bool(has_unexplained))
 
 
 def _predicted(
@@ -167,7 +190,8 @@ def analyse(recording: Recording, name: str, monitor: Monitor) -> Analysis:
     sent = heard | (running if log.asked is None else log.asked) if is_told else heard.copy()
     # A schedule that tells sensors apart may leave a sound one asleep for good.
     is_fair = not (model.schedule.sees_design or model.schedule.names_sensors)
-    faults, fit, kept, sound, wild, still = _diagnose(recording, running if is_fair else sent)
+    diagnosis = _diagnose(recording, running if is_fair else sent)
+    faults, fit, kept, sound = diagnosis[:4]
 
     monitor.progress("Fitting the links and the signal")
     for fault in faults:
@@ -204,10 +228,10 @@ def analyse(recording: Recording, name: str, monitor: Monitor) -> Analysis:
         noise=fit,
         links=link_fit,
         step=step,
-        has_sleep=has_sleep,
         breaks=int(breaks.sum()),
-        wild=wild,
-        still=still,
+        wild=diagnosis.wild,
+        still=diagnosis.still,
+        has_unexplained=diagnosis.has_unexplained,
         logged=logged,
         predicted=predicted[0],
         everyone=everyone,

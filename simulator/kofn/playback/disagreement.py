@@ -9,13 +9,15 @@ a difference waxes and wanes. So in a log whose residuals wander anyway, a fault
 fresh noise, or about as large as the signal's own movement.
 """
 
+import itertools
 from typing import NamedTuple
 
 import numpy as np
 
 from kofn.base.arrays import Flags, Floats, Ints
 from kofn.base.compiled import jit
-from kofn.playback.faults import Evidence, Fault, runs
+from kofn.playback.culprits import follows_signal, misfits
+from kofn.playback.faults import Evidence, Fault, runs, spaced
 from kofn.playback.residuals import Comparison, compare
 
 CHANGE = 2.5
@@ -31,6 +33,7 @@ _LEVEL, _SWITCH = 3.0, 60.0  # a stretch gains by scores above the first; each e
 _WANDERS, _FRESH = 0.2, 0.5  # correlations of neighbouring residuals: in the log, in a stretch
 _STEADY = 12.0  # standard errors of a stretch's mean
 _GROSS = 2 / 3  # of the standard deviation of the readings
+_TIE = 1.5  # sets of sensors whose costs are within this factor explain a stretch as well
 _FEWEST = 8  # readings in a fault
 _SAMPLE = 20_000  # rounds from which the usual scores are taken
 
@@ -125,8 +128,7 @@ class Detective:
 
     def _usual_levels(self, sigma: Floats, least: float) -> Floats:
         """Each sensor's variance over `sigma`², as far as it can be usual for a sound one."""
-        rounds = len(self.readings)
-        sample = np.sort(np.random.default_rng(0).choice(rounds, min(rounds, _SAMPLE), False))
+        sample = spaced(0, len(self.readings), _SAMPLE)
         readings, heard, levels = self.readings[sample], self.heard[sample], np.ones(len(self.grid))
         for _ in range(12):
             noise = sigma * np.sqrt(levels)[self.owners]
@@ -150,13 +152,40 @@ class Detective:
             before, stretches = stretches, self._propose(seen, may_add=turn < most)
             if stretches == before or turn == most + 2:
                 break
-            self._set_aside(stretches)
-        self._set_aside(before)
+            stretches = self._exchanged(stretches)
         self.wild = self._wild(seen)
         if before and self._wanders(seen):
             before = [part for stretch in before for part in self._plain_parts(stretch, seen)]
             self._set_aside(before)
         return self._convict(before, seen) if before else []
+
+    def _exchanged(self, stretches: list[_Stretch]) -> list[_Stretch]:
+        """Set aside these stretches, or where they overlap, others that explain them better.
+
+        Two wrong sensors may make a sound one look the worst, so every small set is tried.
+        """
+        self._set_aside(stretches)
+        ends = sorted({end for _, during in stretches for end in (during.start, during.stop)})
+        overlaps = [(a, b) for a, b in itertools.pairwise(ends) if self.aside[:, a].sum() > 1]
+        for start, stop in sorted(overlaps, key=lambda pair: pair[0] - pair[1])[:5]:
+            own = tuple(np.flatnonzero(self.aside[:, start]).tolist())
+            costs = self._costs(slice(start, stop), len(own))
+            if (
+                own in costs
+                and costs[best := min(costs, key=costs.__getitem__)] < costs[own] / _TIE
+            ):
+                self.aside[:, start:stop] = np.isin(np.arange(len(self.grid)), best)[:, None]
+        return [
+            _Stretch(sensor, slice(int(start), int(stop)))
+            for sensor, aside in enumerate(self.aside)
+            for start, stop in zip(*runs(aside), strict=True)
+        ]
+
+    def _costs(self, during: slice, most: int) -> dict[tuple[int, ...], float]:
+        """How badly each set of sensors explains a stretch. One more must halve the misfit."""
+        values = self.readings[spaced(during.start, during.stop, 300)]
+        left = misfits(values, self.vectors, self.sigma, self.grid, most)
+        return {own: max(score, 1) * 2 ** len(own) for own, score in left.items() if score >= 0}
 
     def _wild(self, seen: Comparison) -> tuple[Ints, Ints]:
         """The rounds and rows of readings that are far out, while their neighbours are not."""
@@ -281,10 +310,16 @@ class Detective:
             counts > 0
         )
         others = np.flatnonzero(as_good).tolist() if self.vectors.shape[1] else []
+        own = tuple(np.flatnonzero(self.aside[:, during].mean(axis=1) > 0.9).tolist())
+        if len(own) > 1 and own in (costs := self._costs(during, len(own))):
+            ties = [
+                each for each in costs if costs[each] < _TIE * costs[own] and sensor not in each
+            ]
+            others += [one for each in ties for one in each if counts[one] and one not in own]
         candidates, found = sorted({sensor, *others}), []
         for one in candidates:
             source, at = (seen, during) if one == sensor else (back, slice(None))
-            kind, size = _kind(source.residuals[self.rows[one], at])
+            kind, size = self._kind(source.residuals[self.rows[one], at], one, during)
             if kind == "noisy":
                 size = float(np.sqrt(np.nanmean(source.scores[one, at]) / usual[one]))
             rows = tuple(self.rows[one].tolist())
@@ -293,6 +328,18 @@ class Detective:
                 Fault(one, rows, kind, during.start, during.stop, size, rivals, is_lifelong)
             )
         return found
+
+    def _kind(self, residuals: Floats, sensor: int, during: slice) -> tuple[str, float]:
+        """Biased, if its worst axis errs to one side or with the signal, and the bias. Or noisy."""
+        rounds = spaced(during.start, during.stop, _SAMPLE)
+        worst = residuals[np.nansum(residuals**2, axis=1).argmax()]
+        low, middle, high = np.quantile(_known(worst), [0.25, 0.5, 0.75])
+        if abs(middle) > (high - low) / 2:
+            return "biased", float(middle)
+        used = self.heard[rounds] & ~self.aside[:, rounds][self.owners].T & (self.owners != sensor)
+        readings = self.evidence.readings[rounds]
+        follows = follows_signal(worst[rounds - during.start], readings, used, self.evidence)
+        return "biased" if follows else "noisy", np.nan
 
     def _trimmed(self, stretch: _Stretch, seen: Comparison, usual: Floats) -> slice:
         """The stretch without any ends that are mild beside a fault of its size."""
@@ -307,31 +354,3 @@ class Detective:
         stop = during.stop - spare
         is_final = not heard[during.stop :].any()
         return slice(start if heard[:start].any() else 0, len(heard) if is_final else stop)
-
-
-def unnamed_bias(offsets: Floats, evidence: Evidence, grid: Ints) -> list[Fault]:
-    """A bias that was always there, and that the geometry spreads over all who could have it.
-
-    Since no sensor then looks sound, the offsets are judged beside `evidence.sigma`.
-    """
-    known, rounds = ~np.isnan(offsets), len(evidence.readings)
-    seen = compare(offsets[None], known[None], evidence.vectors, evidence.sigma, grid)
-    culprits = np.flatnonzero(seen.scores[:, 0] >= 0.99 * seen.top[0]).tolist()
-    if seen.top[0] < (0.8 * LIFELONG) ** 2 or len(culprits) < 2:
-        return []
-    faults = []
-    for sensor in culprits:
-        rows = np.flatnonzero(evidence.owners == sensor).tolist()
-        size = float(max(np.nan_to_num(seen.residuals[rows, 0]), key=abs))
-        rivals = tuple(other for other in culprits if other != sensor)
-        faults.append(Fault(sensor, tuple(rows), "biased", 0, rounds, size, rivals, True))
-    return faults
-
-
-def _kind(residuals: Floats) -> tuple[str, float]:
-    """Biased, with the bias, if one of a sensor's axes errs mostly to one side. Or else noisy."""
-    quartiles = np.array(
-        [np.quantile(k, [0.25, 0.5, 0.75]) for k in map(_known, residuals) if len(k)]
-    )
-    low, middle, high = quartiles[np.abs(quartiles).max(axis=1).argmax()]
-    return ("biased", float(middle)) if abs(middle) > (high - low) / 2 else ("noisy", np.nan)

@@ -38,8 +38,9 @@ class Evidence:
     """The readings in which faults are looked for."""
 
     readings: Floats  # (R, rows), with nan for none
-    values: Floats  # the same, less what the truth says that they should be, if there is one
-    vectors: Floats  # the design (rows, M), or of no columns with the truth
+    design: Floats  # (rows, M)
+    values: Floats  # the readings, less what the truth says that they should be, if there is one
+    vectors: Floats  # the design, or of no columns with the truth
     sigma: Floats  # the noise that is expected of each row. Only its proportions count
     owners: Ints  # each row's sensor
 
@@ -64,6 +65,12 @@ def runs(flags: Flags) -> tuple[Ints, Ints]:
     """Where each run of True starts and stops."""
     edges = np.flatnonzero(np.diff(flags, prepend=False, append=False))
     return edges[::2], edges[1::2]
+
+
+def spaced(start: int, stop: int, most: int = 2000) -> Ints:
+    """Rounds from all over a stretch, in order. They are drawn, lest they keep time with a rota."""
+    count = min(stop - start, most)
+    return start + np.sort(np.random.default_rng(0).choice(stop - start, count, replace=False))
 
 
 def _scale(lengths: Ints) -> float:
@@ -127,6 +134,8 @@ def stuck_values(evidence: Evidence) -> list[Fault]:
             used[first:stop, row] = False
     if not candidates:
         return []
+    # A sensor that never changes shows no scale, and so is taken to have that of the others.
+    notches[[is_repeat.all() for is_repeat in repeats]] = np.median(notches)
 
     scores = compare(values, used & ~np.isnan(values), evidence.vectors, evidence.sigma).scores
     sound = scores[used.T & ~np.isnan(scores)]

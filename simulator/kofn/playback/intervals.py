@@ -62,7 +62,7 @@ def half_width(influence: Floats, weights: Floats) -> float:
 def skewed(value: float, half: float) -> Figure:
     """A mean of squares, whose interval must reach further up than down."""
     stretch = min(1 + half / value / 2, 2) if value > 0 else 2
-    return Figure(value, value - half, max(value, 0) + half * stretch)
+    return Figure(value, max(value - half, 0), max(value, 0) + half * stretch)
 
 
 def mean_square(squares: Floats, weights: Floats | None = None) -> Figure:

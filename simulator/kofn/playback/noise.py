@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from kofn.base.arrays import Flags, Floats
+from kofn.playback.faults import spaced
 from kofn.playback.intervals import TOO_FEW, Figure, half_width, mean_square, pieces, skewed
 from kofn.playback.residuals import Moments, compare, moments, solve
 
@@ -59,7 +60,7 @@ def fit_noise(readings: Floats, vectors: Floats, expected: Floats, is_sound: Fla
         is_sound: The rows whose offsets are taken to cancel.
     """
     rounds, rows = readings.shape
-    sample = readings[np.sort(np.random.default_rng(0).choice(rounds, min(rounds, _SAMPLE), False))]
+    sample = readings[spaced(0, rounds, _SAMPLE)]
     heard, whole = ~np.isnan(sample), np.array([0, len(sample)])
     sigma, shift, factor = expected, np.zeros(rows), 1.0
     for turn in range(4):

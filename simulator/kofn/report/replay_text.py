@@ -15,6 +15,14 @@ from kofn.playback.tables import fitted
 from kofn.report.tables import Table
 
 _MOST_TOLD = 4  # faults
+_UNLIKE_TRUTH = (
+    "Sensors agree with each other far better than with the truth. They share an error, or the "
+    "truth is wrong: check its columns, their order and unit. The MSE and σ include that error."
+)
+_UNLIKE_EACH_OTHER = (
+    "The sensors disagree steadily by several σ, and the log cannot tell whose bias that is. "
+    "Check the design and the calibration, or give --truth."
+)
 
 
 def _number(value: float) -> str:
@@ -43,6 +51,8 @@ def _symptom(fault: Fault) -> str:
         return "it is dead, and sends nothing"
     if fault.kind == "stuck":
         return "it is stuck" + f" at {fault.size:.10g}" * (not math.isnan(fault.size))
+    if fault.kind == "biased" and math.isnan(fault.size):
+        return "it is biased in step with the signal, as by a wrong gain, direction or column"
     if fault.kind == "biased":
         side = "high" if fault.size > 0 else "low"
         return f"it is biased, and reads {_number(abs(fault.size))} too {side}"
@@ -65,7 +75,8 @@ def _fault(found: Analysis, fault: Fault) -> str:
     if fault.start == 0 and is_final:
         return f"{who} is bad throughout the log: {symptom}.{doubt}"
     until = "from then to the end" if is_final else f"until {_when(found, fault.stop - 1)}"
-    return f"{who} went bad at {_when(found, fault.start)}: {symptom}, {until}.{doubt}"
+    since = f"went bad at {_when(found, fault.start)}" if fault.start else "is bad from the start"
+    return f"{who} {since}: {symptom}, {until}.{doubt}"
 
 
 def _faults(found: Analysis) -> Iterator[str]:
@@ -77,6 +88,14 @@ def _faults(found: Analysis) -> Iterator[str]:
     if others:
         names = listed(dict.fromkeys(recording.names[fault.sensor] for fault in others))
         yield f"Besides: {plural(len(others), 'more fault')} of {names}."
+    if found.still.any():
+        yield (
+            f"No reading changes in {plural(int(found.still.sum()), 'round')}, first at "
+            f"{_when(found, int(found.still.argmax()))}: a calm, or a frozen logger. "
+            "The fit omits them."
+        )
+    if found.has_unexplained:
+        yield _UNLIKE_TRUTH if found.error else _UNLIKE_EACH_OTHER
     rounds = plural(recording.setup.model.rounds, "round")
     if not found.noise.common.is_known:
         none = "" if events else f"No sensor is dead or stuck in the log's {rounds}. "
@@ -144,9 +163,6 @@ def _fit(found: Analysis) -> Iterator[str]:
         yield f"Links: the loss is {_range(links.loss, percent)}{spells}."
     if found.breaks:
         yield f"Logger: nobody is heard in {plural(found.breaks, 'round')}, which count as no loss."
-    if found.still:
-        rounds = plural(found.still, "round")
-        yield f"Standstill: no reading changes in {rounds}, which the fit omits."
     if found.wild:
         rounds = plural(found.wild, "round")
         yield f"Spikes: a reading is off by over {WILD:g} σ in {rounds}, and the fit omits it."
