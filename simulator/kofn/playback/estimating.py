@@ -13,7 +13,6 @@ import numpy as np
 
 from kofn.base.arrays import Flags, Floats, Ints
 from kofn.base.compiled import jit
-from kofn.engines.batch.engine import BLOCK_NUMBERS
 from kofn.engines.batch.feedback import Feedback, LazyState
 from kofn.engines.batch.fleet import Fleet
 from kofn.engines.batch.state import Sensors, Turns
@@ -24,6 +23,8 @@ from kofn.model.model import Setup
 from kofn.model.schedules.base import ROTA, Chooser, Rota, SchedulerState
 from kofn.model.sensors import SensorArray
 from kofn.model.streams import Streams
+
+_BLOCK = 2**21  # numbers in the rows of a block of rounds. Its subsets are each solved once
 
 
 class Track(NamedTuple):
@@ -58,6 +59,18 @@ def _wake_by_rule(
         step(sensors, charge, turns, now, now + 1, awake, now)
 
 
+@jit
+def _gather(logged: Floats, rows: Ints, readings: Floats, used: Flags) -> None:
+    """Take the readings of the rows that are awake. One without a reading becomes nobody."""
+    nobody = logged.shape[1]
+    for now in range(len(rows)):
+        for slot, row in enumerate(rows[now]):
+            if row == nobody or math.isnan(logged[now, row]):
+                rows[now, slot] = nobody
+            else:
+                readings[now, slot], used[now, row] = logged[now, row], True
+
+
 class _Player:
     def __init__(self, setup: Setup, readings: Floats, progress: Callable[[float], None]) -> None:
         self.setup, self.readings, self.progress = setup, readings, progress
@@ -68,7 +81,7 @@ class _Player:
         self.solver = self.model.estimator.start(self.streams, self.deployment)
         self.estimates = np.empty((rounds, self.model.dimension))
         self.counts = np.zeros((rounds, len(self.model.estimator.counted)))
-        self.used = np.zeros((rounds, len(self.array.vectors) + 1), bool)
+        self.used = np.zeros(readings.shape, bool)
         self.measured = 0
         self.latest: Floats | None = None
 
@@ -86,7 +99,7 @@ class _Player:
             _wake_by_rule(fleet.sensors, None, places, position, self.living, self.awake)
         self._measure(len(self.readings))
         counts = dict(zip(model.estimator.counted, self.counts.T, strict=True))
-        return Track(self.estimates, self.used[:, :-1].copy(), counts)
+        return Track(self.estimates, self.used, counts)
 
     def _ask(self, chooser: Chooser) -> None:
         """Gaps come and go, so a plan for some sensors is taken up again when they are back."""
@@ -145,16 +158,14 @@ class _Player:
 
     def _measure(self, stop: int) -> None:
         """Estimate the rounds up to this one, whose sensors have been chosen."""
-        nobody, length = len(self.array.vectors), max(1, BLOCK_NUMBERS // self.model.slots)
+        nobody, length = len(self.array.vectors), 1 + _BLOCK // self.array.vectors.size
         for first in range(self.measured, stop, length):
             rounds = np.arange(first, min(first + length, stop))
             during, rows = slice(first, rounds[-1] + 1), self.array.rows_of(self.awake[rounds])
-            readings = self.readings.take(nobody * rounds[:, None] + np.minimum(rows, nobody - 1))
-            is_missing = np.isnan(readings) | (rows == nobody)
-            heard, readings = np.where(is_missing, nobody, rows), np.where(is_missing, 0, readings)
-            self.used.put((nobody + 1) * rounds[:, None] + heard, True)
+            heard, readings = np.array(rows), np.zeros(rows.shape)
+            _gather(self.readings[during], heard, readings, self.used[during])
             # Only a simulator knows the truth. With every reading in doubt, no bound is worked out.
-            noise, wrong, estimates = np.zeros(rows.shape), ~is_missing, self.estimates[during]
+            noise, wrong, estimates = np.zeros(rows.shape), heard < nobody, self.estimates[during]
             self.solver.run_block(
                 Block(
                     rounds, heard, readings, noise, wrong, np.zeros(estimates.shape), estimates,

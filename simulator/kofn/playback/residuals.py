@@ -14,31 +14,45 @@ from kofn.base.compiled import helper, jit
 
 _FLAT = 1e-11  # a column that shrinks to this share adds no direction
 _NO_CHECK = 1e-8  # a residual with so little variance says nothing
+_FEW = 12  # rows
 
 
 class _Basis(NamedTuple):
-    """Room for n rows whose columns are made orthonormal over those that are in use."""
+    """Room for n rows whose columns are made orthonormal over those that are in use.
+
+    Of few rows, each of the P patterns of use keeps its own. Of many, P is 1.
+    """
 
     design: Floats  # (n, M): each row over its noise
-    vectors: Floats  # (n, M): row i times row j is the weight of reading j in the fit of i
+    vectors: Floats  # (P, n, M): row i times row j is the weight of reading j in the fit of i
+    is_known: Flags  # (P, n): whether the rows in use determine it
+    is_made: Flags  # (P,)
+    pattern: Ints  # (1,): the present one
     in_use: Flags  # (n,)
-    is_known: Flags  # (n,): whether the rows in use determine it
     along: Floats  # (M,): the readings in this basis
 
 
 def _basis(design: Floats) -> _Basis:
-    in_use, is_known = np.zeros((2, len(design)), bool)
+    rows, size = design.shape
+    patterns = 2**rows if rows <= _FEW else 1
     return _Basis(
-        np.array(design), np.zeros(design.shape), in_use, is_known, np.zeros(design.shape[1])
+        design=np.array(design),
+        vectors=np.zeros((patterns, rows, size)),
+        is_known=np.zeros((patterns, rows), bool),
+        is_made=np.zeros(patterns, bool),
+        pattern=np.zeros(1, np.int64),
+        in_use=np.zeros(rows, bool),
+        along=np.zeros(size),
     )
 
 
 @helper
 def _orthonormalise(basis: _Basis) -> None:
     """Modified Gram-Schmidt. The rows that are not in use are carried along."""
-    vectors, in_use, (rows, size) = basis.vectors, basis.in_use, basis.design.shape
+    vectors, is_known = basis.vectors[basis.pattern[0]], basis.is_known[basis.pattern[0]]
+    in_use, (rows, size) = basis.in_use, basis.design.shape
     for i in range(rows):
-        basis.is_known[i] = True
+        is_known[i] = True
     for m in range(size):
         whole = left = 0.0
         for i in range(rows):
@@ -55,23 +69,27 @@ def _orthonormalise(basis: _Basis) -> None:
         scale = 1 / math.sqrt(left) if left > _FLAT**2 * whole else 0.0
         for i in range(rows):
             if not scale and not in_use[i] and vectors[i, m] ** 2 > _FLAT**2 * whole:
-                basis.is_known[i] = False
+                is_known[i] = False
             vectors[i, m] *= scale
 
 
 @helper
 def _fit(basis: _Basis, readings: Floats, weights: Floats, used: Flags, now: int) -> bool:
     """Fit the used readings of a round. Returns whether they are other rows than before."""
-    changed = now == 0
+    changed, pattern = now == 0, 0
     for i in range(len(weights)):
         changed |= basis.in_use[i] != used[now, i]
         basis.in_use[i] = used[now, i]
-    if changed:
+        pattern = (2 * pattern + used[now, i]) & (len(basis.is_made) - 1)
+    basis.pattern[0] = pattern
+    if changed and not basis.is_made[pattern]:
         _orthonormalise(basis)
+        basis.is_made[pattern] = len(basis.is_made) > 1
     for m in range(len(basis.along)):
         along = 0.0
         for i in range(len(weights)):
-            along += basis.vectors[i, m] * (readings[now, i] * weights[i] if used[now, i] else 0.0)
+            reading = readings[now, i] * weights[i] if used[now, i] else 0.0
+            along += basis.vectors[pattern, i, m] * reading
         basis.along[m] = along
     return changed
 
@@ -80,15 +98,15 @@ def _fit(basis: _Basis, readings: Floats, weights: Floats, used: Flags, now: int
 def _fitted(basis: _Basis, row: int) -> float:
     value = 0.0
     for m in range(len(basis.along)):
-        value += basis.vectors[row, m] * basis.along[m]
+        value += basis.vectors[basis.pattern[0], row, m] * basis.along[m]
     return value
 
 
 @helper
 def _overlap(basis: _Basis, row: int, other: int) -> float:
-    value = 0.0
+    value, pattern = 0.0, basis.pattern[0]
     for m in range(len(basis.along)):
-        value += basis.vectors[row, m] * basis.vectors[other, m]
+        value += basis.vectors[pattern, row, m] * basis.vectors[pattern, other, m]
     return value
 
 
@@ -118,7 +136,7 @@ def _compare(
                 if row == len(weights):
                     break
                 out.residuals[row, now] = math.nan
-                if math.isnan(readings[now, row]) or not basis.is_known[row]:
+                if math.isnan(readings[now, row]) or not basis.is_known[basis.pattern[0], row]:
                     continue
                 is_used, sign = used[now, row], -1.0 if used[now, row] else 1.0
                 left = readings[now, row] * weights[row] - _fitted(basis, row)
@@ -229,7 +247,7 @@ def _solve(
         for way in range(len(variances)):
             out.errors[way, now] = 0.0 if changed else out.errors[way, now - 1]
         for m in range(size):
-            unknown = 0.0 if basis.is_known[rows + m] else math.nan
+            unknown = 0.0 if basis.is_known[basis.pattern[0], rows + m] else math.nan
             out.estimates[now, m] = _fitted(basis, rows + m) + unknown
             for i in range(rows if changed else 0):
                 gain = basis.in_use[i] * _overlap(basis, rows + m, i) + unknown
