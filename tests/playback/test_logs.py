@@ -162,3 +162,13 @@ def test_readings_in_any_order_and_in_time_slots_keep_their_rounds(made, order, 
     found = kofn.replay(network.config, long.sort_values(order, kind="stable"), quiet=True)
     wanted = kofn.replay(network.config, wide, quiet=True)
     np.testing.assert_allclose(found.estimates.estimate_1, wanted.estimates.estimate_1)
+
+
+def test_names_that_start_with_a_digit_or_are_not_ascii_head_their_columns(here, no_drawing):
+    (here / "mast.csv").write_text("name,x\n80mN,1\n60mÖ,2\n", encoding="utf-8")
+    rows = "when,60mÖ,80mN\n2031-01-01 00:00,4,2\n2031-01-01 00:10,6,3\n"
+    (here / "log.csv").write_text(rows, encoding="utf-8")
+    found = kofn.replay({"designs": "mast.csv", "active": 2}, "log.csv", out="field", quiet=True)
+    assert found.estimates.estimate_1.tolist() == pytest.approx([2, 3])
+    assert list(pd.read_csv("field/fitted_design.csv")) == ["x", "name"]
+    assert (here / "field/fitted_design.csv").read_text("utf-8").count("\ufeff") == 1

@@ -196,3 +196,23 @@ def test_a_frozen_logger_is_the_first_finding(made, replayed):
     network = made.Network(rounds=600)
     found = replayed(network, network.log(1)[:400].reindex(range(600)).ffill())
     assert found.verdict.startswith("No reading changes in 200 rounds, first at round 400")
+
+
+def test_columns_in_the_wrong_order_put_the_design_in_doubt(made, replayed):
+    network = made.Network(rounds=600, step=0.3)
+    log = network.log(1).iloc[:, [3, 0, 4, 1, 5, 2]]
+    assert "the design does not match the log" in replayed(network, log).verdict.split("\n")[0]
+
+
+def test_a_fault_that_starts_early_is_not_called_lifelong(made, replayed):
+    network = made.Network(rounds=300)
+    found = replayed(network, made.spoil(network.log(1), "s2", "biased", 2, slice(20, None)))
+    assert told(found) == [(2, "biased", 20, 299)]
+
+
+def test_it_says_in_how_many_rounds_a_bias_would_not_show(made, replayed):
+    network = made.Network(rounds=300)
+    log = network.log(1)
+    assert "would not show: too few readings" in replayed(network, log[:6]).verdict
+    log.iloc[200:, :4] = np.nan
+    assert "would not show in 100 rounds" in replayed(network, log).verdict

@@ -1,6 +1,5 @@
 """Replaying a recorded log."""
 
-import codecs
 import contextlib
 import io
 import os
@@ -13,6 +12,7 @@ from typing import Any
 
 import pandas as pd
 
+from kofn.base.atomic import marked
 from kofn.base.decode import as_path, shown
 from kofn.base.monitor import Monitor
 from kofn.base.text import file_name
@@ -194,15 +194,12 @@ def replay_log(
         names = wanted.axis_names if array.parts else wanted.names
         parts = array.parts and [wanted.names[i] if wanted.names else i for i in array.parts]
         files = {
-            "estimates.csv": _quick_csv(result.estimates),
-            "sensors.csv": as_csv(result.sensors),
+            "estimates.csv": marked(_quick_csv(result.estimates)),
+            "sensors.csv": marked(as_csv(result.sensors)),
             DESIGN_FILE: design_text(array.vectors, None, parts, names),
+            "fitted.yaml": scenario.encode(),
+            "report.html": replay_page(found, path.name, scenario, notes).encode(),
         }
-        files = {
-            name: codecs.BOM_UTF8 * (not data.isascii()) + data for name, data in files.items()
-        }
-        files["fitted.yaml"] = scenario.encode()
-        files["report.html"] = replay_page(found, path.name, scenario, notes).encode()
         write_folder(folder, identity, files, result.figures())
     return result
 

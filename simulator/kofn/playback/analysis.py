@@ -15,21 +15,20 @@ from kofn.files.logs.log import Log
 from kofn.model.model import Setup
 from kofn.model.sensors import SensorArray
 from kofn.playback import links, noise
-from kofn.playback.culprits import is_shared, lifelong_biases
+from kofn.playback.culprits import Doubt, is_shared, lifelong_biases, mismatch
 from kofn.playback.disagreement import Detective
 from kofn.playback.estimating import Track, by_sensor, play
 from kofn.playback.faults import (
     Evidence,
     Fault,
     silences,
-    spaced,
     standstills,
     stuck_values,
     without,
 )
 from kofn.playback.intervals import Figure, mean_square
 from kofn.playback.recording import Recording
-from kofn.playback.residuals import compare, solve
+from kofn.playback.residuals import solve
 
 _GAPS = 0.1  # of the rounds may lack the truth, if faults are to be judged against it
 
@@ -51,10 +50,12 @@ class Analysis:
     noise: noise.NoiseFit
     links: links.LinkFit
     step: Figure
-    breaks: int  # rounds in which the logger, and not the links, seems to have been down
+    breaks: (
+        Flags  # (R,): the rounds in which the logger, and not the links, seems to have been down
+    )
     wild: int  # rounds with a single reading that is far out
     still: Flags  # (R,): the rounds in which no reading changed
-    has_unexplained: bool  # a large disagreement that is no sensor's own: with the truth, or steady
+    doubt: Doubt | None
     logged: Track  # the config's schedule and estimator, on the readings as they were logged
     predicted: Floats  # (R,): that track's squared error, by the config
     everyone: Track  # the estimator on all sound readings
@@ -93,7 +94,7 @@ class _Diagnosis(NamedTuple):
     sound: Floats  # (R, rows): those with nothing against them
     wild: int
     still: Flags
-    has_unexplained: bool
+    doubt: Doubt | None
 
 
 def _diagnose(recording: Recording, expected: Flags) -> _Diagnosis:
@@ -112,30 +113,26 @@ def _diagnose(recording: Recording, expected: Flags) -> _Diagnosis:
     detective = Detective(replace(evidence, values=without(values, stuck, still)), grid)
     accused = detective.faults()
     faults = stuck + [fault for fault in accused if not (has_truth and is_shared(fault, evidence))]
-    has_unexplained = len(faults) < len(stuck) + len(accused)
+    doubt: Doubt | None = "truth" if len(faults) < len(stuck) + len(accused) else None
 
     is_sound = np.ones(len(sigma), bool)
     is_sound[[row for fault in faults if fault.is_lifelong for row in fault.rows]] = False
     kept = without(readings, [f for f in faults if not f.is_lifelong], still, detective.wild)
     fit = noise.fit_noise(*against_truth(kept, log, array), sigma, is_sound)
-    offsets = np.array([offset.value for offset in fit.offset])
-    steady = [f for f in faults if f.is_lifelong and f.kind == "biased" and not math.isnan(f.size)]
-    if log.truth is not None:
-        # Errors that are each sensor's own show against the other sensors too, and score 1.
-        some, size = kept[spaced(0, len(kept))], np.hypot(fit.working, np.nan_to_num(offsets))
-        scores = compare(some, ~np.isnan(some), array.vectors, size).scores
-        scores = scores[~np.isnan(scores)]
-        has_unexplained |= fit.common.is_known and len(scores) > 100 and scores.mean() < 0.25
-    elif is_sound.all() or len(steady) >= max(2, (len(sigma) - array.vectors.shape[1]) / 2):
-        # Nobody stands out, or so many that others could as well be the ones.
+    steady = [f for f in faults if f.is_lifelong and f.kind == "biased" and not f.follows_signal]
+    spare = len(sigma) - array.vectors.shape[1]
+    # Nobody stands out, or so many that others could as well be the ones.
+    if log.truth is None and (is_sound.all() or len(steady) >= max(2, spare / 2)):
+        offsets = np.array([offset.value for offset in fit.offset])
         floored = replace(evidence, sigma=np.fmax(sigma, fit.working))
-        biased, has_unexplained = lifelong_biases(offsets, floored, grid)
+        biased, doubt = lifelong_biases(offsets, floored, grid)
         faults = [fault for fault in faults if fault not in steady] + biased
     sound = without(readings, faults, detective.wild)
+    doubt = mismatch(sound, array.vectors, fit, log.truth is not None) or doubt
     faults += silences(~np.isnan(readings), expected[:, array.owners], array.owners)
     faults.sort(key=lambda fault: (fault.start, fault.sensor))
     wild = len(set(detective.wild[0]))
-    return _Diagnosis(faults, fit, kept, sound, wild, still, bool(has_unexplained))
+    return _Diagnosis(faults, fit, kept, sound, wild, still, doubt)
 
 
 def _predicted(
@@ -228,10 +225,10 @@ def analyse(recording: Recording, name: str, monitor: Monitor) -> Analysis:
         noise=fit,
         links=link_fit,
         step=step,
-        breaks=int(breaks.sum()),
+        breaks=breaks,
         wild=diagnosis.wild,
         still=diagnosis.still,
-        has_unexplained=diagnosis.has_unexplained,
+        doubt=diagnosis.doubt,
         logged=logged,
         predicted=predicted[0],
         everyone=everyone,

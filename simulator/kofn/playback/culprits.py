@@ -2,13 +2,19 @@
 
 import itertools
 import math
+from typing import Literal
 
 import numpy as np
 
-from kofn.base.arrays import Flags, Floats, Ints
+from kofn.base.arrays import Floats, Ints
 from kofn.playback.faults import Evidence, Fault, spaced
+from kofn.playback.noise import NoiseFit
 from kofn.playback.residuals import compare, solve
 
+Doubt = Literal["truth", "design", "bias"]
+"""What a large disagreement is laid on, if it is no sensor's own. "bias" is that of several."""
+FOLLOWS = 0.75
+"""An error follows the signal if that explains this share of its variance."""
 _FAR = 4.0  # an offset of this many σ is a fault, if a few sensors explain it
 _MOST_SETS = 500  # of one size. Among more sensors, the one that is furthest off is the culprit
 
@@ -31,15 +37,17 @@ def misfits(
     return found
 
 
-def lifelong_biases(offsets: Floats, evidence: Evidence, grid: Ints) -> tuple[list[Fault], bool]:
-    """Biases that were always there, and whether there are some that no few sensors explain.
+def lifelong_biases(
+    offsets: Floats, evidence: Evidence, grid: Ints
+) -> tuple[list[Fault], Doubt | None]:
+    """Biases that were always there, or the doubt that no few sensors explain them.
 
     Since no sensor then looks sound, the offsets are judged beside `evidence.sigma`.
     """
     vectors, sigma, rounds = evidence.vectors, evidence.sigma, len(evidence.readings)
     left = misfits(offsets[None], vectors, sigma, grid, 1 + (len(sigma) - vectors.shape[1] >= 4))
     if not left[()] > _FAR**2:
-        return [], False
+        return [], None
     # Of many pairs, one will explain any offsets roughly, so a pair must explain them closely.
     sets = [one for one in left if len(one) == 1 and not left[one] > left[()] / _FAR**2]
     sets = sets or [pair for pair in left if left[pair] < 0.25]
@@ -52,7 +60,7 @@ def lifelong_biases(offsets: Floats, evidence: Evidence, grid: Ints) -> tuple[li
         size = float(max(np.nan_to_num(residuals[rows, 0]), key=abs))
         rivals = tuple(sorted(set().union(*(each for each in sets if sensor not in each))))
         faults.append(Fault(sensor, tuple(rows), "biased", 0, rounds, size, rivals, True))
-    return faults, not faults
+    return faults, None if faults else "bias"
 
 
 def is_shared(fault: Fault, evidence: Evidence) -> bool:
@@ -65,12 +73,30 @@ def is_shared(fault: Fault, evidence: Evidence) -> bool:
     return bool(products[known].sum() < np.square(errors[known]).sum() / 4)
 
 
-def follows_signal(residuals: Floats, readings: Floats, used: Flags, evidence: Evidence) -> bool:
-    """Whether one row's residuals (R,) move with the signal that the `used` readings give."""
-    signal = solve(readings, used, evidence.design, evidence.sigma, [evidence.sigma]).estimates
-    known = ~np.isnan(residuals + signal[:, 0])
-    terms, residuals = np.column_stack([np.ones(known.sum()), signal[known]]), residuals[known]
-    if len(terms) < 5 * terms.shape[1]:
-        return False
-    left = residuals - terms @ np.linalg.lstsq(terms, residuals)[0]
-    return bool(left.var() < residuals.var() / 4)
+def explained(residuals: Floats, readings: Floats, design: Floats, sigma: Floats) -> Floats:
+    """For each row of `residuals` (any, R), the share of its variance that the signal explains.
+
+    That is the signal which the `readings` (R, rows) give.
+    """
+    signal = solve(readings, ~np.isnan(readings), design, sigma, [sigma]).estimates
+    terms, shares = np.column_stack([np.ones(len(signal)), signal]), np.zeros(len(residuals))
+    for row, own in enumerate(residuals):
+        known = ~np.isnan(own + signal[:, 0])
+        if known.sum() >= 10 * terms.shape[1] and own[known].var():
+            left = own[known] - terms[known] @ np.linalg.lstsq(terms[known], own[known])[0]
+            shares[row] = 1 - left.var() / own[known].var()
+    return shares
+
+
+def mismatch(sound: Floats, design: Floats, fit: NoiseFit, has_truth: bool) -> Doubt | None:
+    """Whether the truth or the design is in doubt, by the sound readings (R, rows) as a whole."""
+    some, offsets = sound[spaced(0, len(sound))], np.nan_to_num([o.value for o in fit.offset])
+    seen = compare(some, ~np.isnan(some), design, np.hypot(fit.working, offsets))
+    scores = seen.scores[~np.isnan(seen.scores)]
+    # Errors that are each sensor's own show against the other sensors too, and score 1.
+    if has_truth and fit.common.is_known and len(scores) > 100 and scores.mean() < 0.25:
+        return "truth"
+    # Without each σ, the noise in the estimate would pass for a signal.
+    is_told = np.array([figure.is_known for figure in fit.sigma])
+    follows = is_told & (explained(seen.residuals, some, design, fit.working) > FOLLOWS)
+    return "design" if follows.mean() > 0.5 else None

@@ -10,13 +10,14 @@ fresh noise, or about as large as the signal's own movement.
 """
 
 import itertools
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from kofn.base.arrays import Flags, Floats, Ints
 from kofn.base.compiled import jit
-from kofn.playback.culprits import follows_signal, misfits
+from kofn.playback.culprits import FOLLOWS, explained, misfits
 from kofn.playback.faults import Evidence, Fault, runs, spaced
 from kofn.playback.residuals import Comparison, compare
 
@@ -64,6 +65,12 @@ def _mark(scores: Floats, top: Floats, aside: Flags, stays: Flags, out: Flags) -
 
 def _known(scores: Floats) -> Floats:
     return scores[~np.isnan(scores)]
+
+
+def _worst(residuals: Floats) -> Floats:
+    """Of one sensor's rows of residuals, the largest."""
+    worst: Floats = residuals[np.nansum(residuals**2, axis=1).argmax()]
+    return worst
 
 
 def _middle(values: Floats) -> float:
@@ -285,7 +292,7 @@ class Detective:
         return [
             fault
             for one in guilty
-            for fault in self._describe(one, seen, usual, wander, not has_rest[one.sensor])
+            for fault in self._describe(one, seen, usual, wander, len(rest[one.sensor]) < _FEWEST)
         ]
 
     def _level_of_others(self, scores: Floats, during: slice) -> float:
@@ -303,12 +310,10 @@ class Detective:
         aside[sensor] = False
         back = self._compare(aside, during)
         counts = back.freedom.sum(axis=1)
-        explained = np.nansum(np.where(aside, np.nan, back.scores - 1) * back.freedom, axis=1)
+        gains = np.nansum(np.where(aside, np.nan, back.scores - 1) * back.freedom, axis=1)
         level = max(usual[sensor], self._level_of_others(seen.scores, during))
         margin = level * (10 * wander + counts[sensor] / 2)
-        as_good = (explained > max(explained[sensor] - margin, explained[sensor] / 2)) & (
-            counts > 0
-        )
+        as_good = (gains > max(gains[sensor] - margin, gains[sensor] / 2)) & (counts > 0)
         others = np.flatnonzero(as_good).tolist() if self.vectors.shape[1] else []
         own = tuple(np.flatnonzero(self.aside[:, during].mean(axis=1) > 0.9).tolist())
         if len(own) > 1 and own in (costs := self._costs(during, len(own))):
@@ -317,29 +322,30 @@ class Detective:
             ]
             others += [one for each in ties for one in each if counts[one] and one not in own]
         candidates, found = sorted({sensor, *others}), []
+        kind, follows = self._kind(sensor, during, seen)
         for one in candidates:
             source, at = (seen, during) if one == sensor else (back, slice(None))
-            kind, size = self._kind(source.residuals[self.rows[one], at], one, during)
             if kind == "noisy":
-                size = float(np.sqrt(np.nanmean(source.scores[one, at]) / usual[one]))
+                size = math.sqrt(np.nanmean(source.scores[one, at]) / usual[one])
+            else:
+                size = float(np.nanmedian(_worst(source.residuals[self.rows[one], at])))
             rows = tuple(self.rows[one].tolist())
             rivals = tuple(other for other in candidates if other != one)
-            found.append(
-                Fault(one, rows, kind, during.start, during.stop, size, rivals, is_lifelong)
-            )
+            span = during.start, during.stop
+            found.append(Fault(one, rows, kind, *span, size, rivals, is_lifelong, follows))
         return found
 
-    def _kind(self, residuals: Floats, sensor: int, during: slice) -> tuple[str, float]:
-        """Biased, if its worst axis errs to one side or with the signal, and the bias. Or noisy."""
-        rounds = spaced(during.start, during.stop, _SAMPLE)
-        worst = residuals[np.nansum(residuals**2, axis=1).argmax()]
-        low, middle, high = np.quantile(_known(worst), [0.25, 0.5, 0.75])
-        if abs(middle) > (high - low) / 2:
-            return "biased", float(middle)
-        used = self.heard[rounds] & ~self.aside[:, rounds][self.owners].T & (self.owners != sensor)
-        readings = self.evidence.readings[rounds]
-        follows = follows_signal(worst[rounds - during.start], readings, used, self.evidence)
-        return "biased" if follows else "noisy", np.nan
+    def _kind(self, sensor: int, during: slice, seen: Comparison) -> tuple[str, bool]:
+        """Biased if it errs to one side or follows the signal, or else noisy; and if it follows."""
+        rounds, known = spaced(during.start, during.stop, _SAMPLE), self.evidence
+        worst = _worst(seen.residuals[:, during][self.rows[sensor]])
+        low, middle, high = np.nanquantile(worst, [0.25, 0.5, 0.75])
+        is_one_sided = abs(middle) > (high - low) / 2
+        others = np.where(self.aside[:, rounds][self.owners].T, np.nan, known.readings[rounds])
+        (share,) = explained(worst[None, rounds - during.start], others, known.design, self.sigma)
+        # A drift is one-sided, and by chance it may look much like a signal that wanders.
+        follows = bool(share > (0.95 if is_one_sided else FOLLOWS))
+        return "biased" if is_one_sided or follows else "noisy", follows
 
     def _trimmed(self, stretch: _Stretch, seen: Comparison, usual: Floats) -> slice:
         """The stretch without any ends that are mild beside a fault of its size."""

@@ -31,6 +31,7 @@ class Fault(NamedTuple):
     size: float = math.nan  # the value sent, the bias, or the factor by which the noise grew
     rivals: tuple[int, ...] = ()  # other sensors whose fault would look the same
     is_lifelong: bool = False  # biased or noisy in all the log, which so shows nothing else of it
+    follows_signal: bool = False  # the bias does, as with a wrong gain
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,20 +9,21 @@ from kofn.base.text import listed, percent, plural, shorten, visible
 from kofn.playback.analysis import Analysis, Check, expected_sigma
 from kofn.playback.disagreement import WILD
 from kofn.playback.faults import Fault
-from kofn.playback.intervals import Figure
+from kofn.playback.intervals import TOO_FEW, Figure
 from kofn.playback.noise import UNCHECKED
 from kofn.playback.tables import fitted
 from kofn.report.tables import Table
 
 _MOST_TOLD = 4  # faults
-_UNLIKE_TRUTH = (
-    "Sensors agree with each other far better than with the truth. They share an error, or the "
-    "truth is wrong: check its columns, their order and unit. The MSE and σ include that error."
-)
-_UNLIKE_EACH_OTHER = (
-    "The sensors disagree steadily by several σ, and the log cannot tell whose bias that is. "
-    "Check the design and the calibration, or give --truth."
-)
+_SHORT = 20  # rounds
+_DOUBTS = {
+    "truth": "Sensors agree with each other far better than with the truth. They share an error, "
+    "or the truth is wrong: check its columns, their order and unit. The MSE and σ include that.",
+    "design": "Most sensors' errors follow the signal, so the design does not match the log. Check "
+    "its directions and gains, and the order of the columns. The figures below include that.",
+    "bias": "The sensors disagree steadily by several σ, and the log cannot tell whose bias that "
+    "is. Check the design and the calibration, or give --truth.",
+}
 
 
 def _number(value: float) -> str:
@@ -51,7 +52,7 @@ def _symptom(fault: Fault) -> str:
         return "it is dead, and sends nothing"
     if fault.kind == "stuck":
         return "it is stuck" + f" at {fault.size:.10g}" * (not math.isnan(fault.size))
-    if fault.kind == "biased" and math.isnan(fault.size):
+    if fault.follows_signal:
         return "it is biased in step with the signal, as by a wrong gain, direction or column"
     if fault.kind == "biased":
         side = "high" if fault.size > 0 else "low"
@@ -79,30 +80,42 @@ def _fault(found: Analysis, fault: Fault) -> str:
     return f"{who} {since}: {symptom}, {until}.{doubt}"
 
 
+def _pauses(found: Analysis) -> Iterator[tuple[float, str]]:
+    """What befell all sensors at once, with its share of the rounds."""
+    for flags, what, why in (
+        (found.breaks, "Nobody is heard", "a break of the logger, which counts as no loss"),
+        (found.still, "No reading changes", "a calm, or a frozen logger, which the fit omits"),
+    ):
+        if flags.any():
+            rounds, first = plural(int(flags.sum()), "round"), _when(found, int(flags.argmax()))
+            yield float(flags.mean()), f"{what} in {rounds}, first at {first}: {why}."
+
+
 def _faults(found: Analysis) -> Iterator[str]:
     """The longest first, with one sentence for all who could be its culprit."""
     events = [f for f in found.faults if all(f.sensor < rival for rival in f.rivals)]
     events.sort(key=lambda fault: fault.start - fault.stop)
-    yield from (_fault(found, fault) for fault in events[:_MOST_TOLD])
+    told = [_fault(found, fault) for fault in events[:_MOST_TOLD]]
+    if found.doubt:  # a wrong design may be the cause of the faults
+        told.insert(0 if found.doubt == "design" else len(told), _DOUBTS[found.doubt])
+    yield from told
     recording, others = found.recording, events[_MOST_TOLD:]
     if others:
         names = listed(dict.fromkeys(recording.names[fault.sensor] for fault in others))
         yield f"Besides: {plural(len(others), 'more fault')} of {names}."
-    if found.still.any():
-        yield (
-            f"No reading changes in {plural(int(found.still.sum()), 'round')}, first at "
-            f"{_when(found, int(found.still.argmax()))}: a calm, or a frozen logger. "
-            "The fit omits them."
-        )
-    if found.has_unexplained:
-        yield _UNLIKE_TRUTH if found.error else _UNLIKE_EACH_OTHER
-    rounds = plural(recording.setup.model.rounds, "round")
-    if not found.noise.common.is_known:
+    yield from (text for share, text in _pauses(found) if share > 0.1)
+    model = recording.setup.model
+    rounds, blind = plural(model.rounds, "round"), found.noise.common.reason
+    if blind := blind or TOO_FEW.reason * (model.rounds < _SHORT):
         none = "" if events else f"No sensor is dead or stuck in the log's {rounds}. "
-        yield f"{none}A biased or noisy sensor would not show: {found.noise.common.reason}."
+        yield f"{none}A biased or noisy sensor would not show: {blind}."
         return
     if not events:
         yield f"No sensor stands out as dead, stuck, biased or noisy in the log's {rounds}."
+    counts = np.count_nonzero(~np.isnan(recording.log.readings), axis=1)
+    bare = np.count_nonzero((counts > 0) & (counts <= model.dimension))
+    if bare > model.rounds / 10 and not found.error:
+        yield f"A bias or noise would not show in {bare:,} rounds, which have no reading to spare."
     named = zip(recording.row_names, found.noise.sigma, strict=True)
     if alone := [name for name, sigma in named if sigma.reason == UNCHECKED]:
         yield f"A bias or noise in {listed(alone)} would not show: {UNCHECKED}."
@@ -161,8 +174,7 @@ def _fit(found: Analysis) -> Iterator[str]:
         has_spells = any(burst.is_known for burst in links.burst)
         spells = f", in spells of {_range(links.burst)} rounds" if has_spells else ""
         yield f"Links: the loss is {_range(links.loss, percent)}{spells}."
-    if found.breaks:
-        yield f"Logger: nobody is heard in {plural(found.breaks, 'round')}, which count as no loss."
+    yield from (text for share, text in _pauses(found) if share <= 0.1)
     if found.wild:
         rounds = plural(found.wild, "round")
         yield f"Spikes: a reading is off by over {WILD:g} σ in {rounds}, and the fit omits it."

@@ -234,7 +234,16 @@ class _TopRows:
             return False
         if Kind.GAP in found and Kind.WORDS not in found:
             return True
+        if Kind.NUMBER not in found and self._heads_digits(index):
+            return False
         return bool(found & {Kind.NUMBER, Kind.DAMAGED}) or {*kinds} == {Kind.DAMAGED}
+
+    def _heads_digits(self, index: int) -> bool:
+        """Whether the first full row has a word above a time or a number, as "time,80mN" has."""
+        pairs = zip(self.kinds[index], self.rows[index + 1], strict=False)
+        return all(len(row) < self.width for row in self.rows[:index]) and any(
+            kind is Kind.WORDS and below.strip()[:1].isdigit() for kind, below in pairs
+        )
 
 
 def _rule_under_header(filled: list[tuple[int, list[str]]]) -> dict[int, str]:

@@ -59,7 +59,9 @@ class Sheet(Figure):
     def savefig(self, fname: Any, **options: Any) -> None:
         """As Matplotlib's, but with TrueType fonts for Type 3, and with fonts for any label."""
         if lacking := fonts.add_fallbacks(self):
-            self.supxlabel(textwrap.fill(lacking, 90), fontsize=7, color="#b2182b")
+            # A legend under the panels would cover it.
+            write = self.suptitle if self.legends and not self.get_suptitle() else self.supxlabel
+            write(textwrap.fill(lacking, 90), fontsize=7, color="#b2182b")
         truetype: Any = {"pdf.fonttype": 42, "ps.fonttype": 42}
         with matplotlib.rc_context(truetype), warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Glyph .* missing")
