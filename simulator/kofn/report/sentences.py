@@ -274,7 +274,8 @@ class Wording:
         life, model, whose = record.milestone("lifetime"), record.model, self._for(record)
         watched = duration(model.rounds * model.period)
         if never_ended(record):
-            cure = "" if model.harvests else f"; raise {self.length} to find its life"
+            may_never_end = model.harvests or model.schedule.names_sensors
+            cure = "" if may_never_end else f"; raise {self.length} to find its life"
             return f"the network{whose} never ended in {watched}{cure}."
         if life.censored:
             count = f"{record.replications - life.censored:,} of {record.replications:,}"

@@ -121,8 +121,8 @@ def _alone(wording: Wording, record: Record) -> Paragraph:
     core = [wording.mse(record)]
     if figure(record, "mse") >= 0:
         core += wording.beside_mse([record])
-    if record.best().basis != "exact":
-        core += wording.few_replications([record])
+        if record.best().basis != "exact":
+            core += wording.few_replications([record])
     extras = [*wording.worst_case(record), *wording.floor([record]), *wording.useful_life(record)]
     _add_life(wording, record, core, extras)
     return _paragraph(wording, core, extras, [record])

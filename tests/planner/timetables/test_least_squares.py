@@ -27,6 +27,15 @@ def schedule(config, **options):
     return kofn.schedule(config, quiet=True, **options)
 
 
+def test_the_verdict_gives_only_advice_that_applies():
+    energy = {"battery": [100, 100, 200, 200], "per_reading": 0, "sleep_power": 1}
+    found = schedule(PAIRS | {"energy": energy, "warmup_rounds": 500}, min_lifetime=150)
+    assert [row.awake for row in found.rows] == [(2, 3)]
+    assert "in turn" not in found.verdict
+    assert "ends within warmup_rounds" in found.verdict
+    assert "raise rounds" not in schedule(NINE, min_lifetime=2400).results.verdict
+
+
 def uneven(estimator):
     """Seven sensors, two of them with two axes, that differ in everything."""
     rng = np.random.default_rng(5)

@@ -65,7 +65,7 @@ def checked(problem: Problem, turns: tuple[Turn, ...]) -> Found:
 
 def rounded(problem: Problem, goal: Goal, solution: Solution) -> Found | None:
     """The shortest cycle that comes close to a solution, or else the best. None if none will do."""
-    members, has_phases = solution.subsets.members, bool(solution.phases.any())
+    members = solution.subsets.members
     phases = np.append(solution.phases, problem.sensors)[members].min(axis=1)
     best, least = None, (math.inf, math.inf)
     for counts in filter(np.any, _candidates(problem, goal, solution)):
@@ -77,7 +77,7 @@ def rounded(problem: Problem, goal: Goal, solution: Solution) -> Found | None:
         worse = found.error / solution.error
         losses = (shorter, worse) if goal.error else (worse, shorter)
         if losses < least or max(losses) <= CLOSE:
-            best, least = found._replace(has_phases=has_phases), losses
+            best, least = found._replace(has_phases=bool(np.ptp(phases[items]))), losses
         if max(least) <= CLOSE:
             break
     return best

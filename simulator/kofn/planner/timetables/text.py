@@ -84,6 +84,8 @@ def _cautions(answer: Answer, found: Found) -> Iterator[str]:
 
 
 def _simulated(answer: Answer, found: Found, record: Record) -> str:
+    if record.model.warmup_rounds >= found.life:
+        return "It ends within warmup_rounds, so the simulation could not judge it. Lower that."
     best = record.best() if answer.config.asides else record.mse
     measured = Limits(*map(math.sqrt, best.with_limits()))
     text = "Simulated"
