@@ -74,6 +74,16 @@ def test_the_pareto_front_is_what_nothing_beats():
     assert sorted(pareto_front(lives, errors)) == unbeaten
 
 
+def test_the_pareto_front_promises_nothing_that_no_row_has(study):
+    energy = {"battery": 20, "per_reading": 1}
+    results = study(designs="uniform", energy=energy, sweep={"active": [2, 3, 4]})
+    (steps,) = [x for x in kofn.plots.tradeoff(results).lines if x.get_drawstyle() != "default"]
+    rows = steps.get_xydata()
+    assert len(rows) == 3
+    for life, error in steps.get_path().vertices:
+        assert ((rows[:, 0] >= life) & (rows[:, 1] <= error)).any()
+
+
 @pytest.mark.parametrize(
     "keys",
     [

@@ -205,7 +205,7 @@ def tradeoff(
     if plan:
         marks = _demands(ax, results, size, worst)
     else:
-        ax.plot(xs, ys, color="black", linewidth=0.9, drawstyle="steps-pre", zorder=1)
+        ax.plot(xs, ys, color="black", linewidth=0.9, drawstyle="steps-post", zorder=1)
         ax.plot(xs, ys, "o", color="#dddddd", markersize=15, zorder=0.9)
         true_front = [] if worst else front.draw(ax, results, shown, size)
         style.scale(ax, "x", times)
