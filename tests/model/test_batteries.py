@@ -81,7 +81,8 @@ def test_a_battery_too_small_for_one_reading_is_dead_from_the_start(run, engine)
 
 def test_a_network_with_no_usable_battery_has_no_rounds(run, engine):
     outcome = run(energy={"battery": 0.5, "per_reading": 1}, engine=engine, max_rmse=1)
-    assert not outcome.rows.any()
+    for column in ("rounds", "estimates", "outages", "lifetime", "first_death", "useful_life"):
+        assert outcome.column(column)[0] == 0
     assert outcome.totals.readings == 0
     assert math.isnan(outcome.totals.max_error)
     assert math.isnan(outcome.totals.quantile(0.5))

@@ -1,4 +1,4 @@
-"""The short tables and the verdict that end a run. A column is dropped before a name is cut."""
+"""The short tables and the verdict that end a run. Columns are dropped, and no name is cut."""
 
 from collections.abc import Iterator, Sequence
 from typing import Any
@@ -28,7 +28,7 @@ Ranked = tuple[int, Column]
 
 
 def _lines(items: Sequence[Any], keys: Sequence[Column], figures: Sequence[Ranked]) -> list[str]:
-    """A table within the width. If its keys take too much of it, all but one become headings."""
+    """A table within the width. Keys that take too much of it become headings."""
 
     def texts(column: Column) -> list[str]:
         return [spelled(text) for text in (column.heading, *map(column.cell, items))]
@@ -38,7 +38,13 @@ def _lines(items: Sequence[Any], keys: Sequence[Column], figures: Sequence[Ranke
 
     left, headings = list(map(texts, keys)), [""] * len(items)
     right = [(rank, cells) for rank, column in figures if any((cells := texts(column))[1:])]
-    if left[1:] and width([*left, *(cells for rank, cells in right if rank <= 1)]) > WIDTH:
+    is_too_long = (
+        left and width([left[-1], *(c for rank, c in right if rank == _VITAL)]) > WIDTH - 2
+    )
+    if is_too_long:
+        left.append([""] * len(left[0]))
+    is_crowded = width([*left, *(cells for rank, cells in right if rank <= 1)]) > WIDTH
+    if left[1:] and is_crowded:
         *outer, last = left
         rows = range(1, len(last))
         headings = [", ".join(f"{cells[0]} = {cells[row]}" for cells in outer) for row in rows]

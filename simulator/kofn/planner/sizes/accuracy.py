@@ -153,10 +153,8 @@ class AccuracySearch:
         keys, mounting = self.config.config, self.config.mounting
         dimension, size = keys.dimension, max(active, keys.dimension)
         objective = "mse" if keys.noise.is_independent else "sigma_min"
-        is_searched = 3 < size < sensors - 1
-        effort = _LIGHT_EFFORT if self._is_plain and is_searched and sensors > _LARGE else 1.0
         usual = Recipe(
-            sensors, size, dimension, "optimal", objective, keys.seed, effort,
+            sensors, size, dimension, "optimal", objective, keys.seed, 1.0,
             mounting.constraints, mounting.tie_break,
         )  # fmt: skip
         yield usual
@@ -164,17 +162,22 @@ class AccuracySearch:
             return
         if self.config.is_lossy:
             for fewer in range(size - 1, max(dimension, size - _FEWER_READINGS) - 1, -1):
-                yield replace(usual, active=fewer, effort=min(effort, _BRIEF_EFFORT))
+                yield replace(usual, active=fewer, effort=_BRIEF_EFFORT)
         if self.config.is_lossy or self.rmse_of != WORST_SUBSET:
             if not mounting.constraints:
                 yield Recipe(sensors, size, dimension, "uniform", "sigma_min", 0, 1.0)
             elif self.rmse_of != WORST_SUBSET:
                 yield replace(usual, objective="mean_mse", effort=_BRIEF_EFFORT)
 
+    def _is_easy(self, recipe: Recipe) -> bool:
+        """Whether a light search can judge a size. The design that is built gets a full one."""
+        return self._is_plain and recipe.sensors > _LARGE and 3 < recipe.active < recipe.sensors - 1
+
     def design(self, recipe: Recipe, active: int, *, brief: bool) -> EvaluatedDesign:
         """The design, judged at K = `active`. `brief` cuts its search short."""
+        effort = _LIGHT_EFFORT if self._is_easy(recipe) else _BRIEF_EFFORT
         request = Request.for_model(
-            replace(recipe, effort=min(recipe.effort, _BRIEF_EFFORT)) if brief else recipe,
+            replace(recipe, effort=min(recipe.effort, effort)) if brief else recipe,
             self.config.model(recipe.sensors, active),
         )
         if request.key not in self._designs:
@@ -189,7 +192,8 @@ class AccuracySearch:
             design = self.design(recipe, active, brief=True)
             errors = self.errors(design, active)
             near = _NEAR_IN_THE_PLANE if self._is_plain else _NEAR
-            if position == 0 and self._limit < errors.rmse.value <= self._limit * near:
+            is_near = self._limit < errors.rmse.value <= self._limit * near
+            if position == 0 and is_near and not self._is_easy(recipe):
                 design = self.design(recipe, active, brief=False)
                 errors = self.errors(design, active)
             if self.accepts(errors):
