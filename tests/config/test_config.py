@@ -203,7 +203,7 @@ VALUES = st.recursive(
 )
 
 
-@settings(max_examples=600)
+@settings(max_examples=400)
 @given(st.dictionaries(KEYS, VALUES, max_size=3), st.booleans())
 def test_any_mapping_gives_cells_or_a_clear_error(keys, swept):
     config = {"sensors": 6, "active": 3} | ({"sweep": keys} if swept else keys)

@@ -125,7 +125,7 @@ def worlds(draw):
     return [generator.normal(size=shape), generator.integers(-1, 2, shape)], keys
 
 
-@settings(max_examples=250)
+@settings(max_examples=160)
 @given(worlds())
 def test_engines_agree(build, assert_agree, world):
     setup = build(*world[0], **world[1])

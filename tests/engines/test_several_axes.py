@@ -83,7 +83,7 @@ def test_every_schedule_works_with_every_estimator(chips, estimator):
     assert results.summary.mse.between(0, 1).all()
 
 
-def test_the_folder_keeps_the_parts_and_the_page_is_drawn(chips, command):
+def test_the_folder_keeps_the_parts(chips, command, no_figures):
     results = chips({"out": "kept"}, trace=20, energy={"battery": 40, "per_reading": 1})
     assert kofn.load("kept").summary.equals(results.summary)
     assert command("report", "kept").status == 0

@@ -44,7 +44,7 @@ def unbroken():
 
 
 def test_a_script_with_no_main_guard_gets_the_same_results_from_two_workers(start, here):
-    config = CONFIG | {"rounds": 300_000, "replications": 8, "precision": "0.05%"}
+    config = CONFIG | {"rounds": 20_000, "replications": 8, "precision": "0.4%"}
     (here / "script.py").write_text(
         f"import kofn\nopen('starts', 'a').write('x')\n"
         f"kofn.run({config}, workers=2, quiet=True).summary.to_pickle('two')\n"

@@ -64,6 +64,8 @@ def test_a_round_sees_a_failure_at_its_own_instant(run, engine, time, period, se
 @pytest.mark.parametrize("schedule", SCHEDULES)
 def test_needless_failures_and_repairs_change_nothing(run, assert_same, schedule):
     keys = {"schedule": schedule, "energy": {"battery": [0] + [50] * 11, "per_reading": 1}}
+    if SCHEDULES[schedule].needs_filter:
+        keys |= {"signal": "random_walk", "estimator": "kalman"}
     needless = [(9, "fail", 4), (12, "fail", 0), (15, "repair", [0, 7])]
     assert_same(
         run(failures=script((5, "fail", 4)), **keys),

@@ -5,6 +5,7 @@ import pytest
 from scipy import stats
 
 from kofn.engines.batch.draws import Draws
+from kofn.model.signals.base import Reach
 from kofn.model.streams import Streams
 
 
@@ -14,7 +15,7 @@ def drawn(build):
 
     def draw(rounds, **keys):
         setup = build(**keys)
-        draws, blocks = Draws(setup, rounds), []
+        draws, blocks = Draws(setup, rounds, Reach(0.0, "")), []
         draws.start(Streams(setup.model.seed))
         for first, count in ((0, 3), (3, rounds - 3)):
             draws.draw(np.arange(first, first + count), np.zeros((count, 3), int))

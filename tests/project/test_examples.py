@@ -14,7 +14,8 @@ ROOT = Path(__file__).parents[2]
 
 @pytest.mark.parametrize("name", sorted(path.stem for path in ROOT.glob("configs/*.yaml")))
 def test_each_shipped_config_runs(name):
-    fewer = {"sweep.sensors": [6, 8]} if name == "gain" else {}
+    quick = [{"method": "optimal", "effort": 0.02}, "uniform"]
+    fewer = {"gain": {"sweep.sensors": [6, 8]}, "space": {"designs": quick}}.get(name, {})
     overrides = {"rounds": 300, "replications": 2, **fewer}
     results = kofn.run(ROOT / "configs" / f"{name}.yaml", overrides=overrides, quiet=True)
     assert results.failed == []

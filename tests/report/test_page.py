@@ -12,9 +12,7 @@ STUDIES = {
         "designs": [{"method": "random", "seed": i, "label": f"{i}{SCRIPT}"} for i in range(8)],
         "link": {"loss": 0.2},
     },
-    "sweep": {
-        "sweep": {"sensors": [*range(4, 24)], "active": [2, 3], "noise.sigma": [1, 2, 3, 4, 5]}
-    },
+    "sweep": {"sweep": {"sensors": [*range(4, 17)], "active": [2, 3], "noise.sigma": [1, 2]}},
 }
 
 

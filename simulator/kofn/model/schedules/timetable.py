@@ -6,7 +6,7 @@ from typing import Literal
 import numpy as np
 
 from kofn.base.arrays import Ints
-from kofn.files.timetables import TimetableFile, Turn, read_timetable
+from kofn.files.timetables import FILE_NAME, TimetableFile, Turn, read_timetable, timetable_file
 from kofn.model.deployment import Deployment
 from kofn.model.part import Objection, Reader, Sizes
 from kofn.model.schedules.base import Chooser, Rota, Schedule, SchedulerState, repeat
@@ -57,6 +57,11 @@ class Timetable(Schedule):
 
     def chooser(self, deployment: Deployment) -> Chooser:
         return _Follower(deployment, self.content.turns)
+
+
+def following(turns: tuple[Turn, ...]) -> Schedule:
+    """The schedule of a timetable that is yet to be written to `FILE_NAME`."""
+    return Timetable(file=FILE_NAME).loaded(lambda *_: timetable_file(turns))
 
 
 class _Follower(Chooser):

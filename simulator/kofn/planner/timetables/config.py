@@ -17,9 +17,9 @@ from kofn.config.study import Source, Study, read_study
 from kofn.execution import cost
 from kofn.execution.designs import make_design
 from kofn.execution.runner import study_id
-from kofn.files.timetables import FILE_NAME, timetable_file
+from kofn.files.timetables import FILE_NAME
 from kofn.model.model import Model, Setup
-from kofn.model.schedules.timetable import Timetable
+from kofn.model.schedules.timetable import following
 from kofn.planner.demands import (
     ALL_ROUNDS,
     USED_SUBSETS,
@@ -218,7 +218,7 @@ class TimetableConfig:
     def study(self, found: Found) -> Study:
         """The run that confirms a timetable: the whole config, for as long as that lasts."""
         config = self._cell.config
-        schedule = Timetable(file=FILE_NAME).loaded(lambda *_: timetable_file(found.turns))
+        schedule = following(found.turns)
         config = config.changed(schedule=schedule)
         if math.isfinite(found.life):
             config = config.changed(rounds=int(found.life), duration=None)
