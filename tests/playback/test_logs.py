@@ -172,3 +172,9 @@ def test_names_that_start_with_a_digit_or_are_not_ascii_head_their_columns(here,
     assert found.estimates.estimate_1.tolist() == pytest.approx([2, 3])
     assert list(pd.read_csv("field/fitted_design.csv")) == ["x", "name"]
     assert (here / "field/fitted_design.csv").read_text("utf-8").count("\ufeff") == 1
+
+
+def test_stamps_with_no_unit_leave_a_note_on_the_period(capsys):
+    log = pd.DataFrame({"time": [0, 5, 10], "a": [1.5, 2.5, 3.5], "b": [1.4, 2.6, 3.4]})
+    kofn.replay({"designs": [{"vectors": [[1], [1]]}], "active": 2}, log)
+    assert "It is taken as 1 s; set period." in capsys.readouterr().err

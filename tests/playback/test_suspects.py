@@ -216,3 +216,9 @@ def test_it_says_in_how_many_rounds_a_bias_would_not_show(made, replayed):
     assert "would not show: too few readings" in replayed(network, log[:6]).verdict
     log.iloc[200:, :4] = np.nan
     assert "would not show in 100 rounds" in replayed(network, log).verdict
+
+
+def test_a_fault_that_fills_most_of_a_short_log_is_found(made, replayed):
+    network = made.Network(made.fan(3), rounds=120)
+    found = replayed(network, made.spoil(network.log(1), "s2", "biased", 3, slice(30, None)))
+    assert told(found) == [(sensor, "biased", 30, 119) for sensor in range(3)]

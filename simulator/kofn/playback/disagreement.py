@@ -84,7 +84,7 @@ def _quiet_level(scores: Floats) -> float:
     known = _known(scores)
     if len(known) < _FEWEST:
         return np.nan
-    windows = min(max(len(known) // 60, 1), 25)
+    windows = max(min(len(known) // 60, 25), min(len(known) // 12, 8), 1)
     means = known[: len(known) // windows * windows].reshape(windows, -1).mean(axis=1)
     return float(min(np.sort(means)[windows // 6], 2.5 * means.min()))
 

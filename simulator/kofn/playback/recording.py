@@ -108,6 +108,11 @@ def open_recording(
         apart = f"The log's rounds are {duration(log.period)} apart"
         notes.append(f"{apart}, and that replaces the period of {duration(period)}.")
         period = None
+    if not period and log.stamps and log.stamps.doubt:
+        notes.append(
+            f"The stamps do not tell the period, since {log.stamps.doubt}. It is taken as "
+            f"{duration(model.period)}; set period."
+        )
     model = model.changed(rounds=len(log.readings), period=period or log.period or model.period)
     if model.warmup_rounds >= model.rounds:
         raise InputError(f"{shown(path)} ends within warmup_rounds. Lower that, or remove it.")
