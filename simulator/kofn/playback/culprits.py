@@ -49,6 +49,7 @@ def lifelong_biases(
     if not left[()] > _FAR**2:
         return [], None
     # Of many pairs, one will explain any offsets roughly, so a pair must explain them closely.
+    sets: list[tuple[int, ...]]
     sets = [one for one in left if len(one) == 1 and not left[one] > left[()] / _FAR**2]
     sets = sets or [pair for pair in left if left[pair] < 0.25]
     faults = []
