@@ -58,7 +58,7 @@ class Plan:
     worst_rmse_seen: float | None = None
     """Of the worst subset that the simulation used; under `used_subsets`, in the demanded life."""
     rmse: float | None = None
-    """Over all the simulation's estimates; under `all_rounds`, those of the demanded life."""
+    """Measured over all estimates; under `all_rounds`, the best figure for the demanded life."""
     lifetime: float | None = None
     """The mean. None if a replication outlived the run."""
     lifetime_low: float | None = None
@@ -115,7 +115,7 @@ def _error_figures(planner: Planner, record: Record, errors: Errors) -> dict[str
     figures = {
         "worst_rmse": errors.worst_rmse,
         "worst_rmse_seen": math.sqrt(record.worst_mse_seen),
-        "rmse": math.sqrt(record.best().value),
+        "rmse": math.sqrt(record.mse.value),
         "outage_rate": errors.outages.value if errors.outages else None,
     }
     limited = {USED_SUBSETS: "worst_rmse_seen", ALL_ROUNDS: "rmse"}.get(planner.accuracy.rmse_of)
