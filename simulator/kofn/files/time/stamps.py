@@ -145,6 +145,9 @@ def _in_order(times: Times, clock: Clock, repeats: bool) -> Stamps | None:
     apart = np.diff(seconds)
     if not apart.any():
         return None
+    doubt = None if times.has_unit else "they have no unit, as in 'time (s)'"
+    if apart[0] > 0 and (apart == apart[0]).all():  # nothing to mend
+        return Stamps(order, seconds - seconds[0], usual_step(apart[:1]), doubt, (), clock)
     if (apart < 0).sum() > (apart > 0).sum():
         seconds, order, apart = seconds[::-1], order[::-1], -apart[::-1]
         notes.append("The newest row comes first, so the rows are read from the last.")
@@ -182,7 +185,6 @@ def _in_order(times: Times, clock: Clock, repeats: bool) -> Stamps | None:
     if not repeats and 0 < (same := apart == 0).sum() <= _MANY * len(apart):
         first = clock.table.row_place(order[same.argmax() + 1])
         notes.append(f"A time is repeated in {plural(int(same.sum()), 'row')}, from {first}.")
-    doubt = None if times.has_unit else "they have no unit, as in 'time (s)'"
     return Stamps(order, seconds, step, doubt, tuple(notes), clock)
 
 
