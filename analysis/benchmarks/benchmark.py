@@ -1,4 +1,4 @@
-"""Speed and memory, as ratios within one run. It takes up to twenty minutes: leave the machine idle.
+"""Speed and memory, as ratios within one run. Leave the machine idle for up to twenty minutes.
 
 Give the names of some sections to run only those.
 """
