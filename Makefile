@@ -17,7 +17,7 @@ demo: $(VENV)/.has-kofn
 	@"$(BIN)/kofn" run configs/demo.yaml
 
 test: $(VENV)/.has-test
-	"$(BIN)/pytest" -q -n auto --maxprocesses 4
+	"$(BIN)/pytest" -q -n auto --maxprocesses 4 --dist worksteal
 
 lint: $(VENV)/.has-dev
 	"$(BIN)/ruff" check .

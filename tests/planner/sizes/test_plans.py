@@ -1,5 +1,6 @@
 import json
 import math
+from dataclasses import replace
 
 import pytest
 
@@ -107,10 +108,14 @@ def test_a_refusal_names_a_size_that_was_too_close_to_call(monkeypatch):
 
 
 def test_a_large_plan_makes_few_searches(monkeypatch):
-    efforts, make = [], Recipe.make
-    monkeypatch.setattr(Recipe, "make", lambda r, p: efforts.append(r.effort) or make(r, p))
+    def make_quickly(recipe, progress, make=Recipe.make):
+        efforts.append(recipe.effort * (recipe.method == "optimal"))
+        return make(replace(recipe, effort=0.02), progress)
+
+    efforts = []
+    monkeypatch.setattr(Recipe, "make", make_quickly)
     assert plan(0.3, 150).worst_rmse <= 0.3
-    assert sum(efforts) < 1.3  # of which even spacing, with no search, is 1
+    assert 1 < sum(efforts) < 1.3  # only the design that is built gets a full search
 
 
 @pytest.mark.parametrize("key", ["candidates", "keep"])
