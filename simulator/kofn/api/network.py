@@ -74,8 +74,8 @@ class Network:
                 f"The config has no design {quote(design)}. Give a place from 0 to "
                 f"{len(labels) - 1}, or a label: {listed(map(quote, labels), 8)}."
             )
-        with Console() as console:
-            for note in () if quiet else study.notes:
+        with Console(quiet) as console:
+            for note in study.notes:
                 console.note(note)
         request = cell.designs[design if isinstance(design, str) else labels[int(design)]]
         array = make_design(request, lambda share: None).array(self._model)

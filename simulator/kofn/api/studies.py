@@ -68,9 +68,8 @@ def run(
         24.0
     """
     options = Options(out, None, engine, workers, cluster, overwrite)
-    with Console() as console:
-        monitor = Monitor() if quiet else console
-        return run_study(config, overrides, options, monitor, scheduler, estimator)
+    with Console(quiet) as console:
+        return run_study(config, overrides, options, console, scheduler, estimator)
 
 
 def plan(
@@ -137,8 +136,8 @@ def plan(
         max_sensors=max_sensors,
         active=active,
     )
-    with Console() as console:
-        return make_plan(config, overrides, wanted, options, Monitor() if quiet else console)
+    with Console(quiet) as console:
+        return make_plan(config, overrides, wanted, options, console)
 
 
 def write_results(results: Results, monitor: Monitor) -> None:

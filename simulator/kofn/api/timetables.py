@@ -65,8 +65,8 @@ def schedule(
     """
     options = Options(out, workers=workers, overwrite=overwrite)
     wishes = read_wishes(min_lifetime, max_rmse, rmse_of, () if without is None else without)
-    with Console() as console:
-        return make_timetable(config, overrides, wishes, options, Monitor() if quiet else console)
+    with Console(quiet) as console:
+        return make_timetable(config, overrides, wishes, options, console)
 
 
 def make_timetable(

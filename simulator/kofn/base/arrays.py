@@ -1,4 +1,4 @@
-"""Names for the array types used in annotations, and the grouping of an array's rows."""
+"""Names for the array types used in annotations, and two searches within arrays."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -6,6 +6,12 @@ from numpy.typing import NDArray
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Flags = NDArray[np.bool_]
+
+
+def runs(flags: Flags) -> tuple[Ints, Ints]:
+    """Where each run of True starts and stops."""
+    edges = np.flatnonzero(np.diff(flags, prepend=False, append=False))
+    return edges[::2], edges[1::2]
 
 
 def distinct_rows(rows: Ints | Flags, below: int) -> tuple[Ints, Ints]:

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from kofn.base.arrays import Floats, Ints
+from kofn.base.arrays import Floats, Ints, runs
 from kofn.base.text import listed, plural, quote
 from kofn.files.gaps import Missing, read_readings
 from kofn.files.signal_columns import numeric_columns
@@ -196,7 +196,7 @@ def _by_stamps(
     )
     lines = table.lines[stamps.order[rows]]
     if np.isnan(values).any() and (dark := grid.nights(values, step, _TIME_FILLED)).any():
-        starts = grid.runs(dark)[0]
+        starts = runs(dark)[0]
         notes.append(
             f"Hours with no reading, at which the days around are dark too, are read as 0 "
             f"({plural(len(starts), 'night')}, from {table.row_word} {lines[starts[0]]})."
@@ -213,7 +213,8 @@ def _fill_gaps(table: Table, values: Floats, lines: Ints, step: float, share: fl
     gaps = np.isnan(values)
     if not gaps.any():
         return []
-    starts, lengths = grid.runs(gaps)
+    starts, stops = runs(gaps)
+    lengths = stops - starts
     if lengths.max() > max(_STEPS_FILLED, _TIME_FILLED / step) or gaps.mean() > share:
         label = quote(table.heading(0)) if table.header else "the column"
         raise table.error(

@@ -15,10 +15,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kofn.base.arrays import Flags, Floats, Ints
+from kofn.base.arrays import Flags, Floats, Ints, runs
 from kofn.base.compiled import jit
 from kofn.playback.culprits import FOLLOWS, explained, misfits
-from kofn.playback.faults import Evidence, Fault, runs, spaced
+from kofn.playback.faults import Evidence, Fault, spaced
 from kofn.playback.residuals import Comparison, compare
 
 CHANGE = 2.5

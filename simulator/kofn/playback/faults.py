@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kofn.base.arrays import Flags, Floats, Ints
+from kofn.base.arrays import Flags, Floats, Ints, runs
 from kofn.playback.residuals import compare
 
 _UNLIKELY = 12.0  # a run is remarkable if so long a one has a chance of e⁻¹² in the whole log
@@ -60,12 +60,6 @@ class Evidence:
         """A score that is more than the rounding of arithmetic."""
         size = np.median([np.abs(own).max() for own in self._samples])
         return float(max(1e-10 * size / self.sigma.min(), 1e-100) ** 2)
-
-
-def runs(flags: Flags) -> tuple[Ints, Ints]:
-    """Where each run of True starts and stops."""
-    edges = np.flatnonzero(np.diff(flags, prepend=False, append=False))
-    return edges[::2], edges[1::2]
 
 
 def spaced(start: int, stop: int, most: int = 2000) -> Ints:

@@ -4,8 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kofn.base.arrays import Flags
-from kofn.playback.faults import runs
+from kofn.base.arrays import Flags, runs
 from kofn.playback.intervals import TOO_FEW, Figure, share, summed
 
 ASLEEP = "the log does not say when it slept"

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from kofn.base.arrays import Flags, Floats, Ints
+from kofn.base.arrays import Flags, Floats, Ints, runs
 from kofn.files.time.calendar import DAY
 
 # Less than this share of the light of the days around it makes a time of day dark.
@@ -50,22 +50,16 @@ def on_grid(values: Floats, times: Floats, *, are_sums: bool) -> tuple[Floats, I
     return np.maximum(means, 0), firsts[rows]
 
 
-def runs(flags: Flags) -> tuple[Ints, Ints]:
-    """The start and the length of each run of True."""
-    edges = np.flatnonzero(np.diff(flags, prepend=False, append=False))
-    return edges[::2], edges[1::2] - edges[::2]
-
-
 def nights(values: Floats, step: float, shortest: float) -> Flags:
     """The gaps of over `shortest` seconds at whose time the days before and after are dark too."""
-    (starts, lengths), day = runs(np.isnan(values)), DAY / step
+    (starts, ends), day = runs(np.isnan(values)), DAY / step
     light = np.append(0, np.cumsum(np.nan_to_num(values)))
 
     def between(first: ArrayLike, last: ArrayLike) -> Floats:
         ends = np.interp(np.array([first, last], float), np.arange(len(light)), light)
         return np.array(ends[1] - ends[0])
 
-    ends = starts + lengths
+    lengths = ends - starts
     at_that_time = between(starts - day, ends - day) + between(starts + day, ends + day)
     is_night = at_that_time <= _DARK * between(starts - day, starts + 2 * day) / 2
     is_night &= (lengths * step > shortest) & (lengths < day) & (len(values) > day)
